@@ -1,0 +1,1 @@
+"""Facts that ship with the package: standard populations, published tables and the demo."""

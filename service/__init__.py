@@ -1,0 +1,1 @@
+"""The place in the import order for HTTP over a stored atlas. It has no routes yet."""
