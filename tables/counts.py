@@ -1,0 +1,167 @@
+"""The checks that every table of counts passes, whether it came from a file or a notebook."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from riskatlas.tables import ages
+from riskatlas.tables.errors import InputError, listing, plural
+from riskatlas.tables.labels import BOTH, sex_label, year_label, years_of
+from riskatlas.tables.notes import note
+from riskatlas.tables.text import as_text, parse_cells
+
+DIMENSIONS = ("region", "age", "sex", "year")
+MEASURES = ("cases", "expected", "population")
+_LARGEST = 1e12
+
+
+def source_of(frame: object, default: str = "counts") -> str:
+    """The file that a table was read from, for messages."""
+    return getattr(frame, "attrs", {}).get("source", default)
+
+
+def present(frame: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    return [column for column in dict.fromkeys(columns) if column in frame.columns]
+
+
+def column_names(names: str | Sequence[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(() if names is None else names))
+
+
+def require_columns(frame: pd.DataFrame, *columns: str | tuple[str, ...]) -> None:
+    """A tuple asks for any one of its columns."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"expected a DataFrame, got {type(frame).__name__}. Read a file with read_table().")
+    if frame.columns.has_duplicates:
+        twice = listing(frame.columns[frame.columns.duplicated()])
+        raise InputError(f"more than one column is named {twice}. Rename or remove the others.")
+    for wanted in columns:
+        choices = (wanted,) if isinstance(wanted, str) else wanted
+        if not present(frame, choices):
+            raise InputError(
+                f"there is no column for {' or '.join(choices)}; the columns are {listing(frame.columns)}. "
+                f"Rename one, or name it when reading: columns={{'{choices[0]}': HEADER}} "
+                f"(--column {choices[0]}=HEADER)."
+            )
+    if frame.empty:
+        raise InputError("the table has no rows. Check the file, or the filter that was applied to it.")
+
+
+def normalise(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy with text keys, standard labels and valid numbers."""
+    frame = pd.DataFrame(frame).copy()
+    parsers: dict[str, Callable[[str], str]] = {
+        "region": _key,
+        "age": ages.age_label,
+        "sex": sex_label,
+        "year": year_label,
+    }
+    for column in present(frame, DIMENSIONS):
+        frame[column] = parse_cells(frame[column], parsers[column])
+    for column in present(frame, (*MEASURES, "rate")):
+        frame[column] = _amounts(frame, column)
+    if "sex" in frame and set(frame["sex"]) == {BOTH, "male"}:
+        raise InputError("the sexes are 'both' and 'male' only, as when they are coded 0 and 1. Write male and female.")
+    return frame.reset_index(drop=True)
+
+
+def _key(text: str) -> str:
+    if not text:
+        raise ValueError("is empty, so the row belongs to no region. Give it a key, or remove the row.")
+    return text
+
+
+def _amounts(frame: pd.DataFrame, column: str) -> pd.Series:
+    cells = frame[column]
+    values = pd.to_numeric(cells, errors="coerce").astype(float)
+    faults = {
+        "is negative. Correct it, or leave the cell blank if it is not known": values < 0,
+        "is too large to be a count. Correct it": values > _LARGEST,
+    }
+    if not pd.api.types.is_numeric_dtype(cells):
+        faults["is not a number. Correct it, or leave the cell blank"] = values.isna() & (cells.map(as_text) != "")
+    if column == "cases":
+        faults["is not a whole number. Give counts of cases, not rates"] = (values - values.round()).abs() > 1e-9
+    for cause, bad in faults.items():
+        if bad.any():
+            first = int(np.argmax(bad))
+            region = f" (region {frame['region'].iloc[first]})" if "region" in frame else ""
+            raise InputError(f"row {frame.index[first]}{region}: {column} '{cells.iloc[first]}' {cause}.")
+    return values.round() if column == "cases" else values
+
+
+def without_totals(frame: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Leave out rows for both sexes or all ages where their parts are there too."""
+    for column, total, words in (("sex", BOTH, "both sexes"), ("age", ages.ALL, "all ages")):
+        if column not in frame:
+            continue
+        is_total = frame[column] == total
+        if is_total.all():
+            frame = frame.drop(columns=column)
+        elif is_total.any():
+            note(f"{source}: {plural(is_total.sum(), 'row')} for {words} left out, as totals of the others.")
+            frame = frame[~is_total]
+    return frame
+
+
+def require_distinct(frame: pd.DataFrame, strata: Sequence[str] = ()) -> None:
+    """Refuse anything that would count a person twice: repeated rows, overlapping ages or years."""
+    keys = present(frame, (*DIMENSIONS, *strata))
+    repeated = frame.duplicated(keys, keep=False) if keys else pd.Series(len(frame) > 1, frame.index)
+    if repeated.any():
+        rows = frame[repeated]
+        others = [column for column in frame.columns if column not in (*keys, *MEASURES, "rate", "name")]
+        telling = [column for column in others if not rows.duplicated([*keys, column]).any()]
+        hint = (
+            f"They differ in {listing(telling, 3)}: keep one value of it, or, if it divides the population, "
+            "name it in strata= (--strata)."
+            if telling
+            else "Remove the repeats, or add them up."
+        )
+        raise InputError(f"several rows have the same {', '.join(keys) or 'key'}: {_rows(rows, keys)}. {hint}")
+    if "age" in frame:
+        _require_apart(frame, keys, "age", ages.spans(frame["age"].unique()))
+    if "year" in frame:
+        years = {label: years_of(label) for label in frame["year"].unique()}
+        _require_apart(frame, keys, "year", {label: (y.start, y.stop) for label, y in years.items()})
+
+
+def _require_apart(frame: pd.DataFrame, keys: list[str], column: str, limits: dict[str, ages.Span]) -> None:
+    if len(set(ages.common_groups(limits)[0].values())) == len(limits) + 1:
+        return
+    rows = frame.loc[frame[column].isin(limits), keys]
+    rows = rows.assign(
+        _start=rows[column].map(lambda label: limits[label][0]),
+        _end=rows[column].map(lambda label: limits[label][1]),
+        _all=0,
+    ).sort_values("_start")
+    previous_end = rows.groupby([key for key in keys if key != column] or "_all")["_end"].shift()
+    overlapping = rows[rows["_start"] < previous_end]
+    if len(overlapping):
+        raise InputError(
+            f"the {column} groups overlap, so some people would count twice: {_rows(overlapping, keys)}. "
+            "Remove the subtotals."
+        )
+
+
+def _rows(rows: pd.DataFrame, keys: list[str]) -> str:
+    return listing(" / ".join(map(str, row)) for row in rows[keys].drop_duplicates().to_numpy())
+
+
+def add_up(frame: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """Sum the measures by `keys`. A sum with a blank part is blank, never too small."""
+    measures = frame[present(frame, MEASURES)]
+    if not keys:
+        return measures.sum(skipna=False).to_frame().T
+    groups = [frame[key] for key in keys]
+    return measures.groupby(groups, sort=False, dropna=False).sum(skipna=False).reset_index()
+
+
+def regroup_ages(frame: pd.DataFrame, groups: dict[str, str], keys: Sequence[str], source: str) -> pd.DataFrame:
+    """Add up into the age groups from `ages.common_groups`, with a note if any are pooled."""
+    targets = pd.Series(groups)
+    pooled = targets[targets.duplicated()].unique()
+    if len(pooled):
+        note(f"{source}: the age groups differ, so they were pooled to the common ones: {listing(pooled)}.")
+    return add_up(frame.assign(age=frame["age"].map(groups)), keys)
