@@ -1,0 +1,1 @@
+"""Regions: keys, geometry, neighbours and distances."""

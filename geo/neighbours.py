@@ -1,0 +1,95 @@
+"""Who borders whom, as a symmetric sparse matrix in the order of the shapes."""
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyproj import CRS
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import Delaunay, QhullError
+
+from riskatlas.geo.distances import Places, flat_shapes, is_geodesic
+from riskatlas.tables.errors import listing, plural
+from riskatlas.tables.notes import note
+
+_METRES_PER_DEGREE = 111_195
+
+
+def adjacency_from_pairs(first: np.ndarray, second: np.ndarray, size: int) -> sparse.csr_array:
+    apart = first != second
+    links = sparse.coo_array((np.ones(apart.sum()), (first[apart], second[apart])), shape=(size, size))
+    return sparse.csr_array((links + links.T) > 0, dtype=float)
+
+
+def find_neighbours(frame: gpd.GeoDataFrame, tolerance_m: float, link_islands: bool) -> sparse.csr_array:
+    """Polygons that come within the tolerance of each other, or points joined by Delaunay triangles."""
+    # In key order, so that ties fall the same way however the file is sorted.
+    order = np.argsort(frame["region"].to_numpy())
+    shapes = flat_shapes(frame.geometry)[order]
+    labels = region_labels(frame)[order]
+    if shapely.get_dimensions(shapes[0]) == 0:
+        first, second = _triangulation(shapes, frame.crs)
+    else:
+        first, second = _contiguity(shapes, frame.crs, tolerance_m)
+    islands = np.setdiff1d(np.arange(len(shapes)), np.concatenate([first, second]))
+    if len(islands) and len(shapes) > 1:
+        if link_islands:
+            nearest = _nearest(shapes, islands, frame.crs)
+            first, second = np.concatenate([first, islands]), np.concatenate([second, nearest])
+            links = listing((f"{a} to {b}" for a, b in zip(labels[islands], labels[nearest], strict=True)), 10)
+            note(f"Linked {plural(len(islands), 'island')} to the nearest region: {links}.")
+        else:
+            note(f"Left {plural(len(islands), 'island')} without neighbours: {listing(labels[islands], 10)}.")
+    adjacency = adjacency_from_pairs(order[first], order[second], len(shapes))
+    pieces = connected_components(adjacency, return_labels=False)
+    if pieces > 1:
+        note(f"The map is in {pieces} separate pieces; regions have neighbours only within their own.")
+    return adjacency
+
+
+def region_labels(frame: gpd.GeoDataFrame) -> np.ndarray:
+    """Each region as messages name it."""
+    pairs = zip(frame["region"], frame["name"], strict=True)
+    return np.array([key if name == key else f"{name} ({key})" for key, name in pairs], dtype=object)
+
+
+def _contiguity(shapes: np.ndarray, crs: CRS, tolerance_m: float) -> tuple[np.ndarray, np.ndarray]:
+    from libpysal.graph import Graph
+
+    metres = _METRES_PER_DEGREE if is_geodesic(crs) else crs.axis_info[0].unit_conversion_factor
+    # Both shapes of a pair are widened, so each by half.
+    widening = tolerance_m / metres / 2 if tolerance_m else None
+    graph = Graph.build_fuzzy_contiguity(gpd.GeoSeries(shapes), buffer=widening, quad_segs=2)
+    pairs = graph.adjacency[graph.adjacency > 0].index
+    return pairs.get_level_values(0).to_numpy(int), pairs.get_level_values(1).to_numpy(int)
+
+
+def _triangulation(points: np.ndarray, crs: CRS) -> tuple[np.ndarray, np.ndarray]:
+    xy = shapely.get_coordinates(shapely.centroid(points))
+    if is_geodesic(crs):
+        xy[:, 0] *= np.cos(np.radians(xy[:, 1].mean()))
+    try:
+        mesh = Delaunay(xy - xy.mean(axis=0))
+    except QhullError:
+        # Too few points, or all on a line: each borders the next.
+        line = np.argsort(xy[:, np.argmax(np.ptp(xy, axis=0))], kind="stable")
+        return line[:-1], line[1:]
+    # A point on top of another is in no triangle; it borders its twin.
+    twins = mesh.coplanar
+    first = np.concatenate([mesh.simplices.ravel(), twins[:, 0]])
+    return first, np.concatenate([np.roll(mesh.simplices, 1, axis=1).ravel(), twins[:, 2]])
+
+
+def _nearest(shapes: np.ndarray, islands: np.ndarray, crs: CRS) -> np.ndarray:
+    """For each island, the region with the nearest shore."""
+    tree = shapely.STRtree(shapes)
+    (asked, _), gaps = tree.query_nearest(shapes[islands], exclusive=True, return_distance=True)
+    nearest = []
+    for island, gap in zip(islands, gaps[np.unique(asked, return_index=True)[1]], strict=True):
+        # Degrees of longitude are short, so the nearest in km may be further in degrees.
+        stretch = 1 / max(np.cos(np.radians(shapes[island].centroid.y)), 0.1) if is_geodesic(crs) else 1
+        near = np.setdiff1d(tree.query(shapes[island], "dwithin", distance=gap * stretch * 1.01), island)
+        ends = Places.from_flat(shapely.get_coordinates(shapely.shortest_line(shapes[island], shapes[near])), crs)
+        lengths = np.linalg.norm(ends.coordinates[::2] - ends.coordinates[1::2], axis=1)
+        nearest.append(near[np.argmin(lengths.round(6))])
+    return np.array(nearest)

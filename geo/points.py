@@ -1,0 +1,67 @@
+"""Points that the user places on the map: population centres and suspected sources."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from riskatlas.geo import files
+from riskatlas.geo.distances import Places, longitude_latitude
+from riskatlas.tables.errors import InputError, blaming, listing, option
+from riskatlas.tables.read import read_table
+from riskatlas.tables.text import fold
+from riskatlas.tables.vocabulary import LATITUDE, LONGITUDE, header_role
+
+# A point is refused beyond this, or beyond half the map's own width, from the map's edge.
+_NEAR_KM = 50
+
+
+def read_points(path: Path, map_crs: object) -> pd.DataFrame:
+    """A file of points, or a table with coordinates. A table without them comes back as it is."""
+    with blaming(path.name):
+        if path.suffix.lower() in set(files.SUFFIXES) - {".parquet"} or files.is_geoparquet(path):
+            points = files.read_shapes(path, None, None, None)
+            roles = sorted((role, header) for header in points.columns if (role := header_role(header)))
+            headers = {role: header for (role, _), header in reversed(roles) if role in ("region", "name")}
+            points = points.rename(columns={header: role for role, header in headers.items()})
+        else:
+            points = located(read_table(path), map_crs)
+    points.attrs["source"] = path.name
+    return points
+
+
+def located(table: pd.DataFrame, map_crs: object) -> pd.DataFrame:
+    """The table as points: `lon` and `lat` in WGS 84, or else `x` and `y` in the map's own system."""
+    headers = {fold(str(header)): header for header in table.columns}
+    for across, up, crs in ((LONGITUDE, LATITUDE, 4326), (("x",), ("y",), map_crs)):
+        pair = [next((headers[word] for word in words if word in headers), None) for words in (across, up)]
+        if None not in pair:
+            x, y = (pd.to_numeric(table[header], errors="coerce") for header in pair)
+            return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(x, y), crs=crs)
+    return table
+
+
+def require_near(points: gpd.GeoSeries, labels: np.ndarray, regions: gpd.GeoDataFrame) -> Places:
+    """The points, measured as the map is. Any that lie far outside it are an error."""
+    absent = ~np.isfinite(points.bounds.to_numpy()).all(axis=1)
+    if absent.any():
+        raise InputError(f"there are no coordinates for {listing(labels[absent])}. Add them.")
+    globe = files.parse_crs(4326)
+    # The corners of every region's box are outline enough, and on the globe no projection can overflow.
+    outline = Places.from_flat(shapely.get_coordinates(longitude_latitude(regions.envelope)), globe)
+    width = np.linalg.norm(np.ptp(outline.coordinates, axis=0))
+    with np.errstate(invalid="ignore"):
+        on_globe = Places.of(points, globe).coordinates
+    gaps = np.full(len(points), np.inf)
+    placed = np.isfinite(on_globe).all(axis=1)
+    gaps[placed] = outline.nearest(Places(on_globe[placed]))
+    far = gaps > max(_NEAR_KM, width / 2)
+    if far.any():
+        where = (f"{label} ({gap:,.0f} km)" for label, gap in zip(labels[far], gaps[far], strict=True))
+        raise InputError(
+            f"far outside the map: {listing(where, 10)}. Check that longitude and latitude are not swapped, "
+            f"and that the points' coordinate system, and the map's {option('crs')}, are right."
+        )
+    return Places.of(points, regions.crs)

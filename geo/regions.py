@@ -1,0 +1,110 @@
+"""`Regions`: the map that every estimator shares."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from riskatlas.geo.distances import Places
+from riskatlas.geo.files import with_crs
+from riskatlas.geo.keys import match_keys
+from riskatlas.geo.neighbours import adjacency_from_pairs
+from riskatlas.geo.points import require_near
+from riskatlas.tables.counts import source_of
+from riskatlas.tables.errors import InputError, blaming, listing, plural
+from riskatlas.tables.notes import note
+from riskatlas.tables.text import as_text
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regions:
+    """Areas with their keys, shapes, neighbours and centres. Made by `read_regions`."""
+
+    _frame: gpd.GeoDataFrame
+    _adjacency: sparse.csr_array
+    _centres: Places
+
+    @property
+    def keys(self) -> list[str]:
+        """The regions' keys, in the order of the file."""
+        return self._index.tolist()
+
+    @property
+    def frame(self) -> gpd.GeoDataFrame:
+        """A copy of the shapes, with `region`, `name` and the file's other columns."""
+        return self._frame.copy()
+
+    @cached_property
+    def graph(self) -> "Graph":
+        """The neighbours, as a binary libpysal graph on the keys."""
+        from libpysal.graph import Graph
+
+        return Graph.from_sparse(self._adjacency.copy(), ids=self.keys)
+
+    def with_neighbours(self, pairs: pd.DataFrame | Iterable[tuple[str, str]]) -> "Regions":
+        """The same regions with exactly these neighbours: pairs of keys, each in either order.
+
+        Regions in no pair stay islands.
+        """
+        table = pairs if isinstance(pairs, pd.DataFrame) else pd.DataFrame(list(pairs))
+        with blaming(source_of(pairs, "neighbours")):
+            if len(table) and table.shape[1] != 2:
+                raise InputError(f"each row has {table.shape[1]} values. Give two keys a row.")
+            ends = self._positions(pd.Series(table.to_numpy(object).ravel()), "neighbours")
+        return replace(self, _adjacency=adjacency_from_pairs(ends[::2], ends[1::2], len(self)))
+
+    def with_centres(self, points: gpd.GeoDataFrame | gpd.GeoSeries) -> "Regions":
+        """The same regions, measured from these points, such as population centres.
+
+        The points have their keys in a `region` column, or as their index, and may be in any CRS.
+        Regions without one keep their centre, with a note.
+        """
+        source = source_of(points, "centres")
+        with blaming(source):
+            if isinstance(points, gpd.GeoSeries):
+                points = gpd.GeoDataFrame(geometry=points)
+            if not isinstance(points, gpd.GeoDataFrame):
+                raise InputError("these are not points. Give a GeoDataFrame with a region column.")
+            if "region" not in points and isinstance(points.index, pd.RangeIndex):
+                raise InputError("the points have no keys. Put them in a column named region.")
+            keys = pd.Series(points.get("region", points.index))
+            rows = self._positions(keys, source)
+            twice = keys[pd.Index(rows).duplicated()]
+            if len(twice):
+                raise InputError(f"there is more than one centre for {listing(twice)}. Keep one each.")
+            places = require_near(with_crs(points, None, source).geometry, keys.to_numpy(), self._frame)
+        if len(rows) < len(self):
+            without = self._index.delete(rows)
+            note(f"{source}: the centroid stays for {plural(len(without), 'region')}: {listing(without, 10)}.")
+        coordinates = self._centres.coordinates.copy()
+        coordinates[rows] = places.coordinates
+        return replace(self, _centres=Places(coordinates))
+
+    def __len__(self) -> int:
+        return len(self._frame)
+
+    def __repr__(self) -> str:
+        return f"<Regions: {len(self):,} areas, {self._adjacency.nnz // 2:,} borders, {self._frame.crs.name}>"
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self._frame["region"])
+
+    def _match(self, keys: pd.Series, source: str) -> pd.Series:
+        return match_keys(keys, self._index, source)
+
+    def _positions(self, keys: pd.Series, source: str) -> np.ndarray:
+        return self._index.get_indexer(self._match(keys.astype(object).map(as_text), source))
+
+
+def require_regions(regions: object) -> None:
+    if not isinstance(regions, Regions):
+        raise InputError(f"regions is a {type(regions).__name__}. Pass the result of read_regions().")

@@ -1,0 +1,59 @@
+"""From a file's features to one valid shape for each key."""
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from riskatlas.geo.neighbours import region_labels
+from riskatlas.tables.errors import InputError, listing, option, plural
+from riskatlas.tables.notes import note
+
+
+def one_shape_each(frame: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
+    """`frame` has `region`, `name` and `geometry`."""
+    keyless = frame["region"] == ""
+    if keyless.any():
+        names = listing(dict.fromkeys(name or "unnamed" for name in frame.loc[keyless, "name"]), 5)
+        note(f"{source}: left out {plural(keyless.sum(), 'shape')} with no key: {names}.")
+        frame = frame[~keyless]
+    frame = frame.assign(name=frame["name"].where(frame["name"] != "", frame["region"]))
+    names_by_key = frame.groupby("region")["name"].nunique()
+    if (names_by_key > 1).any():
+        raise InputError(
+            f"one key is on shapes with different names: {listing(names_by_key.index[names_by_key > 1])}. "
+            f"Correct the keys, or choose another column with {option('key')}."
+        )
+    frame = _repaired(frame, source)
+    split = frame.loc[frame["region"].duplicated(), "region"].unique()
+    if len(split):
+        note(f"{source}: shapes that share a key and a name were joined into one region: {listing(split, 10)}.")
+        frame = frame.dissolve("region", sort=False, as_index=False)
+    return frame.reset_index(drop=True)
+
+
+def _repaired(frame: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
+    shapes = shapely.force_2d(np.asarray(frame.geometry.array))
+    labels = region_labels(frame)
+    _require_present(shapely.is_missing(shapes) | shapely.is_empty(shapes), labels)
+    _require_present(~np.isfinite(shapely.bounds(shapes)).all(axis=1), labels)
+    dimensions = shapely.get_dimensions(shapes)
+    odd = dimensions != (2 if (dimensions == 2).any() else 0)
+    if odd.any():
+        raise InputError(
+            f"the shapes must be all polygons or all points, and these are not: {listing(labels[odd])}. "
+            "Give the areas' outlines as polygons."
+        )
+    is_collection = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    broken = ~shapely.is_valid(shapes) | is_collection
+    if broken.any():
+        for row in np.flatnonzero(broken):
+            parts = shapely.get_parts(shapely.make_valid(shapes[row], method="structure", keep_collapsed=False))
+            shapes[row] = shapely.union_all(parts[shapely.get_dimensions(parts) == dimensions[row]])
+        _require_present(shapely.is_empty(shapes), labels)
+        note(f"{source}: repaired {plural(broken.sum(), 'invalid shape')}: {listing(labels[broken], 10)}.")
+    return frame.assign(geometry=gpd.GeoSeries(shapes, frame.index, frame.crs))
+
+
+def _require_present(absent: np.ndarray, labels: np.ndarray) -> None:
+    if absent.any():
+        raise InputError(f"these regions have no usable shape: {listing(labels[absent])}. Draw or remove them.")
