@@ -1,0 +1,1 @@
+"""Statistics. Frames in, results out; no files and no printing."""

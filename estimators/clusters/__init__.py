@@ -1,0 +1,1 @@
+"""Tests of whether, and where, cases cluster."""

@@ -1,0 +1,39 @@
+"""Tango's measure of closeness, and the scales at which to try it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskatlas.geo.distances import Places
+from riskatlas.tables.errors import InputError
+
+SCALES = 20
+MOST_SCALES = 200
+# Closeness past this many scales is under 1e-17, and is taken as 0.
+REACH = 3.2
+
+
+def closeness(distances: np.ndarray, scale_km: float) -> np.ndarray:
+    """exp(-4 (d / scale)^2), eq. 32."""
+    exponent = np.square(distances / scale_km)
+    exponent *= -4
+    # Far tails would be subnormal in products, which many processors are very slow at.
+    return np.exp(exponent, out=np.zeros_like(exponent), where=exponent > -4 * REACH**2)
+
+
+def choose_scales(scales_km: float | Sequence[float] | None, centres: Places) -> np.ndarray:
+    """The user's scales, or 20 in equal ratios from that of single regions to a quarter of the map (eq. 35)."""
+    if scales_km is None:
+        largest = centres.diameter() / 4
+        if largest == 0:
+            raise InputError("all the regions have the same centre, so there are no distances. Check the map.")
+        gaps = centres.nearest(centres, rank=2)
+        typical = np.median(gaps[gaps > 0]) if gaps.any() else largest
+        return np.geomspace(min(typical, largest / 2) / 2, largest, SCALES)
+    try:
+        scales = np.unique(np.asarray(scales_km, float))
+    except (TypeError, ValueError):
+        scales = np.array([])
+    if not 1 <= len(scales) <= MOST_SCALES or not (np.isfinite(scales) & (scales > 0)).all():
+        raise InputError(f"scales_km={scales_km!r} cannot be used. Give 1 to {MOST_SCALES} distances above 0.")
+    return scales

@@ -1,0 +1,129 @@
+"""Tango's maximised excess events test, MEET (section 6.1)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from riskatlas.estimators import progress, wording
+from riskatlas.estimators.areas import Strata, by_area
+from riskatlas.estimators.clusters.closeness import choose_scales
+from riskatlas.estimators.clusters.null import Null, monte_carlo_p, require_simulation
+from riskatlas.estimators.clusters.tango_index import Moments, contributions, indices
+from riskatlas.estimators.result import COUNTS_IN_TOOLTIP, MapLayer, Names, Result
+from riskatlas.geo.regions import Regions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The exact moments cost the cube of the number of regions. Past this many they are simulated.
+EXACT_MOMENTS_UP_TO = 3500
+_PILOT_REPLICATES = 1000
+
+
+def tango(
+    counts: pd.DataFrame,
+    regions: Regions,
+    scales_km: float | Sequence[float] | None = None,
+    replicates: int = 999,
+    *,
+    seed: int = 0,
+    strata: Strata = None,
+) -> "Tango":
+    """Test whether cases cluster anywhere, at any scale.
+
+    The index is (r - p)' A (r - p), where r and p are the regions' shares of observed and expected cases and
+    a = exp(-4 (d / scale)^2). Its smallest p-value over `scales_km` is compared with those of `replicates`
+    maps simulated by age, sex and `strata`, which corrects for the search. By default there are 20 scales,
+    up to a quarter of the largest distance.
+
+    `.profile` has the index and its uncorrected p-value at each scale. `contribution` is each region's
+    percentage of the index at the best scale; a deficit contributes as an excess does. Regions with no data
+    are left out.
+    """
+    require_simulation(replicates, seed)
+    areas = by_area(counts, regions, strata).require(2)
+    centres = regions._centres[regions._index.get_indexer(areas.keys)]
+    scales = choose_scales(scales_km, centres)
+    null = Null.of(areas)
+    exact = len(centres) <= EXACT_MOMENTS_UP_TO
+
+    with progress.task("Tango's test", replicates + (0 if exact else _PILOT_REPLICATES)) as advance:
+
+        def index_of(cases: np.ndarray) -> np.ndarray:
+            return indices((cases - null.expected) / null.total, centres, scales, advance)
+
+        if exact:
+            moments = Moments.from_traces(null, centres, scales)
+        else:
+            pilot = null.batches(_PILOT_REPLICATES, np.random.SeedSequence([seed, 1]))
+            moments = Moments.from_sample(np.hstack([index_of(batch) for batch in pilot]))
+        batches = null.batches(replicates, seed)
+        first = index_of(np.vstack([areas.cases, next(batches)]))
+        values = np.hstack([first, *map(index_of, batches)])
+
+    log_p = moments.log_p(values)
+    best = int(np.argmin(log_p[:, 0].round(9)))
+    surprise = -log_p.min(axis=0)
+    terms = contributions((areas.cases - null.expected) / null.total, centres, scales[best])
+    share = 100 * terms / terms.sum() if terms.sum() > 1e-24 else np.zeros(len(terms))
+    profile = {"scale_km": scales, "statistic": values[:, 0], "p_value": np.exp(log_p[:, 0])}
+    return Tango(
+        areas.table(contribution=share, excess=areas.cases - null.expected),
+        {
+            "p_value": float(monte_carlo_p(surprise[0], surprise[1:])),
+            "scale_km": scales[best],
+            "statistic": terms.sum(),
+            "replicates": replicates,
+            "seed": seed,
+        },
+        pd.DataFrame(profile).assign(log10_p=log_p[:, 0] / np.log(10)),
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tango(Result):
+    profile: pd.DataFrame
+
+    _kind = "tango"
+    _title = "Tango's test of clustering"
+    _caption = (
+        "Left: the evidence at each scale, before the correction for trying them all. Right: the areas that "
+        "contribute most at the best scale, red for an excess of cases and blue for a deficit."
+    )
+    _method = (
+        "Tango's maximised excess events test asks whether nearby areas depart from their expected counts "
+        "together, at any of a range of scales; simulation corrects for that search. It shows that the pattern "
+        "is not chance, but not why. Populous areas weigh most, and a deficit counts as an excess does."
+    )
+
+    def _draw(self, names: Names) -> "Figure":
+        from riskatlas.estimators.clusters.plots import profile_and_contributions
+
+        return profile_and_contributions(self.profile, self.table, self.summary["scale_km"], names)
+
+    def _layers(self) -> list[MapLayer]:
+        explanation = (
+            f"Percentage of Tango's index ({wording.p_text(self.summary['p_value'])}). "
+            "A deficit of cases contributes as an excess does."
+        )
+        label, breaks = "Contribution to clustering", (0.3, 1, 3, 10)
+        return [MapLayer("contribution", label, explanation, "quantity", details=COUNTS_IN_TOOLTIP, breaks=breaks)]
+
+    def _findings(self, names: Names) -> list[str]:
+        p_value = self.summary["p_value"]
+        if p_value > wording.ALPHA:
+            return [f"Tango's test finds no more clustering than chance would give ({wording.p_text(p_value)})."]
+        top = self.table.nlargest(2, "contribution")
+        parts = [
+            f"{wording.place(row.region, names)}, {row.contribution:.0f}% with "
+            + ("an excess" if row.excess > 0 else "a deficit")
+            for row in top.itertuples()
+        ]
+        return [
+            f"The cases cluster more than chance would explain (Tango's test, {wording.p_text(p_value)}), most "
+            f"clearly at a scale of {self.summary['scale_km']:,.1f} km. The largest contributions are from "
+            f"{', and '.join(parts)}."
+        ]

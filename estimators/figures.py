@@ -1,0 +1,61 @@
+"""What the figures share. They are made without pyplot, so they leave no global state."""
+
+import io
+from collections.abc import Iterable
+from functools import cache
+
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+HIGH, LOW, NEUTRAL = "#b2182b", "#2166ac", "#6b7280"
+_JAPANESE_FONTS = ("Noto Sans CJK JP", "Noto Sans JP", "Hiragino Sans", "Yu Gothic", "Meiryo", "IPAexGothic")
+
+
+class NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
+def panels(count: int, *, share_y: bool = False, height: float = 3.6) -> tuple[Figure, list[Axes]]:
+    figure = NotebookFigure(figsize=(9 if count > 1 else 7, height), layout="constrained")
+    axes = list(figure.subplots(1, count, sharey=share_y, squeeze=False)[0])
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def dots(count: int) -> dict:
+    """A scatter style that stays legible, and small on disk, however many areas there are."""
+    crowded = count > 400
+    return {
+        "s": 7 if crowded else 16,
+        "alpha": 0.5 if crowded else 0.75,
+        "linewidths": 0,
+        "rasterized": crowded,
+    }
+
+
+def plain_log(axis: Axis) -> None:
+    """Label a logarithmic axis with ordinary numbers."""
+    low, high = axis.get_view_interval()
+    steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
+    axis.set_major_locator(ticker.LogLocator(subs=steps) if high > 5 * low else ticker.MaxNLocator(5))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x:,.0f}" if x >= 1000 else f"{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def label_rows(panel: Axes, labels: Iterable[str]) -> None:
+    """Users' text down the side, first at the top, never read as mathematics."""
+    texts = [label if len(label) <= 34 else f"{label[:33]}…" for label in labels]
+    panel.set_yticks(range(len(texts)), texts, parse_math=False, fontfamily=_fonts(), fontsize=9)
+    panel.invert_yaxis()
+
+
+@cache
+def _fonts() -> list[str]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return ["DejaVu Sans", *(font for font in _JAPANESE_FONTS if font in installed), "sans-serif"]

@@ -1,0 +1,1 @@
+"""Rates and ratios that take each area by itself."""

@@ -1,0 +1,105 @@
+"""What every estimator returns, and how it asks to be shown."""
+
+import html
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Regions' names by key.
+Names = Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class MapLayer:
+    """One column of a result, as the map colours it."""
+
+    column: str
+    label: str
+    explanation: str
+    scale: Literal["ratio", "probability", "quantity", "category"]
+    # Whether the table's `lower` and `upper` belong to this column.
+    limits: bool = False
+    # Further columns for the tooltip, with their labels.
+    details: tuple[tuple[str, str], ...] = ()
+    # For a quantity, in place of its quintiles.
+    breaks: tuple[float, ...] = ()
+    # Each category with its colour.
+    categories: tuple[tuple[str, str], ...] = ()
+    # The map opens on the layer with the most.
+    prominence: int = 0
+
+
+COUNTS_IN_TOOLTIP = (("cases", "Cases"), ("expected", "Expected"))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """`table` is a flat DataFrame, and `summary` a dict of plain values that is ready for JSON.
+
+    A subclass adds DataFrames as further fields; the store keeps them all.
+    """
+
+    table: pd.DataFrame
+    summary: dict[str, Any]
+
+    _kind: ClassVar[str]
+    _title: ClassVar[str]
+    _caption: ClassVar[str]
+    _method: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "summary", plain(self.summary))
+
+    def plot(self) -> "Figure":
+        """The result's figure. It shows in a notebook, and has `savefig`."""
+        return self._draw({})
+
+    def _draw(self, names: Names) -> "Figure":
+        raise NotImplementedError
+
+    def _layers(self) -> list[MapLayer]:
+        raise NotImplementedError
+
+    def _findings(self, names: Names) -> list[str]:
+        """Plain sentences. The first is the headline."""
+        raise NotImplementedError
+
+    def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
+        """Short tables for the report, by title, ready to print."""
+        return {}
+
+    def __repr__(self) -> str:
+        return f"<{self._title}: {len(self.table):,} rows; {self._brief()}>"
+
+    def _repr_html_(self) -> str:
+        return (
+            f"<p><b>{html.escape(self._title)}</b>: {html.escape(self._brief())}</p>"
+            f"{self.table.to_html(max_rows=6, index=False, escape=True)}"
+        )
+
+    def _brief(self) -> str:
+        return ", ".join(
+            f"{key}={value:.4g}" if isinstance(value, float) else f"{key}={value}"
+            for key, value in self.summary.items()
+            if not isinstance(value, list | dict)
+        )
+
+
+def plain(value: Any) -> Any:
+    """Only what strict JSON can hold: a missing or infinite number becomes None."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray | pd.Series | pd.Index):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value

@@ -1,0 +1,1 @@
+"""Estimates that borrow strength from other areas."""
