@@ -1,0 +1,51 @@
+"""Boundaries and counts go in; an honest atlas comes out.
+
+The names in `__all__` are the public interface. They load on first use, since their libraries are slow to import.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if _TYPE_CHECKING:
+    from riskatlas.estimators.clusters.moran import moran as moran
+    from riskatlas.estimators.clusters.tango import tango as tango
+    from riskatlas.estimators.rates.direct import rates as rates
+    from riskatlas.estimators.rates.smr import smr as smr
+    from riskatlas.estimators.smoothing.empirical_bayes import empirical_bayes as empirical_bayes
+    from riskatlas.geo.read import read_regions as read_regions
+    from riskatlas.geo.regions import Regions as Regions
+    from riskatlas.layers.atlas import open_atlas as open_atlas
+    from riskatlas.layers.map import map as map
+    from riskatlas.tables.errors import InputError as InputError
+    from riskatlas.tables.read import read_table as read_table
+
+_HOMES = {
+    "InputError": "tables.errors",
+    "Regions": "geo.regions",
+    "empirical_bayes": "estimators.smoothing.empirical_bayes",
+    "map": "layers.map",
+    "moran": "estimators.clusters.moran",
+    "open_atlas": "layers.atlas",
+    "rates": "estimators.rates.direct",
+    "read_regions": "geo.read",
+    "read_table": "tables.read",
+    "smr": "estimators.rates.smr",
+    "tango": "estimators.clusters.tango",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'riskatlas' has no attribute {name!r}")
+    value = getattr(_import_module(f"riskatlas.{_HOMES[name]}"), name)
+    if _HOMES[name].startswith("estimators."):
+        value = _import_module("riskatlas._progress").with_progress(value)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

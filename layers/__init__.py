@@ -1,0 +1,1 @@
+"""Results by region: the store, the map and the report."""

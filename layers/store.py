@@ -1,0 +1,93 @@
+"""Writing `atlas.gpkg`. Its format is described in docs/outputs.md."""
+
+import json
+import sqlite3
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+
+from riskatlas.estimators.result import Result, plain
+
+FORMAT_VERSION = 1
+FILE_NAME = "atlas.gpkg"
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(plain(value), ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+
+
+def write_store(path: Path, shapes: gpd.GeoDataFrame, results: Mapping[str, Result], about: Mapping[str, Any]) -> None:
+    """Write a new store. Only keys, names and geometry are taken from `shapes`: the rest may be private."""
+    pyogrio.write_dataframe(
+        shapes[["region", "name", "geometry"]],
+        path,
+        layer="regions",
+        driver="GPKG",
+        promote_to_multi=bool(shapes.geom_type.nunique() > 1),
+        # Older GDAL and QGIS warn about version 1.4.
+        dataset_options={"VERSION": "1.2"},
+    )
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("CREATE UNIQUE INDEX regions_region ON regions (region)")
+        layers = []
+        for name, result in results.items():
+            frames = {field.name: getattr(result, field.name) for field in fields(result) if field.name != "summary"}
+            lists = {part: _write_table(database, f"{name}_{part}", frame) for part, frame in frames.items()}
+            _write_view(database, name, result.table)
+            layers.append((name, result._kind, to_json(result.summary), to_json(lists)))
+        _write_table(database, "riskatlas_layers", pd.DataFrame(layers, columns=["name", "kind", "summary", "parts"]))
+        entries = {"format_version": FORMAT_VERSION, **about}
+        _write_table(
+            database,
+            "riskatlas_about",
+            pd.DataFrame({"key": list(entries), "value": map(to_json, entries.values())}),
+        )
+
+
+def _write_table(database: sqlite3.Connection, name: str, frame: pd.DataFrame) -> list[str]:
+    """Returns the columns that hold lists, which are kept as JSON."""
+    lists = [column for column in frame if len(frame) and isinstance(frame[column].iloc[0], list)]
+    frame = frame.assign(**{column: frame[column].map(to_json) for column in lists})
+    types = {"b": "BOOLEAN", "i": "INTEGER", "u": "INTEGER", "f": "REAL"}
+    columns = ", ".join(f"{quoted(column)} {types.get(frame[column].dtype.kind, 'TEXT')}" for column in frame)
+    database.execute(f"CREATE TABLE {quoted(name)} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, {columns})")
+    database.executemany(
+        f"INSERT INTO {quoted(name)} VALUES (NULL{', ?' * frame.shape[1]})",
+        map(plain, frame.itertuples(index=False, name=None)),
+    )
+    database.execute(
+        "INSERT INTO gpkg_contents (table_name, data_type, identifier) VALUES (?, 'attributes', ?)",
+        (name, name),
+    )
+    return lists
+
+
+def _write_view(database: sqlite3.Connection, name: str, table: pd.DataFrame) -> None:
+    """Every region, with the layer's columns where it has them."""
+    source = quoted(f"{name}_table")
+    values = "".join(f", t.{quoted(column)} AS {quoted(column)}" for column in table if column != "region")
+    database.execute(f"CREATE UNIQUE INDEX {quoted(f'{name}_region')} ON {source} (region)")
+    database.execute(
+        f"CREATE VIEW {quoted(name)} AS SELECT r.fid AS fid, r.geom AS geom, r.region AS region, r.name AS name"
+        f"{values} FROM regions r LEFT JOIN {source} t ON t.region = r.region"
+    )
+    database.execute(
+        "INSERT INTO gpkg_contents (table_name, data_type, identifier, min_x, min_y, max_x, max_y, srs_id) "
+        "SELECT ?, data_type, ?, min_x, min_y, max_x, max_y, srs_id FROM gpkg_contents WHERE table_name = 'regions'",
+        (name, name),
+    )
+    database.execute(
+        "INSERT INTO gpkg_geometry_columns SELECT ?, column_name, geometry_type_name, srs_id, z, m "
+        "FROM gpkg_geometry_columns WHERE table_name = 'regions'",
+        (name,),
+    )

@@ -1,0 +1,65 @@
+import doctest
+import inspect
+import pickle
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+import riskatlas as ra
+from riskatlas.data import demo
+from support import ROOT, run
+
+FOLDERS = ("app", "data", "tables", "geo", "estimators", "layers", "service")
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_wheel_holds_every_source_file_and_nothing_else(tmp_path):
+    for folder in FOLDERS:
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    sources = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*") if path.is_file()}
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    script = "from setuptools import build_meta; build_meta.build_wheel('dist')"
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
+        packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    assert packed == {f"riskatlas/{name.removeprefix('app/')}" for name in sources}
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys, riskatlas._cli; print({'numpy', 'pandas', 'libpysal', 'folium'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("name", ra.__all__)
+def test_public_names_are_documented_and_their_examples_run(name):
+    public = getattr(ra, name)
+    assert pickle.loads(pickle.dumps(public)) is public
+    assert f"`{name}" in (ROOT / "docs" / "python.md").read_text()
+    examples = doctest.DocTestParser().get_doctest(
+        public.__doc__, dict(vars(inspect.getmodule(inspect.unwrap(public)))), name, None, 0
+    )
+    assert doctest.DocTestRunner().run(examples).failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    """Python blocks are run, and so are `riskatlas` commands, on the files that the manual names."""
+    text = page.read_text()
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists()
+    monkeypatch.chdir(tmp_path)
+    shapes = ra.read_regions(demo.files()[0]).frame[["region", "name", "AreaID", "geometry"]]
+    shapes.drop(columns="AreaID").to_file("boundaries.gpkg")
+    demo.counts(shapes).to_csv("deaths.csv", index=False)
+    names = {}
+    for language, block in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(block, names)
+        for command in re.findall(r"^riskatlas (.*)", block.replace("\\\n", ""), re.MULTILINE):
+            assert run(*shlex.split(command, comments=True)).exit_code == 0
