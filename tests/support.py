@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import shapely
 from scipy import stats
+from scipy.sparse.csgraph import connected_components, laplacian
 from typer.testing import CliRunner
 
 import riskatlas as ra
@@ -93,3 +94,13 @@ def write_study(folder, shapes, counts):
     shapes.to_file(folder / "map.gpkg")
     counts.to_csv(folder / "counts.csv", index=False)
     return ["--regions", folder / "map.gpkg", "--counts", folder / "counts.csv", "--out", folder / "atlas"]
+
+
+def icar_covariance(adjacency):
+    """The scaled intrinsic CAR field's covariance, by dense pseudo-inverses."""
+    covariance, pieces = np.eye(adjacency.shape[0]), connected_components(adjacency)[1]
+    for members in (np.flatnonzero(pieces == piece) for piece in np.unique(pieces)):
+        if len(members) > 1:
+            block = np.linalg.pinv(laplacian(adjacency.toarray()[np.ix_(members, members)]), 1e-10)
+            covariance[np.ix_(members, members)] = block / stats.gmean(np.diag(block))
+    return covariance
