@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from riskatlas.estimators.clusters.tango import tango as tango
     from riskatlas.estimators.rates.direct import rates as rates
     from riskatlas.estimators.rates.smr import smr as smr
+    from riskatlas.estimators.smoothing.bym import bym as bym
     from riskatlas.estimators.smoothing.empirical_bayes import empirical_bayes as empirical_bayes
     from riskatlas.geo.read import read_regions as read_regions
     from riskatlas.geo.regions import Regions as Regions
@@ -24,6 +25,7 @@ if _TYPE_CHECKING:
 _HOMES = {
     "InputError": "tables.errors",
     "Regions": "geo.regions",
+    "bym": "estimators.smoothing.bym",
     "empirical_bayes": "estimators.smoothing.empirical_bayes",
     "map": "layers.map",
     "moran": "estimators.clusters.moran",

@@ -26,6 +26,13 @@ def plan(request: Request, inputs: Inputs) -> list[Analysis]:
     counts, regions, strata = inputs.counts, inputs.regions, request.strata
     simulation: dict[str, Any] = {"replicates": request.replicates, "seed": request.seed, "strata": strata}
     analyses = [Analysis("smr", lambda: ra.smr(counts, strata=strata), required=True)]
+    analyses.append(
+        Analysis(
+            "bym",
+            lambda: ra.bym(counts, regions, request.covariates, request.smoothing, seed=request.seed, strata=strata),
+            required=bool(request.covariates) or request.smoothing != Request.smoothing,
+        )
+    )
     if "population" in counts:
         asked = request.max_age is not None or request.standard != Request.standard
         analyses.append(

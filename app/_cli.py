@@ -73,6 +73,8 @@ def _build_or_check(
         list[str] | None, Option(help="A column of the counts, such as cases=死亡数.", metavar="ROLE=HEADER")
     ] = None,
     strata: Annotated[list[str] | None, _column("A column to adjust for, besides age and sex.")] = None,
+    covariate: Annotated[list[str] | None, _column("A covariate for the BYM2 model. May be repeated.")] = None,
+    smoothing: Annotated[str, Option(help="How BYM2 is fitted: laplace, or mcmc to check it.")] = "laplace",
     standard: Annotated[
         str, Option(help="japan1985, japan2015, world, who, europe2013, us2000 or a file.")
     ] = "japan2015",
@@ -82,7 +84,7 @@ def _build_or_check(
     title: Annotated[str | None, Option(help="The pages' title; by default the counts' file name.")] = None,
     credit: Annotated[str, Option(help="The data's source, shown on both pages.", show_default=False)] = "",
 ) -> None:
-    options = {name: value for name, value in locals().items() if name not in ("context", "out", "column")}
+    options = {name: value for name, value in locals().items() if name not in ("context", "out", "column", "covariate")}
     with _session() as notes:
         writes = context.info_name == "build"
         if writes and out is None:
@@ -90,7 +92,7 @@ def _build_or_check(
         from riskatlas._build import plan
         from riskatlas._inputs import Request, describe, load
 
-        options.update(columns=_assignments(column), strata=strata or [])
+        options.update(columns=_assignments(column), strata=strata or [], covariates=covariate or [])
         request = Request(**options)
         inputs = load(request)
         if writes and out:

@@ -10,6 +10,8 @@ from riskatlas.data import demo
 from riskatlas.data.standards import STANDARDS
 from riskatlas.estimators.areas import Areas, by_area
 from riskatlas.estimators.expected import from_reference
+from riskatlas.estimators.smoothing.bym import METHODS
+from riskatlas.estimators.smoothing.covariates import covariate_values, design_matrix
 from riskatlas.geo import keys
 from riskatlas.geo.files import read_shapes
 from riskatlas.geo.points import read_points
@@ -23,7 +25,7 @@ from riskatlas.tables.counts import (
     require_distinct,
     without_totals,
 )
-from riskatlas.tables.errors import InputError, blaming, listing, plural
+from riskatlas.tables.errors import InputError, blaming, listing, plural, require_choice
 from riskatlas.tables.notes import note
 from riskatlas.tables.population import join_population
 from riskatlas.tables.read import read_keyed, read_table
@@ -48,6 +50,8 @@ class Request:
     encoding: str | None = None
     columns: dict[str, str] = field(default_factory=dict)
     strata: list[str] = field(default_factory=list)
+    covariates: list[str] = field(default_factory=list)
+    smoothing: str = "laplace"
     standard: str = "japan2015"
     max_age: int | None = None
     replicates: int = 999
@@ -72,11 +76,14 @@ def load(request: Request) -> Inputs:
     counts = read_keyed(request.counts, request.columns, encoding=request.encoding, keys=known)
     regions = read_regions(shapes, request.key, request.name, counts=counts)
     counts = _on_map(counts, regions, request, "cases")
+    as_read = counts
     if request.population:
         population = read_keyed(request.population, {}, encoding=request.encoding, keys=known)
         counts = _with_population(counts, _on_map(population, regions, request, "population"), request)
     elif request.reference:
         counts = _with_reference(counts, request)
+    if counts is not as_read:
+        counts = _with_covariates(counts, as_read, regions, request)
     if request.centres:
         regions = regions.with_centres(read_points(request.centres, regions._frame.crs))
     return _checked(regions, counts, request)
@@ -122,8 +129,21 @@ def _with_reference(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     return adjusted
 
 
+def _with_covariates(counts: pd.DataFrame, as_read: pd.DataFrame, regions: Regions, request: Request) -> pd.DataFrame:
+    """Adding up rows drops the covariates, so they are put back by region."""
+    keys = pd.Index(as_read.dropna(subset="cases")["region"].unique())
+    with blaming(request.counts.name):
+        for name in present(as_read, request.covariates):
+            if name not in counts:
+                counts[name] = counts["region"].map(pd.Series(covariate_values(as_read, regions, keys, name), keys))
+    return counts
+
+
 def _checked(regions: Regions, counts: pd.DataFrame, request: Request) -> Inputs:
     areas = by_area(counts, regions, request.strata).require(1)
+    require_choice("--smoothing", request.smoothing, METHODS)
+    with blaming(areas.source):
+        design_matrix(counts, regions, areas.keys, request.covariates)
     absent = regions._index.difference(counts["region"], sort=False)
     if len(absent):
         note(f"{areas.source} has no row for {plural(len(absent), 'region')}, shown as no data: {listing(absent, 10)}.")

@@ -5,6 +5,7 @@ from riskatlas.estimators.clusters.tango import Tango
 from riskatlas.estimators.rates.direct import Rates
 from riskatlas.estimators.rates.smr import Smr
 from riskatlas.estimators.result import Result
+from riskatlas.estimators.smoothing.bym import Bym
 from riskatlas.estimators.smoothing.empirical_bayes import EmpiricalBayes
 
-KINDS: dict[str, type[Result]] = {kind._kind: kind for kind in (Smr, Rates, EmpiricalBayes, Tango, Moran)}
+KINDS: dict[str, type[Result]] = {kind._kind: kind for kind in (Smr, Bym, Rates, EmpiricalBayes, Tango, Moran)}

@@ -27,16 +27,18 @@ def p_text(p_value: float) -> str:
 
 
 def with_limits(value: float, lower: float, upper: float, digits: int = 2) -> str:
+    if pd.isna(value):
+        return "not estimated"
     return f"{value:.{digits}f} ({lower:.{digits}f} to {upper:.{digits}f})"
 
 
-def smoothed_findings(table: pd.DataFrame, names: Names, method: str) -> list[str]:
+def smoothed_finding(table: pd.DataFrame, names: Names, method: str) -> str:
     """How many areas stand out after smoothing, and the highest of them."""
     known = table.dropna(subset="rr")
     high = known[known["exceedance"] > SURE].sort_values("rr", ascending=False)
     low = known[known["exceedance"] < 1 - SURE]
     if high.empty and low.empty:
-        return [f"After {method}, none of the {len(known):,} areas clearly differs from the expected risk."]
+        return f"After {method}, none of the {len(known):,} areas clearly differs from the expected risk."
     sentence = (
         f"After {method}, the risk is clearly higher than expected in {len(high):,} of "
         f"{plural(len(known), 'area')}, and clearly lower in {len(low):,}."
@@ -47,7 +49,7 @@ def smoothed_findings(table: pd.DataFrame, names: Names, method: str) -> list[st
             f" Of the high ones, {place(top['region'], names)} is highest, at {top['rr']:.2f} times the "
             f"expected risk (95% limits {top['lower']:.2f} to {top['upper']:.2f})."
         )
-    return [sentence]
+    return sentence
 
 
 def highest_areas(table: pd.DataFrame, names: Names, count: int = 10) -> pd.DataFrame:

@@ -54,5 +54,5 @@ def classify(values: pd.Series, layer: MapLayer, ratios: list[float]) -> Classes
 def _quintiles(numbers: np.ndarray) -> list[float]:
     # Not mapclassify, which compiles its kernels on import and adds seconds to every build.
     known = numbers[np.isfinite(numbers)]
-    edges = np.quantile(known, [0.2, 0.4, 0.6, 0.8]) if len(known) else []
+    edges = np.quantile(known, [0.2, 0.4, 0.6, 0.8]) if len(known) else known
     return sorted({rounded for edge in edges if (rounded := float(f"{edge:.3g}")) > known.min()})

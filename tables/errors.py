@@ -43,3 +43,7 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
 def require_whole(name: str, value: object, least: int, most: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{name}={value!r} cannot be used. Give a whole number from {least:,} to {most:,}.")
+
+
+def require_seed(seed: object) -> None:
+    require_whole("seed", seed, 0, 2**63 - 1)

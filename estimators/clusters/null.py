@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.areas import Areas
-from riskatlas.tables.errors import require_whole
+from riskatlas.tables.errors import require_seed, require_whole
 
 MOST_REPLICATES = 999_999
 # A batch of simulated maps holds about this many counts.
@@ -63,7 +63,7 @@ class Null:
 
 def require_simulation(replicates: int, seed: int) -> None:
     require_whole("replicates", replicates, 1, MOST_REPLICATES)
-    require_whole("seed", seed, 0, 2**63 - 1)
+    require_seed(seed)
 
 
 def monte_carlo_p(observed: float | np.ndarray, simulated: np.ndarray) -> np.ndarray:

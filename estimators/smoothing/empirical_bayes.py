@@ -107,7 +107,7 @@ class EmpiricalBayes(Result):
     def _findings(self, names: Names) -> list[str]:
         if self.summary["shape"] is None:
             return ["The areas differ no more than chance would make them differ."]
-        return wording.smoothed_findings(self.table, names, "empirical Bayes smoothing")
+        return [wording.smoothed_finding(self.table, names, "empirical Bayes smoothing")]
 
     def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
         return {"The highest ratios": wording.highest_areas(self.table, names)} if self.summary["shape"] else {}

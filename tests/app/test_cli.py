@@ -125,3 +125,14 @@ def test_separate_population_reference_and_centres(tmp_path):
     people.drop(columns="population").assign(cases=[9, 30] * 9).to_csv(tmp_path / "counts.csv", index=False)
     assert run("build", *arguments, "--standard", "world", "--max-age", 74).exit_code == 0
     np.testing.assert_allclose(ra.open_atlas(tmp_path / "atlas")["rates"].adjusted, 100)
+
+
+def test_covariates_reach_the_smoothing_through_a_separate_population(tmp_path):
+    counts = COUNTS[["region", "cases"]].assign(smoking=np.linspace(0.1, 0.4, 9))
+    (tmp_path / "people.csv").write_text("code,population\n" + "".join(f"{key},1000\n" for key in counts.region))
+    arguments = [*write_study(tmp_path, grid(), counts), "--population", tmp_path / "people.csv"]
+    assert run("build", *arguments, "--covariate", "smoking").exit_code == 0
+    direct = ra.bym(counts.assign(population=1000), ra.read_regions(grid()), "smoking")
+    np.testing.assert_allclose(ra.open_atlas(tmp_path / "atlas")["bym"].residual_rr, direct.table.residual_rr)
+    assert "Rate ratios per unit" in (tmp_path / "atlas" / "report.html").read_text()
+    assert "no column 'drinking'" in run("check", *arguments, "--covariate", "drinking").stderr

@@ -15,6 +15,7 @@ ESTIMATORS = {
     "smr": lambda counts, regions: ra.smr(counts),
     "rates": lambda counts, regions: ra.rates(counts.rename(columns={"expected": "population"})),
     "empirical_bayes": lambda counts, regions: ra.empirical_bayes(counts),
+    "bym": ra.bym,
     "moran": lambda counts, regions: ra.moran(counts, regions, replicates=99),
     "tango": lambda counts, regions: ra.tango(counts, regions, replicates=99),
 }

@@ -29,6 +29,8 @@ def tooltip(page):
 def test_the_demo_map_switches_layers_offline(demo, visit):
     page = visit(demo / "map.html")
     assert "Nakaya" in page.inner_text(".atlas-panel")
+    assert page.get_by_label("Smoothed ratio (BYM2)").is_checked()
+    assert page.get_by_label("Probability above 1").count() == 1
     pictures = set()
     for label in page.locator(".atlas-layers label").all():
         label.click()
@@ -43,7 +45,7 @@ def test_the_demo_report_shows_its_figures_offline(demo, visit):
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
     assert len(widths) == len(ra.open_atlas(demo))
     assert min(widths) > 0
-    for text in ("46,163 cases", "repaired 10 invalid shapes", "Nakaya"):
+    for text in ("46,163 cases", "repaired 10 invalid shapes", "Nakaya", "is spatial"):
         assert text in page.inner_text("main")
 
 

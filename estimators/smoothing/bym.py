@@ -1,0 +1,211 @@
+"""BYM2 smoothing of counts (Tango, section 5.2, in the scaled form of Riebler et al. 2016)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from riskatlas.estimators import wording
+from riskatlas.estimators.areas import Areas, Strata, by_area
+from riskatlas.estimators.field import sampler
+from riskatlas.estimators.field.approximation import approximate
+from riskatlas.estimators.field.icar import Icar
+from riskatlas.estimators.field.model import Model, Priors
+from riskatlas.estimators.field.posterior import Posterior
+from riskatlas.estimators.result import COUNTS_IN_TOOLTIP, MapLayer, Names, Result
+from riskatlas.estimators.smoothing.covariates import INTERCEPT, design_matrix, weighted_regression
+from riskatlas.estimators.smoothing.poisson import Poisson
+from riskatlas.geo.regions import Regions
+from riskatlas.tables.counts import column_names
+from riskatlas.tables.errors import InputError, blaming, plural, require_choice, require_seed, require_whole
+from riskatlas.tables.notes import note
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS = ("laplace", "mcmc")
+MOST_STORED_DRAWS = 400_000_000
+
+
+def bym(
+    counts: pd.DataFrame,
+    regions: Regions,
+    covariates: str | Sequence[str] | None = None,
+    method: str = "laplace",
+    *,
+    sigma_prior: tuple[float, float] = (1.0, 0.01),
+    phi_prior: tuple[float, float] = (1.0, 1.0),
+    coefficient_variance: float = 1000.0,
+    draws: int = 2000,
+    chains: int = 4,
+    seed: int = 0,
+    strata: Strata = None,
+) -> "Bym":
+    """Each region's relative risk, smoothed towards its neighbours and the overall level.
+
+    cases ~ Poisson(expected * rr), with log rr = X beta + sigma (sqrt(1 - phi) v + sqrt(phi) u). v is standard
+    normal; u is an intrinsic CAR field, centred and scaled in each connected piece of the regions' graph.
+    A region with no data or no people stays in the graph, and has no ratio.
+
+    Parameters
+    ----------
+    covariates
+        Numeric columns of `counts`, or of the boundaries, with one value a region. With them, the table also has
+        `residual_rr`, the risk that they leave, and `.coefficients` has their rate ratios per unit.
+    method
+        "laplace", a deterministic approximation, or "mcmc", an exact sampler to check it with. The sampler
+        runs `chains` of `draws` from `seed`, and reports R-hat and effective sample sizes.
+    sigma_prior, phi_prior, coefficient_variance
+        (u, p) for an exponential prior with P(sigma > u) = p; the two shapes of a beta prior; the variance
+        of each coefficient's normal prior.
+    """
+    require_choice("method", method, METHODS)
+    priors = Priors.stated(sigma_prior, phi_prior, coefficient_variance)
+    areas, names = by_area(counts, regions, strata).require(2), column_names(covariates)
+    with blaming(areas.source):
+        design = design_matrix(counts, regions, areas.keys, names)
+    order = regions._index.argsort()
+    icar = Icar(regions._adjacency[order][:, order])
+    model = Model(
+        icar, regions._index[order].get_indexer(areas.keys), design, Poisson(areas.cases, areas.expected), priors
+    )
+
+    if method == "mcmc":
+        _require_chains(draws, chains, seed, len(areas.keys))
+        posterior = sampler.sample(model, draws, chains, seed)
+        details = _judge_chains(posterior) | {"draws": draws, "chains": chains, "seed": seed}
+    else:
+        posterior, details = approximate(model), {}
+        _advise_on_approximation(areas, posterior)
+    pooled = areas.expected * areas.cases.sum() / areas.expected.sum()
+    if not names and ((areas.cases - pooled) ** 2 / pooled).sum() < (len(pooled) - 1) / 2:
+        note(
+            f"{areas.source}: the counts vary less than chance would make them, "
+            "so every BYM2 ratio is close to the overall one."
+        )
+    summary = _summary(posterior) | {"method": method, "covariates": names, **details}
+    summary["priors"] = {"sigma": sigma_prior, "phi": phi_prior, "coefficient_variance": coefficient_variance}
+    return Bym(_table(areas, posterior), summary, _coefficients(areas, posterior, design, names))
+
+
+def _require_chains(draws: int, chains: int, seed: int, regions: int) -> None:
+    require_whole("draws", draws, 20, 1_000_000)
+    require_whole("chains", chains, 1, 64)
+    require_seed(seed)
+    if draws * chains * regions > MOST_STORED_DRAWS:
+        raise InputError(
+            f"{chains} chains of {draws:,} draws of {regions:,} regions are more than {MOST_STORED_DRAWS:,} values "
+            "to hold. Ask for fewer draws, or check a part of the map."
+        )
+
+
+def _judge_chains(posterior: Posterior) -> dict[str, Any]:
+    found = posterior.diagnostics
+    r_hat = max(found["r_hat"].max(), found["parameter_r_hat"].max())
+    size = min(found["ess"].min(), found["parameter_ess"].min())
+    if not posterior.converged:
+        note(
+            f"The MCMC chains have not mixed well enough to publish: the worst R-hat is {r_hat:.3f} (it should be "
+            f"at most {sampler.LARGEST_R_HAT}) and the smallest effective sample size is {size:,.0f} (it should be "
+            f"at least {sampler.LEAST_EFFECTIVE_SIZE}). Run it again with more draws."
+        )
+    return {"r_hat": r_hat, "ess": size}
+
+
+def _advise_on_approximation(areas: Areas, posterior: Posterior) -> None:
+    total, regions = areas.cases.sum(), len(areas.keys)
+    if not posterior.converged:
+        reason = "the approximation did not settle"
+    elif total < 30 or (areas.cases == 0).mean() > 0.5:
+        reason = f"the counts are very sparse ({plural(total, 'case')} in {regions:,} regions)"
+    elif posterior.variation.mean[0] > 1.5:
+        reason = "the risks differ very widely"
+    else:
+        return
+    note(f"{areas.source}: {reason}, so check the BYM2 results with method='mcmc' (--smoothing mcmc).")
+
+
+def _table(areas: Areas, posterior: Posterior) -> pd.DataFrame:
+    def named(estimates: object, prefix: str) -> dict[str, np.ndarray]:
+        return {prefix + ("rr" if name == "mean" else name): values for name, values in vars(estimates).items()}
+
+    residual = named(posterior.residual, "residual_") if posterior.residual else {}
+    diagnostics = {name: values for name, values in posterior.diagnostics.items() if name in ("r_hat", "ess")}
+    return areas.table(**named(posterior.ratio, ""), **residual, **diagnostics)
+
+
+def _summary(posterior: Posterior) -> dict[str, Any]:
+    summary = {}
+    for place, name in enumerate(("sigma", "phi")):
+        summary[name] = posterior.variation.mean[place]
+        summary |= {f"{name}_{part}": getattr(posterior.variation, part)[place] for part in ("sd", "lower", "upper")}
+    penalty = posterior.penalty.sum()
+    return summary | {"waic": -2 * (posterior.log_predictive.sum() - penalty), "effective_parameters": penalty}
+
+
+def _coefficients(areas: Areas, posterior: Posterior, design: np.ndarray, names: list[str]) -> pd.DataFrame:
+    found = posterior.coefficients
+    with np.errstate(over="ignore"):
+        ratios = {"rr": np.exp(found.mean), "lower": np.exp(found.lower), "upper": np.exp(found.upper)}
+    columns = {"term": [INTERCEPT, *names], **ratios, "estimate": found.mean, "sd": found.sd}
+    return pd.DataFrame(columns | weighted_regression(areas, design))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bym(Result):
+    coefficients: pd.DataFrame
+
+    _kind = "bym"
+    _title = "Smoothed risk (BYM2)"
+    _caption = "The same areas before and after smoothing. An area with few cases leans on its neighbours."
+    _method = (
+        "The BYM2 model (Besag, York and Mollié 1991; Riebler et al. 2016) splits each area's log risk into a part "
+        "shared with its neighbours and a part of its own. An area is called clearly high or low when its 95% "
+        "limits exclude 1. Smoothing can hide an excess that is confined to one small area."
+    )
+
+    def _draw(self, names: Names) -> "Figure":
+        from riskatlas.estimators.smoothing.plots import shrinkage
+
+        return shrinkage(self.table, "Smoothed ratio (BYM2)")
+
+    def _layers(self) -> list[MapLayer]:
+        details = (("exceedance", "Probability above 1"), *COUNTS_IN_TOOLTIP)
+        explanation = "Risk against that expected, from the area's own cases and its neighbours'."
+        sureness = "How sure it is that the risk is above that expected. The darkest areas are clearly high or low."
+        layers = [
+            MapLayer("rr", "Smoothed ratio (BYM2)", explanation, "ratio", True, details, prominence=4),
+            MapLayer(
+                "exceedance", "Probability above 1", sureness, "probability", False, COUNTS_IN_TOOLTIP, prominence=3
+            ),
+        ]
+        if self.summary["covariates"]:
+            explanation = f"The smoothed ratio after allowing for {', '.join(self.summary['covariates'])}."
+            limits = (("residual_lower", "Lower 95% limit"), ("residual_upper", "Upper 95% limit"))
+            layers.append(
+                MapLayer("residual_rr", "Ratio left by covariates", explanation, "ratio", False, limits, prominence=3)
+            )
+        return layers
+
+    def _findings(self, names: Names) -> list[str]:
+        summary = self.summary
+        share = f"{summary['phi']:.0%} (95% limits {summary['phi_lower']:.0%} to {summary['phi_upper']:.0%})"
+        what = "the variation that the covariates leave" if summary["covariates"] else "the variation in risk"
+        if summary["phi_upper"] - summary["phi_lower"] > 0.8:
+            spatial = f"The data say little about how much of {what} is spatial: {share}."
+        else:
+            spatial = f"Of {what}, {share} is spatial, that is, shared between neighbours."
+        return [f"{wording.smoothed_finding(self.table, names, 'smoothing over neighbours')} {spatial}"]
+
+    def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
+        tables = {"The highest ratios": wording.highest_areas(self.table, names)}
+        if self.summary["covariates"]:
+            terms = self.coefficients.iloc[1:]
+            columns = {"Covariate": terms["term"].tolist()}
+            for title, prefix in (("BYM2", ""), ("Weighted regression", "weighted_")):
+                ratios = terms[[f"{prefix}{part}" for part in ("rr", "lower", "upper")]].to_numpy()
+                columns[title] = [wording.with_limits(rr, lower, upper, 3) for rr, lower, upper in ratios]
+            tables["Rate ratios per unit, with 95% limits. They describe areas, not people."] = pd.DataFrame(columns)
+        return tables

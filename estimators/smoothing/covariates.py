@@ -1,0 +1,89 @@
+"""Covariates by region, and the paper's weighted regression on them."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from riskatlas.estimators.areas import Areas
+from riskatlas.estimators.limits import TAIL
+from riskatlas.geo.regions import Regions
+from riskatlas.tables.counts import source_of
+from riskatlas.tables.errors import InputError, listing, plural
+from riskatlas.tables.notes import note
+from riskatlas.tables.text import as_text
+
+INTERCEPT = "intercept"
+MOST_COVARIATES = 50
+
+
+def design_matrix(counts: pd.DataFrame, regions: Regions, keys: pd.Index, names: list[str]) -> np.ndarray:
+    """A column of ones, then the covariates, from the counts or else from the boundaries' attributes."""
+    if len(names) > min(MOST_COVARIATES, len(keys) - 1):
+        raise InputError(
+            f"{plural(len(names), 'covariate')} are too many for {plural(len(keys), 'region')}. "
+            f"Give fewer than there are regions, and at most {MOST_COVARIATES}."
+        )
+    design = np.column_stack([np.ones(len(keys)), *(covariate_values(counts, regions, keys, name) for name in names)])
+    _require_independent(design[:, 1:], names)
+    return design
+
+
+def covariate_values(counts: pd.DataFrame, regions: Regions, keys: pd.Index, name: str) -> np.ndarray:
+    table = counts if name in counts else regions._frame
+    if name not in table or name == "geometry":
+        raise InputError(f"there is no column '{name}' to use as a covariate; the columns are {listing(counts)}.")
+    values = pd.to_numeric(table[name], errors="coerce").astype(float)
+    words = table[name][values.isna() & (table[name].map(as_text) != "")]
+    if len(words):
+        raise InputError(
+            f"the covariate '{name}' has values that are not numbers, such as '{words.iloc[0]}'. "
+            "Give each category but one a column of 0 and 1."
+        )
+    by_region = values.groupby(regions._match(table["region"].map(as_text), source_of(counts)).to_numpy())
+    least, most = by_region.min().reindex(keys), by_region.max().reindex(keys)
+    if not np.isfinite(least + most).all():
+        absent = listing(keys[~np.isfinite(least + most)])
+        raise InputError(f"the covariate '{name}' is missing for {absent}. Fill it in, or leave those regions out.")
+    if (least != most).any():
+        varying = listing(keys[least != most])
+        raise InputError(f"the covariate '{name}' differs between the rows of {varying}. Give one value a region.")
+    return least.to_numpy()
+
+
+def _require_independent(columns: np.ndarray, names: list[str]) -> None:
+    if not names:
+        return
+    constant = np.ptp(columns, axis=0) <= 1e-12 * np.abs(columns).max(axis=0)
+    if constant.any():
+        raise InputError(
+            f"constant covariates say nothing beside the intercept: {listing(np.array(names)[constant])}. Remove them."
+        )
+    _, sizes, directions = np.linalg.svd((columns - columns.mean(axis=0)) / columns.std(axis=0), full_matrices=False)
+    involved = (np.abs(directions[sizes < 1e-6 * sizes[0]]) > 1e-4).any(axis=0)
+    if involved.any():
+        raise InputError(
+            f"these covariates are collinear, so their effects cannot be told apart: "
+            f"{listing(np.array(names)[involved])}. Remove one of them."
+        )
+
+
+def weighted_regression(areas: Areas, design: np.ndarray) -> dict[str, np.ndarray]:
+    """Eq. 8: log SMR on the covariates, weighted by cases, with the scale estimated from the residuals."""
+    some = areas.cases > 0
+    if not some.all() and design.shape[1] > 1:
+        note(
+            f"{areas.source}: the weighted regression of log SMR leaves out {plural((~some).sum(), 'region')} "
+            "with no cases, which biases it. The BYM2 coefficients use every region."
+        )
+    # Four lines of least squares, where importing statsmodels would take longer than the whole fit.
+    root = np.sqrt(areas.cases[some])
+    x, y = design[some] * root[:, None], np.log(areas.cases[some] / areas.expected[some]) * root
+    estimate = margin = np.full(design.shape[1], np.nan)
+    if len(y) > design.shape[1] and np.linalg.matrix_rank(x) == design.shape[1]:
+        inverse, degrees = np.linalg.pinv(x), len(y) - design.shape[1]
+        estimate = inverse @ y
+        variance = np.square(y - x @ estimate).sum() / degrees * np.square(inverse).sum(axis=1)
+        margin = stdtrit(degrees, 1 - TAIL) * np.sqrt(variance)
+    with np.errstate(over="ignore"):
+        ratios = np.exp([estimate, estimate - margin, estimate + margin])
+    return dict(zip(("weighted_rr", "weighted_lower", "weighted_upper"), ratios, strict=True))
