@@ -104,3 +104,10 @@ def icar_covariance(adjacency):
             block = np.linalg.pinv(laplacian(adjacency.toarray()[np.ix_(members, members)]), 1e-10)
             covariance[np.ix_(members, members)] = block / stats.gmean(np.diag(block))
     return covariance
+
+
+def assert_same_p(ours, our_replicates, theirs, their_replicates):
+    """Two Monte Carlo p-values are within four standard errors, and the floor, of each other."""
+    spread = 1 / (our_replicates + 1) + 1 / (their_replicates + 1)
+    pooled = (ours + theirs) / 2
+    assert ours == pytest.approx(theirs, abs=4 * np.sqrt(pooled * (1 - pooled) * spread) + spread)

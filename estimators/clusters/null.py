@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.areas import Areas
-from riskatlas.tables.errors import require_seed, require_whole
+from riskatlas.tables.errors import InputError, require_seed, require_whole
 
 MOST_REPLICATES = 999_999
+MOST_CASES = 2_000_000_000
 # A batch of simulated maps holds about this many counts.
 _BATCH_COUNTS = 24_000_000
 # Equal counts must give equal statistics, in whatever order they were summed.
@@ -35,6 +36,10 @@ class Null:
         expected = np.zeros((stratum.max() + 1, cells))
         np.add.at(expected, (stratum, cell), rows["expected"].to_numpy())
         totals = np.bincount(stratum, rows["cases"].to_numpy()).astype(np.int64)
+        if totals.sum() > MOST_CASES:
+            raise InputError(
+                f"{totals.sum():,} cases are too many to simulate; the limit is {MOST_CASES:,}. Check the column."
+            )
         # Cases of unknown age have no people of their own, and fall as all the others do.
         expected[expected.sum(axis=1) == 0] = expected.sum(axis=0)
         return cls(totals[totals > 0], (expected / expected.sum(axis=1, keepdims=True))[totals > 0])
@@ -70,3 +75,17 @@ def monte_carlo_p(observed: float | np.ndarray, simulated: np.ndarray) -> np.nda
     """(1 + the simulated values at least as large) / (1 + replicates), for one or many observed."""
     threshold = observed - _TIE * (1 + np.abs(observed))
     return (1 + len(simulated) - np.searchsorted(np.sort(simulated), threshold)) / (1 + len(simulated))
+
+
+def adjusted_p(values: np.ndarray) -> np.ndarray:
+    """Westfall and Young's single-step adjustment. `values` is tests by maps, with the observed map first."""
+    ranks = np.array([monte_carlo_p(row, row) for row in values])
+    return (ranks.min(axis=0) <= ranks[:, :1]).mean(axis=1)
+
+
+def gumbel_p(observed: float, maxima: np.ndarray) -> float:
+    """The tail of a Gumbel distribution with the simulated maxima's mean and variance (Abrams et al. 2010)."""
+    if len(maxima) < 2 or np.ptp(maxima) < _TIE:
+        return np.nan
+    scale = maxima.std(ddof=1) * np.sqrt(6) / np.pi
+    return -np.expm1(-np.exp(min((maxima.mean() - observed) / scale - np.euler_gamma, 10)))

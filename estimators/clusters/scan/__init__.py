@@ -1,0 +1,1 @@
+"""Scan statistics: where the most likely clusters are."""

@@ -1,0 +1,188 @@
+"""`scan`: the Poisson scan statistic, in space or in space and time."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskatlas.estimators import progress, wording
+from riskatlas.estimators.areas import Areas, Strata, by_area
+from riskatlas.estimators.clusters.null import Null, gumbel_p, monte_carlo_p, require_simulation
+from riskatlas.estimators.clusters.scan.circular import Circular
+from riskatlas.estimators.clusters.scan.flexible import Flexible
+from riskatlas.estimators.clusters.scan.periods import cylinder_spans, study_periods
+from riskatlas.estimators.clusters.scan.result import Scan
+from riskatlas.estimators.clusters.scan.windows import Search, Shape, Window, apart
+from riskatlas.geo.regions import Regions
+from riskatlas.tables.counts import column_names
+from riskatlas.tables.errors import InputError, blaming, require_choice, require_whole
+from riskatlas.tables.labels import years_of
+
+_SIGNS = {"high": 1, "low": -1, "both": 0}
+# Beyond this many, only significant clusters are listed.
+_ALWAYS_LISTED = 10
+_FLEXIBLE_REGIONS = 15
+_MOST_FLEXIBLE_REGIONS = {False: 30, True: 60}
+_CLUSTER_TYPES = {
+    "cluster": int,
+    "regions": object,
+    "centre": "str",
+    **dict.fromkeys(("radius_km", "cases", "expected", "ratio", "llr", "p_value", "p_gumbel"), float),
+} | {"cases": int}
+
+
+def scan(
+    counts: pd.DataFrame,
+    regions: Regions,
+    shape: str = "circular",
+    max_share: float = 0.5,
+    max_regions: int | None = None,
+    replicates: int = 999,
+    *,
+    direction: str = "high",
+    max_radius_km: float | None = None,
+    restricted: bool = False,
+    mid_p: float = 0.2,
+    secondary: str = "satscan",
+    time: bool = False,
+    max_years: int | None = None,
+    prospective: bool = False,
+    adjust_trend: bool = False,
+    seed: int = 0,
+    strata: Strata = None,
+) -> Scan:
+    """Find the windows whose cases depart most from those expected, and test them by simulation.
+
+    `.clusters` lists the best ten that do not overlap, and any further significant ones; the table's `cluster`
+    numbers their regions. Each `p_value` compares the cluster with the best window of every simulated map, and
+    `p_gumbel` extends that comparison below 1 / (replicates + 1). Regions with no data or no people are left out.
+
+    Parameters
+    ----------
+    shape
+        "circular" (Kulldorff), or "flexible" (Tango and Takahashi): connected sets among the nearest
+        `max_regions`, 15 by default.
+    max_share, max_regions, max_radius_km
+        Limits on a window: its share of the expected cases, its number of regions, its reach from the centre.
+    direction
+        "high", "low" or "both".
+    restricted, mid_p
+        For flexible windows, admit only regions whose own one-sided mid-p is below `mid_p`.
+    secondary
+        "satscan" keeps each centre's best window unless it overlaps a better cluster. "smerc" takes the best
+        of all the windows that do not overlap.
+    time, max_years, prospective, adjust_trend
+        Scan cylinders over the `year` column, at most `max_years` long (by default half the study); only
+        those that last to the final year; with each year's total taken as given.
+    """
+    require_simulation(replicates, seed)
+    _require_window(shape, max_share, max_regions, max_radius_km, restricted, mid_p)
+    require_choice("direction", direction, _SIGNS)
+    require_choice("secondary", secondary, ("satscan", "smerc"))
+    _require_time(shape, time, max_years, prospective, adjust_trend)
+    by_year = ["year"] if adjust_trend and "year" in counts else []
+    areas = by_area(counts, regions, [*column_names(strata), *by_year]).require(2)
+    with blaming(areas.source):
+        periods = study_periods(areas) if time else []
+        spans = cylinder_spans(periods, max_years, prospective) if time else np.array([[0, 1]], np.int64)
+    null, cases = _cells(areas, periods)
+
+    rows = regions._index.get_indexer(areas.keys)
+    most = max_regions or (_FLEXIBLE_REGIONS if shape == "flexible" else len(rows))
+    expected = null.expected.reshape(cases.shape)
+    search = Search(
+        regions._centres[rows], cases, expected, _SIGNS[direction], max_share, most, max_radius_km or np.inf
+    )
+    if expected.sum(axis=1).min() > search.cap:
+        raise InputError(f"{areas.source}: every region alone is more than max_share={max_share}. Give a larger share.")
+    windows: Shape = (
+        Circular(search, spans)
+        if shape == "circular"
+        else Flexible(search, regions._adjacency[rows][:, rows], mid_p if restricted else None)
+    )
+    with progress.task("Scan", replicates) as advance:
+        maxima = np.concatenate([windows.maxima(maps, advance) for maps in null.batches(replicates, seed)])
+
+    clusters: list[dict[str, Any]] = []
+    number = np.zeros(len(rows), int)
+    for window in apart(windows, search_again=secondary == "smerc"):
+        p_value = float(monte_carlo_p(window.llr, maxima))
+        if len(clusters) >= _ALWAYS_LISTED and p_value > wording.ALPHA:
+            break
+        number[window.members] = len(clusters) + 1
+        found = {"cluster": len(clusters) + 1, **_describe(window, search, areas.keys, periods)}
+        clusters.append(found | {"p_value": p_value, "p_gumbel": gumbel_p(window.llr, maxima)})
+
+    types = _CLUSTER_TYPES | ({"first_year": int, "last_year": int} if time else {})
+    listed = pd.DataFrame(clusters, columns=list(types)).astype(types)
+    own = listed.set_index("cluster").reindex(number)
+    table = areas.table(
+        cluster=np.where(number > 0, number, np.nan), ratio=own["ratio"].to_numpy(), p_value=own["p_value"].to_numpy()
+    )
+    summary = {
+        "llr": clusters[0]["llr"] if clusters else 0.0,
+        "p_value": clusters[0]["p_value"] if clusters else 1.0,
+        "significant_clusters": (listed["p_value"] <= wording.ALPHA).sum(),
+        "shape": shape,
+        "direction": direction,
+        "max_share": max_share,
+        "max_regions": most if shape == "flexible" else max_regions,
+        "max_radius_km": max_radius_km,
+        "mid_p": mid_p if restricted else None,
+        "secondary": secondary,
+        "replicates": replicates,
+        "seed": seed,
+    }
+    over_time = {"max_years": max_years, "prospective": prospective, "adjust_trend": adjust_trend} if time else {}
+    return Scan(table, summary | {"time": time} | over_time, listed)
+
+
+def _require_window(
+    shape: str, max_share: float, max_regions: int | None, max_radius_km: float | None, restricted: bool, mid_p: float
+) -> None:
+    require_choice("shape", shape, ("circular", "flexible"))
+    radius = 1 if max_radius_km is None else max_radius_km
+    for name, value, most in (("max_share", max_share, 1), ("mid_p", mid_p, 0.5), ("max_radius_km", radius, np.inf)):
+        if not (isinstance(value, Real) and 0 < float(value) <= most):
+            raise InputError(f"{name}={value!r} cannot be used. Give a number above 0 and at most {most}.")
+    if max_regions is not None:
+        most = _MOST_FLEXIBLE_REGIONS[bool(restricted)] if shape == "flexible" else 10**9
+        require_whole("max_regions", max_regions, 1, int(most))
+    if restricted and shape != "flexible":
+        raise InputError("restricted=True is for flexible windows. Add shape='flexible', or leave it out.")
+
+
+def _require_time(shape: str, time: bool, max_years: int | None, prospective: bool, adjust_trend: bool) -> None:
+    if time and shape != "circular":
+        raise InputError("time=True scans cylinders, whose base is a circle. Use shape='circular'.")
+    if not time and (max_years is not None or prospective or adjust_trend):
+        raise InputError("max_years, prospective and adjust_trend are for a space-time scan. Add time=True.")
+    if max_years is not None:
+        require_whole("max_years", max_years, 1, 1000)
+
+
+def _cells(areas: Areas, periods: list[str]) -> tuple[Null, np.ndarray]:
+    """The null over regions by periods, and the observed cases there."""
+    rows, width = areas.rows, len(periods) or 1
+    cell = areas.keys.get_indexer(rows["region"]) * width
+    if periods:
+        cell += pd.Index(periods).get_indexer(rows["year"])
+    cells = len(areas.keys) * width
+    return Null.over_cells(rows, areas.strata, cell, cells), np.bincount(cell, rows["cases"], cells).reshape(-1, width)
+
+
+def _describe(window: Window, search: Search, keys: pd.Index, periods: list[str]) -> dict[str, Any]:
+    members, (first, stop) = np.sort(window.members), window.span
+    cases, expected = (values[members, first:stop].sum() for values in (search.cases, search.expected))
+    years = {"first_year": years_of(periods[first])[0], "last_year": years_of(periods[stop - 1])[-1]} if periods else {}
+    return {
+        "regions": keys[members].tolist(),
+        "centre": keys[window.members[0]],
+        "radius_km": search.centres[window.members[:1]].distances(search.centres[members]).max(),
+        "cases": cases,
+        "expected": expected,
+        "ratio": cases / expected,
+        "llr": window.llr,
+        **years,
+    }

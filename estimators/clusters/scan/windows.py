@@ -1,0 +1,100 @@
+"""What the two shapes of window share: the search's terms, and the choice of clusters that do not overlap."""
+
+import heapq
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from riskatlas.estimators.progress import Advance
+from riskatlas.geo.distances import Places
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    centres: Places
+    # Regions by periods; a purely spatial scan has one.
+    cases: np.ndarray
+    expected: np.ndarray
+    sign: int
+    max_share: float
+    max_regions: int
+    max_radius_km: float
+
+    @property
+    def total(self) -> float:
+        return float(self.cases.sum())
+
+    @property
+    def cap(self) -> float:
+        """The most expected cases in a window, with room for rounding."""
+        return self.max_share * self.total * (1 + 1e-10)
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    llr: float
+    # The centre comes first.
+    members: np.ndarray
+    # From the first period up to, but not including, the second.
+    span: tuple[int, int] = (0, 1)
+
+
+class Shape(Protocol):
+    def best_ratios(self) -> np.ndarray:
+        """Each centre's best log likelihood ratio in the observed map."""
+
+    def best_window(self, centre: int, taken: np.ndarray) -> Window:
+        """The centre's best window among those with no `taken` region."""
+
+    def maxima(self, maps: np.ndarray, advance: Advance) -> np.ndarray:
+        """The best ratio of each simulated map; `maps` is replicates by cells."""
+
+
+def apart(shape: Shape, search_again: bool) -> Iterator[Window]:
+    """Clusters that share no region, best first.
+
+    SaTScan drops a centre whose best window overlaps an earlier cluster; smerc searches it again.
+    """
+    ratios = shape.best_ratios()
+    taken, nothing = np.zeros((2, len(ratios)), bool)
+    queue = [(-_rounded(ratio), centre) for centre, ratio in enumerate(ratios) if ratio > 0]
+    heapq.heapify(queue)
+    while queue:
+        promised, centre = heapq.heappop(queue)
+        if taken[centre]:
+            continue
+        window = shape.best_window(centre, taken if search_again else nothing)
+        if window.llr <= 0 or taken[window.members].any():
+            continue
+        if _rounded(window.llr) < -promised:
+            heapq.heappush(queue, (-_rounded(window.llr), centre))
+        else:
+            taken[window.members] = True
+            yield window
+
+
+def _rounded(ratio: float) -> float:
+    """So that equal windows tie, and the first key wins."""
+    return float(f"{ratio:.10g}")
+
+
+def on_all_cores(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
+    """The kernels release the interpreter's lock. NUMBA_NUM_THREADS limits the threads."""
+    from numba import config
+
+    threads = min(config.NUMBA_NUM_THREADS, os.cpu_count() or 1, len(items))  # type: ignore[attr-defined]
+    if threads <= 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
