@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 __version__ = "0.1.0"
 
 if _TYPE_CHECKING:
+    from riskatlas.estimators.clusters.focused import focused as focused
     from riskatlas.estimators.clusters.moran import moran as moran
+    from riskatlas.estimators.clusters.scan.scan import scan as scan
     from riskatlas.estimators.clusters.tango import tango as tango
     from riskatlas.estimators.rates.direct import rates as rates
     from riskatlas.estimators.rates.smr import smr as smr
@@ -17,6 +19,7 @@ if _TYPE_CHECKING:
     from riskatlas.estimators.smoothing.empirical_bayes import empirical_bayes as empirical_bayes
     from riskatlas.geo.read import read_regions as read_regions
     from riskatlas.geo.regions import Regions as Regions
+    from riskatlas.geo.satscan import read_satscan as read_satscan
     from riskatlas.layers.atlas import open_atlas as open_atlas
     from riskatlas.layers.map import map as map
     from riskatlas.tables.errors import InputError as InputError
@@ -27,12 +30,15 @@ _HOMES = {
     "Regions": "geo.regions",
     "bym": "estimators.smoothing.bym",
     "empirical_bayes": "estimators.smoothing.empirical_bayes",
+    "focused": "estimators.clusters.focused",
     "map": "layers.map",
     "moran": "estimators.clusters.moran",
     "open_atlas": "layers.atlas",
     "rates": "estimators.rates.direct",
     "read_regions": "geo.read",
+    "read_satscan": "geo.satscan",
     "read_table": "tables.read",
+    "scan": "estimators.clusters.scan.scan",
     "smr": "estimators.rates.smr",
     "tango": "estimators.clusters.tango",
 }

@@ -38,9 +38,14 @@ def plan(request: Request, inputs: Inputs) -> list[Analysis]:
         analyses.append(
             Analysis("rates", lambda: ra.rates(counts, inputs.standard, request.max_age, strata=strata), asked)
         )
+    analyses.append(Analysis("empirical_bayes", lambda: ra.empirical_bayes(counts, strata=strata)))
+    analyses.append(Analysis("scan", lambda: ra.scan(counts, regions, **simulation)))
+    if inputs.sources is not None:
+        analyses.append(
+            Analysis("focused", lambda: ra.focused(counts, regions, inputs.sources, **simulation), required=True)
+        )
     return [
         *analyses,
-        Analysis("empirical_bayes", lambda: ra.empirical_bayes(counts, strata=strata)),
         Analysis("tango", lambda: ra.tango(counts, regions, **simulation)),
         Analysis("moran", lambda: ra.moran(counts, regions, seed=request.seed, strata=strata)),
     ]

@@ -64,6 +64,7 @@ def _build_or_check(
     population: Annotated[Path | None, _file("Populations, if the counts have none.")] = None,
     reference: Annotated[Path | None, _file("Rates to expect, in place of the study area's own.")] = None,
     centres: Annotated[Path | None, _file("Population centres, in place of centroids.")] = None,
+    sources: Annotated[Path | None, _file("Suspected sources: points, lon and lat, or region keys.")] = None,
     key: Annotated[str | None, _column("The boundaries' key.")] = None,
     name: Annotated[str | None, _column("The boundaries' names.")] = None,
     layer: Annotated[str | None, Option(help="The boundary file's layer, if it has several.")] = None,

@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import geopandas as gpd
 import pandas as pd
 
 from riskatlas.data import demo
@@ -17,8 +18,10 @@ from riskatlas.geo.files import read_shapes
 from riskatlas.geo.points import read_points
 from riskatlas.geo.read import read_regions
 from riskatlas.geo.regions import Regions
+from riskatlas.geo.satscan import read_coordinates
+from riskatlas.geo.sources import locate_sources
+from riskatlas.tables import satscan
 from riskatlas.tables.counts import (
-    DIMENSIONS,
     normalise,
     present,
     require_columns,
@@ -43,6 +46,7 @@ class Request:
     population: Path | None = None
     reference: Path | None = None
     centres: Path | None = None
+    sources: Path | None = None
     key: str | None = None
     name: str | None = None
     layer: str | None = None
@@ -66,18 +70,25 @@ class Inputs:
     counts: pd.DataFrame
     areas: Areas
     standard: str | pd.DataFrame
+    sources: pd.DataFrame | None
 
 
 def load(request: Request) -> Inputs:
-    with blaming(request.regions.name):
-        shapes = read_shapes(request.regions, request.layer, request.crs, request.encoding)
-    shapes.attrs["source"] = request.regions.name
+    shapes = _shapes(request)
     known = {loose_key(cell) for cells in keys.attribute_texts(shapes).values() for cell in cells.unique()}
-    counts = read_keyed(request.counts, request.columns, encoding=request.encoding, keys=known)
+    from_satscan = request.counts.suffix.lower() == ".cas"
+    if not from_satscan:
+        counts = read_keyed(request.counts, request.columns, encoding=request.encoding, keys=known)
+    elif request.population:
+        counts = satscan.read_counts(request.counts, request.population, None)
+    else:
+        raise InputError(
+            f"{request.counts.name}: a SaTScan case file has no people. Give its .pop file as --population."
+        )
     regions = read_regions(shapes, request.key, request.name, counts=counts)
     counts = _on_map(counts, regions, request, "cases")
     as_read = counts
-    if request.population:
+    if request.population and not from_satscan:
         population = read_keyed(request.population, {}, encoding=request.encoding, keys=known)
         counts = _with_population(counts, _on_map(population, regions, request, "population"), request)
     elif request.reference:
@@ -87,6 +98,15 @@ def load(request: Request) -> Inputs:
     if request.centres:
         regions = regions.with_centres(read_points(request.centres, regions._frame.crs))
     return _checked(regions, counts, request)
+
+
+def _shapes(request: Request) -> gpd.GeoDataFrame:
+    if request.regions.suffix.lower() == ".geo":
+        return read_coordinates(request.regions, request.crs)
+    with blaming(request.regions.name):
+        shapes = read_shapes(request.regions, request.layer, request.crs, request.encoding)
+    shapes.attrs["source"] = request.regions.name
+    return shapes
 
 
 def load_demo() -> tuple[Request, Inputs]:
@@ -149,11 +169,18 @@ def _checked(regions: Regions, counts: pd.DataFrame, request: Request) -> Inputs
         note(f"{areas.source} has no row for {plural(len(absent), 'region')}, shown as no data: {listing(absent, 10)}.")
     if request.max_age is not None and not {"age", "population"} <= set(counts.columns):
         raise InputError(f"{areas.source}: --max-age needs ages and populations. Add them, or leave it out.")
+    sources = read_points(request.sources, regions._frame.crs) if request.sources else None
+    if sources is not None:
+        locate_sources(sources, regions)
+    return Inputs(regions, counts, areas, _standard(request), sources)
+
+
+def _standard(request: Request) -> str | pd.DataFrame:
     if request.standard in STANDARDS:
-        return Inputs(regions, counts, areas, request.standard)
+        return request.standard
     if not Path(request.standard).is_file():
         raise InputError(f"--standard {request.standard} is not known. Give a file, or one of: {listing(STANDARDS)}.")
-    return Inputs(regions, counts, areas, read_table(request.standard, encoding=request.encoding))
+    return read_table(request.standard, encoding=request.encoding)
 
 
 def describe(inputs: Inputs) -> list[str]:
@@ -165,7 +192,7 @@ def describe(inputs: Inputs) -> list[str]:
         f"{areas.source}: {plural(len(counts), 'row')}, with {plural(areas.cases.sum(), 'case')} and "
         f"{areas.expected.sum():,.1f} expected in {plural(len(areas.keys), 'region')}.",
     ]
-    lines += [f"{column}: {listing(counts[column].unique(), 25)}" for column in present(counts, DIMENSIONS[1:])]
+    lines += [f"{column}: {listing(counts[column].unique(), 25)}" for column in present(counts, ("age", "sex", "year"))]
     return lines
 
 

@@ -12,6 +12,7 @@ from riskatlas.estimators import expected
 from riskatlas.tables import ages
 from riskatlas.tables.counts import (
     DIMENSIONS,
+    STRATUM,
     add_up,
     column_names,
     normalise,
@@ -110,7 +111,7 @@ def by_area(
         rows = complete_regions(rows, denominator, source)
         require_people(rows, denominator)
         rows = rows.sort_values(present(rows, (*DIMENSIONS, *further)), ignore_index=True)
-        columns = present(rows, ("age", "sex", *further))
+        columns = present(rows, ("age", "sex", STRATUM, *further))
         if denominator == "population":
             _note_gaps(rows, columns, source)
             if reference is None:
@@ -154,7 +155,7 @@ def require_people(rows: pd.DataFrame, denominator: str) -> None:
 
 def _note_gaps(rows: pd.DataFrame, strata: list[str], source: str) -> None:
     """Say where a population falls short of a full adjustment."""
-    if "age" not in strata:
+    if "age" not in strata and STRATUM not in strata:
         note(
             f"{source} has no ages, so the ratios are not adjusted for age: "
             "an area with more old people will look worse than it is."

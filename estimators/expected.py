@@ -7,6 +7,7 @@ import pandas as pd
 
 from riskatlas.tables import ages
 from riskatlas.tables.counts import (
+    DIMENSIONS,
     add_up,
     normalise,
     present,
@@ -56,7 +57,7 @@ def from_reference(rows: pd.DataFrame, reference: pd.DataFrame, strata: Sequence
         reference = reference[~unclassified(reference)]
         if "year" in reference and reference["year"].nunique() == 1:
             reference = reference.drop(columns="year")
-        keys = present(reference, present(rows, ("age", "sex", "year", *strata)))
+        keys = present(reference, present(rows, (*DIMENSIONS[1:], *strata)))
         for column in present(rows, ("age", "sex")):
             if column not in keys:
                 note(f"{source} has no {column}, so the expected counts are not adjusted for it.")
@@ -89,5 +90,5 @@ def _on_common_ages(
             "its age groups are narrower than those of the counts, and rates cannot be pooled. "
             "Give the reference as cases and population."
         )
-    rows = regroup_ages(rows, ours, present(rows, ("region", "age", "sex", "year", *strata)), source)
+    rows = regroup_ages(rows, ours, present(rows, (*DIMENSIONS, *strata)), source)
     return rows, reference.assign(age=reference["age"].map(theirs))

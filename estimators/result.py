@@ -36,6 +36,23 @@ class MapLayer:
     prominence: int = 0
 
 
+@dataclass(frozen=True)
+class Outline:
+    """A line around some regions. Those of one `group` are switched on and off together."""
+
+    group: str
+    keys: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Marker:
+    group: str
+    label: str
+    longitude: float
+    latitude: float
+    rings_km: tuple[float, ...]
+
+
 COUNTS_IN_TOOLTIP = (("cases", "Cases"), ("expected", "Expected"))
 
 
@@ -66,6 +83,16 @@ class Result:
 
     def _layers(self) -> list[MapLayer]:
         raise NotImplementedError
+
+    def _mapped(self) -> pd.DataFrame:
+        """The table that `_layers` describes."""
+        return self.table
+
+    def _outlines(self) -> list[Outline]:
+        return []
+
+    def _markers(self) -> list[Marker]:
+        return []
 
     def _findings(self, names: Names) -> list[str]:
         """Plain sentences. The first is the headline."""

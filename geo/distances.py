@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import geopandas as gpd
 import numpy as np
 import shapely
-from pyproj import CRS
+from pyproj import CRS, Transformer
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+# Distances within a millimetre of each other are tied.
+SAME_KM = 1e-6
 _EQUATORIAL_KM = 6378.137
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 _MEAN_RADIUS_KM = 6371.0088
@@ -62,6 +64,14 @@ class Places:
         """The shapes' centroids, measured as a map in `crs` is."""
         flat = longitude_latitude(shapes) if is_geodesic(crs) else np.asarray(shapes.to_crs(crs).array)
         return cls.from_flat(shapely.get_coordinates(shapely.centroid(flat)), crs)
+
+    def longitude_latitude(self, crs: CRS) -> tuple[np.ndarray, np.ndarray]:
+        """For places measured as a map in `crs` is."""
+        if is_geodesic(crs):
+            x, y, z = self.coordinates.T
+            return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y) * (1 - _ECCENTRICITY_SQUARED)))
+        x, y = self.coordinates.T * 1000 / crs.axis_info[0].unit_conversion_factor
+        return Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y)
 
     def __len__(self) -> int:
         return len(self.coordinates)

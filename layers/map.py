@@ -14,10 +14,11 @@ from branca.element import Element
 from xstatic.pkg import leaflet
 
 from riskatlas.estimators.result import MapLayer, Result, plain
+from riskatlas.geo.keys import match_keys
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.layers.assets import asset
 from riskatlas.layers.colours import classify, ratio_breaks
-from riskatlas.layers.outline import encode_shapes
+from riskatlas.layers.outline import Drawing
 from riskatlas.tables.errors import InputError, blaming, listing
 
 DEFAULT_TITLE = "Risk atlas"
@@ -69,41 +70,60 @@ def _leaflet(name: str) -> str:
 def map(regions: Regions, *results: Result, title: str = DEFAULT_TITLE) -> folium.Map:
     """A map with a layer for each result. It shows in a notebook, and `.save(path)` writes one offline page."""
     require_regions(regions)
-    tables = []
     for result in results:
         if not isinstance(result, Result):
             raise InputError(f"a {type(result).__name__} is not a result. Pass what smr() and the like return.")
-        with blaming(result._kind):
-            if "region" not in result.table:
-                raise InputError("this result is not by region, so it cannot be mapped. Give the counts a region.")
-            keys = regions._match(result.table["region"], result._kind)
-            if not keys.is_unique:
-                repeated = listing(keys[keys.duplicated()].unique(), 5)
-                raise InputError(f"there are several rows for {repeated}. Map one group at a time.")
-        tables.append(result.table.assign(region=keys))
-    return draw_map(regions._frame, list(zip(results, tables, strict=True)), title, "")
+    return draw_map(regions._frame, results, title, "")
 
 
-def draw_map(
-    shapes: gpd.GeoDataFrame, results: Sequence[tuple[Result, pd.DataFrame]], title: str, credit: str
-) -> folium.Map:
-    layers = [
-        (layer, table.set_index("region").reindex(shapes["region"]))
-        for result, table in results
-        for layer in result._layers()
-    ]
+def draw_map(shapes: gpd.GeoDataFrame, results: Sequence[Result], title: str, credit: str) -> folium.Map:
+    keys, drawing = pd.Index(shapes["region"]), Drawing(shapes.geometry)
+    tables = [_on_map(result, keys) for result in results]
+    layers = [(layer, table) for result, table in zip(results, tables, strict=True) for layer in result._layers()]
     layers.sort(key=lambda pair: -pair[0].prominence)
     # One scale for all ratios, so that raw and smoothed can be compared.
     breaks = ratio_breaks(next((table[layer.column] for layer, table in layers if layer.scale == "ratio"), []))
+    outlines = [
+        {
+            "group": outline.group,
+            "parts": drawing.around(keys.get_indexer(match_keys(pd.Series(outline.keys), keys, result._kind))),
+        }
+        for result in results
+        for outline in result._outlines()
+    ]
+    markers = [
+        {
+            "group": marker.group,
+            "label": marker.label,
+            "at": drawing.place(marker.longitude, marker.latitude),
+            "rings": marker.rings_km,
+        }
+        for result in results
+        for marker in result._markers()
+    ]
     data = {
         "title": title,
         "credit": credit,
-        "keys": shapes["region"].tolist(),
+        "keys": keys.tolist(),
         "names": shapes["name"].tolist(),
-        "outline": encode_shapes(shapes.geometry),
+        "outline": drawing.shapes(),
         "layers": [_layer_data(layer, table, breaks) for layer, table in layers],
+        "outlines": outlines,
+        "markers": markers,
     }
     return _OfflineMap(title, data)
+
+
+def _on_map(result: Result, keys: pd.Index) -> pd.DataFrame:
+    table = result._mapped()
+    with blaming(result._kind):
+        if "region" not in table:
+            raise InputError("this result is not by region, so it cannot be mapped. Give the counts a region.")
+        matched = match_keys(table["region"], keys, result._kind)
+        if not matched.is_unique:
+            repeated = listing(matched[matched.duplicated()].unique(), 5)
+            raise InputError(f"there are several rows for {repeated}. Map one group at a time.")
+    return table.set_index(matched).reindex(keys)
 
 
 def _layer_data(layer: MapLayer, table: pd.DataFrame, breaks: list[float]) -> dict[str, Any]:

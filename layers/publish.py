@@ -38,7 +38,7 @@ def publish(folder: Path, shapes: gpd.GeoDataFrame, results: Mapping[str, Result
             draft = Path(scratch)
             write_store(draft / FILE_NAME, shapes, results, about)
             atlas = open_atlas(draft)
-            layers = [(result, result.table) for result in atlas._results.values()]
+            layers = list(atlas._results.values())
             draw_map(atlas._shapes, layers, atlas._about["title"], atlas._about["credit"]).save(draft / "map.html")
             (draft / "report.html").write_text(write_report(atlas), encoding="utf-8")
             for name in FILES:

@@ -11,7 +11,8 @@ from riskatlas.tables.labels import BOTH, sex_label, year_label, years_of
 from riskatlas.tables.notes import note
 from riskatlas.tables.text import as_text, parse_cells
 
-DIMENSIONS = ("region", "age", "sex", "year")
+STRATUM = "stratum"
+DIMENSIONS = ("region", "age", "sex", "year", STRATUM)
 MEASURES = ("cases", "expected", "population")
 _LARGEST = 1e12
 
@@ -56,6 +57,7 @@ def normalise(frame: pd.DataFrame) -> pd.DataFrame:
         "age": ages.age_label,
         "sex": sex_label,
         "year": year_label,
+        STRATUM: str,
     }
     for column in present(frame, DIMENSIONS):
         frame[column] = parse_cells(frame[column], parsers[column])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from riskatlas.tables import ages
-from riskatlas.tables.counts import add_up, present, regroup_ages, source_of
+from riskatlas.tables.counts import DIMENSIONS, add_up, present, regroup_ages, source_of
 from riskatlas.tables.errors import InputError, listing, plural
 from riskatlas.tables.labels import years_of
 from riskatlas.tables.notes import note
@@ -31,7 +31,7 @@ def join_population(counts: pd.DataFrame, population: pd.DataFrame, strata: Sequ
         if (column in counts) != (column in population):
             lacking = people_from if column in counts else cases_from
             note(f"{lacking} has no {column}, so the other table was added up over {column}.")
-    keys = present(population, present(counts, ("region", "age", "sex", "year", *strata)))
+    keys = present(population, present(counts, (*DIMENSIONS, *strata)))
     if "age" in keys:
         ours, theirs = ages.common_groups(ages.spans(counts["age"].unique()), ages.spans(population["age"].unique()))
         counts = regroup_ages(counts, ours, keys, cases_from)

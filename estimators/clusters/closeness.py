@@ -30,10 +30,15 @@ def choose_scales(scales_km: float | Sequence[float] | None, centres: Places) ->
         gaps = centres.nearest(centres, rank=2)
         typical = np.median(gaps[gaps > 0]) if gaps.any() else largest
         return np.geomspace(min(typical, largest / 2) / 2, largest, SCALES)
+    return distances_given("scales_km", scales_km)
+
+
+def distances_given(name: str, given: float | Sequence[float]) -> np.ndarray:
+    """The user's distances, in order."""
     try:
-        scales = np.unique(np.asarray(scales_km, float))
+        distances = np.unique(np.asarray(given, float))
     except (TypeError, ValueError):
-        scales = np.array([])
-    if not 1 <= len(scales) <= MOST_SCALES or not (np.isfinite(scales) & (scales > 0)).all():
-        raise InputError(f"scales_km={scales_km!r} cannot be used. Give 1 to {MOST_SCALES} distances above 0.")
-    return scales
+        distances = np.array([])
+    if not 1 <= len(distances) <= MOST_SCALES or not (np.isfinite(distances) & (distances > 0)).all():
+        raise InputError(f"{name}={given!r} cannot be used. Give 1 to {MOST_SCALES} distances above 0.")
+    return distances

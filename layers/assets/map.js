@@ -52,7 +52,8 @@ function drawAtlas(map, atlas) {
       if (current.limits) {
         lines.push(`95% limits: ${current.limits.map((limit) => format(limit[index], digits)).join(" to ")}`);
       }
-      lines.push(...current.details.map(([label, values]) => `${label}: ${format(values[index])}`));
+      const known = current.details.filter(([, values]) => values[index] !== null);
+      lines.push(...known.map(([label, values]) => `${label}: ${format(values[index])}`));
     }
     box.append(...lines.map((line) => element("div", "", line)));
     return box;
@@ -88,10 +89,43 @@ function drawAtlas(map, atlas) {
     return choices;
   }
 
+  /* Lines and marks that lie over whichever layer is shown, each group with its own switch. */
+  function addOverlays() {
+    const groups = new Map();
+    const add = (name, shape) => {
+      if (!groups.has(name)) groups.set(name, L.layerGroup());
+      groups.get(name).addLayer(shape);
+    };
+    // In SVG, which lets the pointer through to the areas beneath.
+    map.createPane("atlas-lines").style.zIndex = 450;
+    const renderer = L.svg({ pane: "atlas-lines" });
+    const line = { renderer, color: "#111827", fill: false, interactive: false };
+    for (const { group, parts } of atlas.outlines) {
+      const rings = parts.map((part) => part.map(decodeRing));
+      add(group, L.polygon(rings, { ...line, weight: atlas.keys.length > 600 ? 1 : 2, className: "atlas-outline" }));
+    }
+    for (const { group, label, at, rings } of atlas.markers) {
+      for (const km of rings) {
+        add(group, L.circle(at, { ...line, radius: km * 1000, weight: 1, opacity: 0.5, dashArray: "3 4", className: "atlas-ring" }));
+      }
+      const reach = rings.length ? `Rings at ${rings.join(", ")} km` : "";
+      const mark = { renderer, radius: 5, color: "#111827", weight: 1.5, fillColor: "#fde047", fillOpacity: 1 };
+      const text = element("div", "", element("strong", "", label), element("div", "", reach));
+      add(group, L.circleMarker(at, { ...mark, className: "atlas-source" }).bindTooltip(text, { className: "atlas-tooltip" }));
+    }
+    for (const [name, group] of groups) {
+      const box = Object.assign(element("input"), { type: "checkbox", checked: true });
+      box.addEventListener("change", () => (box.checked ? group.addTo(map) : group.remove()));
+      overlays.append(element("label", "atlas-row", box, name));
+      group.addTo(map);
+    }
+  }
+
   let current = null;
   const noData = hatching();
+  const overlays = element("div", "atlas-overlays");
   const legend = element("div", "atlas-legend");
-  const panel = element("div", "atlas-panel", element("h1", "", atlas.title), layerSwitch(), legend);
+  const panel = element("div", "atlas-panel", element("h1", "", atlas.title), layerSwitch(), overlays, legend);
   if (atlas.credit) panel.append(element("p", "atlas-credit", `Data: ${atlas.credit}`));
   L.DomEvent.disableClickPropagation(panel).disableScrollPropagation(panel);
   Object.assign(L.control({ position: "topright" }), { onAdd: () => panel }).addTo(map);
@@ -110,5 +144,6 @@ function drawAtlas(map, atlas) {
     return area.bindTooltip(() => tooltip(index), { sticky: true, className: "atlas-tooltip" }).addTo(map);
   });
   map.on("zoomend", () => areas.forEach((area) => area.setStyle({ weight: borderWidth() })));
+  addOverlays();
   if (atlas.layers.length) show(atlas.layers[0]);
 }

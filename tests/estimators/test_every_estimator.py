@@ -16,6 +16,14 @@ ESTIMATORS = {
     "rates": lambda counts, regions: ra.rates(counts.rename(columns={"expected": "population"})),
     "empirical_bayes": lambda counts, regions: ra.empirical_bayes(counts),
     "bym": ra.bym,
+    "scan": lambda counts, regions: ra.scan(counts, regions, replicates=99),
+    "flexible": lambda counts, regions: ra.scan(counts, regions, "flexible", max_regions=4, replicates=99),
+    **{
+        f"focused {method}": lambda counts, regions, method=method: ra.focused(
+            counts, regions, ["5", "9"], method, replicates=99
+        )
+        for method in ("tango", "stone", "score")
+    },
     "moran": lambda counts, regions: ra.moran(counts, regions, replicates=99),
     "tango": lambda counts, regions: ra.tango(counts, regions, replicates=99),
 }
@@ -31,7 +39,8 @@ def estimate(request):
 
 
 def assert_finite(result):
-    numbers = result.table.select_dtypes("number").drop(columns=["adjusted", "cluster"], errors="ignore")
+    by_design_blank = {"rates": ["adjusted"], "scan": ["cluster", "ratio", "p_value"]}.get(result._kind, [])
+    numbers = result.table.select_dtypes("number").drop(columns=by_design_blank)
     assert np.isfinite(numbers.to_numpy(float)).all()
     assert json.loads(json.dumps(result.summary, allow_nan=False)) == result.summary
 

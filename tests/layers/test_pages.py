@@ -109,3 +109,20 @@ def test_detailed_shapes_are_simplified_without_gaps(monkeypatch):
 def test_a_result_of_another_map_is_refused():
     with pytest.raises(ra.InputError, match="these keys: 77"):
         ra.map(ra.read_regions(grid()), ra.smr(counts_for(["1", "77"])))
+
+
+def test_clusters_are_outlined_and_sources_marked(tmp_path, visit):
+    counts = counts_for(grid(5).code, spread=0)
+    counts.loc[[6, 7], "cases"] *= 4
+    pd.DataFrame({"name": [AWKWARD], "x": [401_900], "y": [3_901_500]}).to_csv(tmp_path / "sources.csv", index=False)
+    assert run("build", *write_study(tmp_path, grid(5), counts), "--sources", tmp_path / "sources.csv").exit_code == 0
+    atlas, page = ra.open_atlas(tmp_path / "atlas"), visit(tmp_path / "atlas" / "map.html")
+    assert page.locator(".atlas-outline").count() == atlas.summaries["scan"]["significant_clusters"] >= 1
+    assert page.locator(".atlas-ring").count() >= 2
+    page.hover(".atlas-source")
+    assert page.locator(".atlas-tooltip", has_text="Rings at").inner_text().startswith(AWKWARD)
+    page.get_by_label("Significant clusters").uncheck()
+    assert page.locator(".atlas-outline").count() == 0
+    report = visit(tmp_path / "atlas" / "report.html").inner_text("main")
+    assert f"more cases near {AWKWARD}" in report
+    assert "does not show the exact boundary" in report

@@ -1,0 +1,207 @@
+"""Tests for an excess around sources that were fixed beforehand (Tango, section 6.2)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from riskatlas.estimators import progress, wording
+from riskatlas.estimators.areas import Strata, by_area
+from riskatlas.estimators.clusters.bands import by_band
+from riskatlas.estimators.clusters.closeness import choose_scales
+from riskatlas.estimators.clusters.focused_statistics import Statistic, Stone, score_statistic, tango_statistic
+from riskatlas.estimators.clusters.null import Null, adjusted_p, monte_carlo_p, require_simulation
+from riskatlas.estimators.result import COUNTS_IN_TOOLTIP, MapLayer, Marker, Names, Result
+from riskatlas.geo.distances import Places
+from riskatlas.geo.regions import Regions
+from riskatlas.geo.sources import locate_sources
+from riskatlas.tables.errors import InputError, listing, require_choice
+from riskatlas.tables.notes import note
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS = {"tango": "Tango's focused test", "stone": "Stone's test", "score": "the score test"}
+# Nearer than this, a source is at a region's centre.
+_AT_CENTRE_KM = 0.001
+
+
+def focused(
+    counts: pd.DataFrame,
+    regions: Regions,
+    sources: str | Sequence[str] | gpd.GeoDataFrame | gpd.GeoSeries,
+    method: str = "tango",
+    *,
+    scales_km: float | Sequence[float] | None = None,
+    bands_km: Sequence[float] | None = None,
+    replicates: int = 999,
+    seed: int = 0,
+    strata: Strata = None,
+) -> "Focused":
+    """Test whether the risk rises towards one or several sources: region keys, or points in any CRS.
+
+    "tango" weights each region's excess by exp(-4 (d / scale)^2), and takes the largest z over `scales_km`.
+    "stone" takes the largest ratio of observed to expected cases within any distance. "score" is Lawson and
+    Waller's z, with weights 1 / d. The p-values are one-sided, from maps simulated by age, sex and `strata`.
+
+    The summary is the joint answer: the sources' weights are added, or for "stone" the nearest source counts.
+    `.sources` has each one's own, with `p_value` adjusted for their number. `.bands` has the cases by distance
+    from the nearest source, cut at `bands_km`. `contribution` is each region's percentage of the weighted excess,
+    negative for a deficit.
+    """
+    require_choice("method", method, METHODS)
+    require_simulation(replicates, seed)
+    if scales_km is not None and method != "tango":
+        raise InputError("scales_km is for method='tango'. Leave it out.")
+    areas = by_area(counts, regions, strata).require(2)
+    sites, places = locate_sources(sources, regions)
+    centres, null = regions._centres[regions._index.get_indexer(areas.keys)], Null.of(areas)
+    distances = places.distances(centres)
+    nearest = distances.min(axis=0)
+    bands = by_band(nearest, areas.cases, null.expected, bands_km)
+    scales = choose_scales(scales_km, centres) if method == "tango" else np.array([])
+    if method == "score":
+        distances = _off_centre(distances, centres, areas.keys)
+    elif method == "tango" and (unreached := distances.min(axis=1) > scales.max()).any():
+        note(
+            f"No region is within the largest scale, {scales.max():,.1f} km, of {listing(sites['source'][unreached])}, "
+            "so the test can say little there. Give larger scales_km."
+        )
+
+    def statistic_for(some: np.ndarray) -> Statistic:
+        if method == "tango":
+            return tango_statistic(some, null, scales)
+        return Stone(some, null) if method == "stone" else score_statistic(some, null)
+
+    # The joint test, then each source's own; with one source they are the same.
+    groups = [distances, *distances[:, None]] if len(sites) > 1 else [distances]
+    statistics = [statistic_for(group) for group in groups]
+    values = [[statistic.candidates(areas.cases[None]).max(axis=1) for statistic in statistics]]
+    with progress.task("Focused test", replicates) as advance:
+        for batch in null.batches(replicates, seed):
+            for maps in np.array_split(batch, -(-len(batch) // 128)):
+                values.append([statistic.candidates(maps).max(axis=1) for statistic in statistics])
+                advance(len(maps))
+    found = np.hstack(values)
+    own = found[-len(sites) :]
+
+    best = int(np.argmax(statistics[0].candidates(areas.cases[None])[0].round(9)))
+    weights = statistics[0].weights(best)
+    terms = weights * (areas.cases - null.expected)
+    net = abs(terms.sum())
+    share = 100 * terms / net if net > 1e-9 * (weights * null.expected).sum() else np.zeros(len(terms))
+    summary = {"statistic": found[0, 0], "p_value": float(monte_carlo_p(found[0, 0], found[0, 1:])), "method": method}
+    if method != "score":
+        summary["scale_km"] = scales[best] if method == "tango" else nearest[weights > 0].max()
+    sites = sites.assign(
+        statistic=own[:, 0],
+        p_value=adjusted_p(own),
+        p_unadjusted=[float(monte_carlo_p(row[0], row[1:])) for row in own],
+    )
+    table = areas.table(distance_km=nearest, contribution=share)
+    return Focused(table, summary | {"replicates": replicates, "seed": seed}, sites, bands)
+
+
+def _off_centre(distances: np.ndarray, centres: Places, keys: pd.Index) -> np.ndarray:
+    """1 / distance is infinite in a source's own region, whose people do not all live at the source."""
+    at_centre = distances < _AT_CENTRE_KM
+    for region in np.flatnonzero(at_centre.any(axis=0)):
+        others = centres[region : region + 1].distances(centres)[0]
+        typical = others[others >= _AT_CENTRE_KM].min(initial=np.inf) / 2
+        distances = np.where(at_centre & (np.arange(len(keys)) == region), typical, distances)
+        note(
+            f"A source is at the centre of {keys[region]}, "
+            f"so its distance was taken as {typical:.2f} km, half way to the next."
+        )
+    return distances
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Focused(Result):
+    sources: pd.DataFrame
+    bands: pd.DataFrame
+
+    _kind = "focused"
+    _title = "Risk around the sources"
+    _caption = "Observed over expected cases by distance from the nearest source, with 95% limits."
+    _method = (
+        "A focused test asks whether the risk rises towards the sources, against simulated maps where it does not. "
+        "It holds only if the sources were chosen before the map was seen. An excess does not show that a source "
+        "caused it, since nearby areas may differ in other ways; and finding none does not show that a source is "
+        "safe, since a small excess may not be detectable. Distances are to the areas' centres, not to homes."
+    )
+
+    def _draw(self, names: Names) -> "Figure":
+        from riskatlas.estimators.clusters.plots import risk_by_distance
+
+        return risk_by_distance(self.bands, self._band_labels())
+
+    def _band_labels(self) -> list[str]:
+        edges = self.bands[["from_km", "to_km"]].to_numpy()
+        return [f"over {near:g}" if np.isnan(far) else f"{near:g} to {far:g}" for near, far in edges]
+
+    def _layers(self) -> list[MapLayer]:
+        explanation = (
+            f"Km from each area's centre to the nearest source (joint test: {wording.p_text(self.summary['p_value'])})."
+        )
+        details = (("contribution", "Contribution (%)"), *COUNTS_IN_TOOLTIP)
+        return [
+            MapLayer(
+                "distance_km",
+                "Distance from a source",
+                explanation,
+                "quantity",
+                details=details,
+                breaks=self._rings[:4],
+            )
+        ]
+
+    @property
+    def _rings(self) -> tuple[float, ...]:
+        return tuple(self.bands["to_km"].dropna())
+
+    def _markers(self) -> list[Marker]:
+        return [
+            Marker(
+                "Sources and distance rings",
+                f"{site.source} ({wording.p_text(site.p_value)})",
+                site.lon,
+                site.lat,
+                self._rings,
+            )
+            for site in self.sources.itertuples()
+        ]
+
+    def _findings(self, names: Names) -> list[str]:
+        sites = self.sources
+        around = sites["source"].iloc[0] if len(sites) == 1 else f"the {len(sites)} sources together"
+        figures = f"({METHODS[self.summary['method']]}, {wording.p_text(self.summary['p_value'])})"
+        if self.summary["p_value"] <= wording.ALPHA:
+            sentence = (
+                f"There are more cases near {around} than chance would explain {figures}; that does not show a cause."
+            )
+        else:
+            sentence = f"There is no clear excess of cases near {around} {figures}."
+        if len(sites) > 1:
+            clear = listing(sites.loc[sites["p_value"] <= wording.ALPHA, "source"], 5)
+            verdict = f"there is an excess near {clear}" if clear else "none stands out"
+            sentence += f" One by one, allowing for their number, {verdict}."
+        return [sentence]
+
+    def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
+        bands, sites = self.bands, self.sources
+        by_distance = {
+            "Distance (km)": self._band_labels(),
+            "Areas": bands["regions"],
+            "Cases": bands["cases"].map("{:,}".format),
+            "Expected": bands["expected"].map("{:,.1f}".format),
+            "Ratio (95% limits)": list(map(wording.with_limits, bands["ratio"], bands["lower"], bands["upper"])),
+        }
+        tables = {"Cases by distance; expected cases are scaled to the map's total": pd.DataFrame(by_distance)}
+        if len(sites) > 1:
+            each = {"Source": sites["source"], "Statistic": sites["statistic"].map("{:.2f}".format)}
+            tables["Each source"] = pd.DataFrame(each | {"Adjusted p-value": sites["p_value"].map("{:.3g}".format)})
+        return tables

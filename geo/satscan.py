@@ -1,0 +1,53 @@
+"""`read_satscan`: SaTScan's coordinate file as regions, beside its counts."""
+
+from os import PathLike
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+
+from riskatlas.geo.files import with_crs
+from riskatlas.geo.read import read_regions
+from riskatlas.geo.regions import Regions
+from riskatlas.tables import satscan
+from riskatlas.tables.errors import InputError, blaming, option
+from riskatlas.tables.notes import note
+
+
+def read_satscan(
+    cases: str | PathLike[str],
+    population: str | PathLike[str],
+    coordinates: str | PathLike[str],
+    *,
+    crs: object = None,
+    years: tuple[int, int] | None = None,
+) -> tuple[pd.DataFrame, Regions]:
+    """SaTScan's case, population and coordinate files for the Poisson model, as counts and regions.
+
+    The counts are by year, with person-years interpolated between the censuses as SaTScan does. The files'
+    covariates become one `stratum` column, which every estimator adjusts for. `years` is the first and last year
+    of the study, by default those of the cases. Coordinates are latitude then longitude, or with `crs`, x then y.
+    """
+    return satscan.read_counts(Path(cases), Path(population), years), read_regions(
+        read_coordinates(Path(coordinates), crs), "region"
+    )
+
+
+def read_coordinates(path: Path, crs: object) -> gpd.GeoDataFrame:
+    with blaming(path.name):
+        cells = satscan.read_fields(path)
+        if cells.shape[1] != 3:
+            raise InputError(f"each line has {cells.shape[1]} fields. Give a location and two coordinates.")
+        first, second = (satscan.numbers(cells[column]) for column in (1, 2))
+        if crs is None and (first.abs().max() > 90 or second.abs().max() > 180):
+            raise InputError(
+                f"the coordinates are not latitude then longitude. If they are x and y, give {option('crs')}."
+            )
+    if crs is None:
+        note(f"{path.name}: the coordinates were read as latitude then longitude. For x and y, give {option('crs')}.")
+    geometry = gpd.points_from_xy(second, first) if crs is None else gpd.points_from_xy(first, second)
+    points = gpd.GeoDataFrame({"region": cells[0]}, geometry=geometry).reset_index(drop=True)
+    with blaming(path.name):
+        points = with_crs(points, 4326 if crs is None else crs, path.name)
+    points.attrs["source"] = path.name
+    return points
