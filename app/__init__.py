@@ -17,18 +17,23 @@ if _TYPE_CHECKING:
     from riskatlas.estimators.rates.smr import smr as smr
     from riskatlas.estimators.smoothing.bym import bym as bym
     from riskatlas.estimators.smoothing.empirical_bayes import empirical_bayes as empirical_bayes
+    from riskatlas.geo.case_lists import count_cases as count_cases
+    from riskatlas.geo.crosswalk import apply_crosswalk as apply_crosswalk
     from riskatlas.geo.read import read_regions as read_regions
     from riskatlas.geo.regions import Regions as Regions
     from riskatlas.geo.satscan import read_satscan as read_satscan
     from riskatlas.layers.atlas import open_atlas as open_atlas
     from riskatlas.layers.map import map as map
     from riskatlas.tables.errors import InputError as InputError
+    from riskatlas.tables.population import with_population as with_population
     from riskatlas.tables.read import read_table as read_table
 
 _HOMES = {
     "InputError": "tables.errors",
     "Regions": "geo.regions",
+    "apply_crosswalk": "geo.crosswalk",
     "bym": "estimators.smoothing.bym",
+    "count_cases": "geo.case_lists",
     "empirical_bayes": "estimators.smoothing.empirical_bayes",
     "focused": "estimators.clusters.focused",
     "map": "layers.map",
@@ -41,6 +46,7 @@ _HOMES = {
     "scan": "estimators.clusters.scan.scan",
     "smr": "estimators.rates.smr",
     "tango": "estimators.clusters.tango",
+    "with_population": "tables.population",
 }
 __all__ = list(_HOMES)
 

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import riskatlas as ra
-from riskatlas._inputs import Inputs, Request, checksums
+from riskatlas._inputs import Inputs
+from riskatlas._request import Request, checksums
 from riskatlas.estimators.result import Result
 from riskatlas.layers.atlas import Atlas
 from riskatlas.layers.publish import publish

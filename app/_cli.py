@@ -15,7 +15,8 @@ from riskatlas.tables.errors import InputError
 from riskatlas.tables.notes import collecting_notes
 
 if TYPE_CHECKING:
-    from riskatlas._inputs import Inputs, Request
+    from riskatlas._inputs import Inputs
+    from riskatlas._request import Request
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -65,14 +66,22 @@ def _build_or_check(
     reference: Annotated[Path | None, _file("Rates to expect, in place of the study area's own.")] = None,
     centres: Annotated[Path | None, _file("Population centres, in place of centroids.")] = None,
     sources: Annotated[Path | None, _file("Suspected sources: points, lon and lat, or region keys.")] = None,
+    crosswalk: Annotated[Path | None, _file("Code changes or a crosswalk, for counts of other areas.")] = None,
     key: Annotated[str | None, _column("The boundaries' key.")] = None,
     name: Annotated[str | None, _column("The boundaries' names.")] = None,
     layer: Annotated[str | None, Option(help="The boundary file's layer, if it has several.")] = None,
     crs: Annotated[str | None, Option(help="The boundaries' coordinate system, such as EPSG:6668.")] = None,
     encoding: Annotated[str | None, Option(help="The encoding of files that are not Unicode, such as cp932.")] = None,
     column: Annotated[
-        list[str] | None, Option(help="A column of the counts, such as cases=死亡数.", metavar="ROLE=HEADER")
+        list[str] | None, Option(help="A column of a table, such as cases=死亡数.", metavar="ROLE=HEADER")
     ] = None,
+    sheet: Annotated[list[str] | None, Option(help="The sheet to read. May be repeated, for several files.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark, '.' or ','.")] = None,
+    dash: Annotated[str | None, Option(help="What '-' in a cell means: zero or missing.")] = None,
+    date_order: Annotated[str | None, Option(help="How 01/02/2020 is read: dmy or mdy.")] = None,
+    values: Annotated[str | None, Option(help="What the cells of wide counts hold, such as cases.")] = None,
+    case_list: Annotated[bool, Option("--case-list", help="Each row of the counts is one patient.")] = False,
+    icd: Annotated[str | None, Option(help="The ICD-10 ranges to keep from a case list, such as C18-C20.")] = None,
     strata: Annotated[list[str] | None, _column("A column to adjust for, besides age and sex.")] = None,
     covariate: Annotated[list[str] | None, _column("A covariate for the BYM2 model. May be repeated.")] = None,
     smoothing: Annotated[str, Option(help="How BYM2 is fitted: laplace, or mcmc to check it.")] = "laplace",
@@ -85,15 +94,22 @@ def _build_or_check(
     title: Annotated[str | None, Option(help="The pages' title; by default the counts' file name.")] = None,
     credit: Annotated[str, Option(help="The data's source, shown on both pages.", show_default=False)] = "",
 ) -> None:
-    options = {name: value for name, value in locals().items() if name not in ("context", "out", "column", "covariate")}
+    options = {
+        name: value
+        for name, value in locals().items()
+        if name not in ("context", "out", "column", "covariate", "sheet")
+    }
     with _session() as notes:
         writes = context.info_name == "build"
         if writes and out is None:
             raise InputError("there is nowhere to write the atlas. Name a folder with --out.")
         from riskatlas._build import plan
-        from riskatlas._inputs import Request, describe, load
+        from riskatlas._inputs import describe, load
+        from riskatlas._request import Request
 
-        options.update(columns=_assignments(column), strata=strata or [], covariates=covariate or [])
+        options.update(
+            columns=_assignments(column), strata=strata or [], covariates=covariate or [], sheets=sheet or []
+        )
         request = Request(**options)
         inputs = load(request)
         if writes and out:

@@ -1,12 +1,12 @@
 """A build's files, read and matched to each other."""
 
-import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 
+from riskatlas._request import Request
 from riskatlas.data import demo
 from riskatlas.data.standards import STANDARDS
 from riskatlas.estimators.areas import Areas, by_area
@@ -14,6 +14,8 @@ from riskatlas.estimators.expected import from_reference
 from riskatlas.estimators.smoothing.bym import METHODS
 from riskatlas.estimators.smoothing.covariates import covariate_values, design_matrix
 from riskatlas.geo import keys
+from riskatlas.geo.case_lists import count_cases
+from riskatlas.geo.crosswalk import onto_map
 from riskatlas.geo.files import read_shapes
 from riskatlas.geo.points import read_points
 from riskatlas.geo.read import read_regions
@@ -21,47 +23,20 @@ from riskatlas.geo.regions import Regions
 from riskatlas.geo.satscan import read_coordinates
 from riskatlas.geo.sources import locate_sources
 from riskatlas.tables import satscan
+from riskatlas.tables.changes import read_changes
 from riskatlas.tables.counts import (
     normalise,
     present,
     require_columns,
     require_distinct,
-    without_totals,
 )
 from riskatlas.tables.errors import InputError, blaming, listing, plural, require_choice
 from riskatlas.tables.notes import note
+from riskatlas.tables.options import Options
 from riskatlas.tables.population import join_population
-from riskatlas.tables.read import read_keyed, read_table
-from riskatlas.tables.text import loose_key
-
-_SHAPEFILE_PARTS = (".dbf", ".prj", ".cpg")
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user asked for. The fields are named as the command line's options."""
-
-    regions: Path
-    counts: Path
-    population: Path | None = None
-    reference: Path | None = None
-    centres: Path | None = None
-    sources: Path | None = None
-    key: str | None = None
-    name: str | None = None
-    layer: str | None = None
-    crs: str | None = None
-    encoding: str | None = None
-    columns: dict[str, str] = field(default_factory=dict)
-    strata: list[str] = field(default_factory=list)
-    covariates: list[str] = field(default_factory=list)
-    smoothing: str = "laplace"
-    standard: str = "japan2015"
-    max_age: int | None = None
-    replicates: int = 999
-    seed: int = 0
-    title: str | None = None
-    credit: str = ""
+from riskatlas.tables.read import read_file
+from riskatlas.tables.sums import without_totals
+from riskatlas.tables.text import fold
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,29 +50,81 @@ class Inputs:
 
 def load(request: Request) -> Inputs:
     shapes = _shapes(request)
-    known = {loose_key(cell) for cells in keys.attribute_texts(shapes).values() for cell in cells.unique()}
-    from_satscan = request.counts.suffix.lower() == ".cas"
-    if not from_satscan:
-        counts = read_keyed(request.counts, request.columns, encoding=request.encoding, keys=known)
-    elif request.population:
-        counts = satscan.read_counts(request.counts, request.population, None)
-    else:
-        raise InputError(
-            f"{request.counts.name}: a SaTScan case file has no people. Give its .pop file as --population."
+    known = set().union(*map(keys.plain_codes, keys.attribute_texts(shapes).values()))
+    options = replace(request.reading(), map_keys=known)
+    changes = read_changes(request.crosswalk, options) if request.crosswalk else None
+    counts, population = _tables(request, options)
+    regions = read_regions(shapes, request.key, request.name, counts=_clues(counts, changes))
+    if counts.attrs.get("records"):
+        counts = _counted(counts, regions, request, by_old_keys=changes is not None)
+    if changes is not None:
+        tables, regions = onto_map(
+            [counts] if population is None else [counts, population], regions, changes, request.strata
         )
-    regions = read_regions(shapes, request.key, request.name, counts=counts)
-    counts = _on_map(counts, regions, request, "cases")
-    as_read = counts
-    if request.population and not from_satscan:
-        population = read_keyed(request.population, {}, encoding=request.encoding, keys=known)
-        counts = _with_population(counts, _on_map(population, regions, request, "population"), request)
+        counts, population = tables[0], tables[1] if population is not None else None
+    counts = as_read = _on_map(counts, regions, request, "cases")
+    if population is not None:
+        counts = _with_population(
+            counts, _on_map(_within(population, regions), regions, request, "population"), request
+        )
     elif request.reference:
         counts = _with_reference(counts, request)
     if counts is not as_read:
         counts = _with_covariates(counts, as_read, regions, request)
+        counts.attrs = as_read.attrs
     if request.centres:
-        regions = regions.with_centres(read_points(request.centres, regions._frame.crs))
+        regions = regions.with_centres(read_points(request.centres, regions._frame.crs, request.reading()))
     return _checked(regions, counts, request)
+
+
+def _tables(request: Request, options: Options) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    if request.counts.suffix.lower() == ".cas":
+        if not request.population:
+            raise InputError(
+                f"{request.counts.name}: a SaTScan case file has no people. Give its .pop file as --population."
+            )
+        return satscan.read_counts(request.counts, request.population, None), None
+    records = request.case_list or request.icd is not None
+    own = replace(options, strict=not request.population, values=request.values, usual_values="cases", records=records)
+    counts = read_file(request.counts, own)
+    population = (
+        read_file(request.population, replace(options, usual_values="population")) if request.population else None
+    )
+    tables = [counts] if population is None else [counts, population]
+    for role, header in request.columns.items():
+        if not any(fold(header) in fold(" ".join(table.attrs["headers"].get(role, ()))) for table in tables):
+            raise InputError(f"no table has a column '{header}' to read as {role}. Check --column.")
+    return counts, population
+
+
+def _clues(counts: pd.DataFrame, changes: pd.DataFrame | None) -> pd.DataFrame | None:
+    """The keys that the map's key column should hold. Patients with coordinates have none."""
+    if counts.attrs.get("records") and "region" not in counts:
+        return None
+    with blaming(counts.attrs["source"]):
+        require_columns(counts, "region")
+    clues = counts[present(counts, ("region", "name"))].drop_duplicates()
+    return clues if changes is None else pd.concat([clues, pd.DataFrame({"region": changes["new"]})])
+
+
+def _counted(patients: pd.DataFrame, regions: Regions, request: Request, by_old_keys: bool) -> pd.DataFrame:
+    """Keys of another year are counted first and moved after; a point is always placed on this map."""
+    moved_later = by_old_keys and "region" in patients
+    counts = count_cases(patients, None if moved_later else regions, request.icd)
+    counts.attrs = patients.attrs
+    return counts
+
+
+def _within(population: pd.DataFrame, regions: Regions) -> pd.DataFrame:
+    """A national file of populations may serve a map of one prefecture."""
+    inside = keys.on_map(population["region"], regions._frame) if "region" in population else None
+    if inside is None or inside.all() or not inside.any():
+        return population
+    outside = population.loc[~inside, "region"].unique()
+    note(
+        f"{population.attrs['source']}: left out {plural(len(outside), 'area')} not on the map: {listing(outside, 5)}."
+    )
+    return population[inside]
 
 
 def _shapes(request: Request) -> gpd.GeoDataFrame:
@@ -118,13 +145,18 @@ def load_demo() -> tuple[Request, Inputs]:
 
 
 def _on_map(table: pd.DataFrame, regions: Regions, request: Request, measure: str) -> pd.DataFrame:
-    source = table.attrs["source"]
+    source, attributes = table.attrs["source"], table.attrs
     with blaming(source):
+        if measure == "cases" and not present(table, ("cases", "expected", "population")):
+            raise InputError(
+                f"there is no column for cases among {listing(table.columns)}. Name it with --column cases=HEADER, "
+                "or if each row is a patient, give --case-list."
+            )
         require_columns(table, "region", measure)
         table = without_totals(normalise(table), source)
         table["region"] = regions._match(table["region"], source)
         require_distinct(table, request.strata)
-    table.attrs["source"] = source
+    table.attrs = attributes
     return table
 
 
@@ -144,7 +176,7 @@ def _with_reference(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     assert request.reference
     with blaming(table.attrs["source"]):
         require_columns(table, "population")
-    adjusted = from_reference(table, read_table(request.reference, encoding=request.encoding), request.strata)
+    adjusted = from_reference(table, read_file(request.reference, request.reading()), request.strata)
     adjusted.attrs = table.attrs
     return adjusted
 
@@ -169,7 +201,9 @@ def _checked(regions: Regions, counts: pd.DataFrame, request: Request) -> Inputs
         note(f"{areas.source} has no row for {plural(len(absent), 'region')}, shown as no data: {listing(absent, 10)}.")
     if request.max_age is not None and not {"age", "population"} <= set(counts.columns):
         raise InputError(f"{areas.source}: --max-age needs ages and populations. Add them, or leave it out.")
-    sources = read_points(request.sources, regions._frame.crs) if request.sources else None
+    if request.max_age is not None:
+        note("--max-age applies to the rates alone. The ratios and cluster tests are for every age in the counts.")
+    sources = read_points(request.sources, regions._frame.crs, request.reading()) if request.sources else None
     if sources is not None:
         locate_sources(sources, regions)
     return Inputs(regions, counts, areas, _standard(request), sources)
@@ -180,7 +214,7 @@ def _standard(request: Request) -> str | pd.DataFrame:
         return request.standard
     if not Path(request.standard).is_file():
         raise InputError(f"--standard {request.standard} is not known. Give a file, or one of: {listing(STANDARDS)}.")
-    return read_table(request.standard, encoding=request.encoding)
+    return read_file(Path(request.standard), request.reading())
 
 
 def describe(inputs: Inputs) -> list[str]:
@@ -192,19 +226,10 @@ def describe(inputs: Inputs) -> list[str]:
         f"{areas.source}: {plural(len(counts), 'row')}, with {plural(areas.cases.sum(), 'case')} and "
         f"{areas.expected.sum():,.1f} expected in {plural(len(areas.keys), 'region')}.",
     ]
+    read_as = counts.attrs.get("headers", {})
+    if read_as:
+        lines.append(
+            "columns: " + "; ".join(f"{role} from {listing(map(repr, found), 3)}" for role, found in read_as.items())
+        )
     lines += [f"{column}: {listing(counts[column].unique(), 25)}" for column in present(counts, ("age", "sex", "year"))]
     return lines
-
-
-def checksums(request: Request) -> list[dict[str, str]]:
-    """Each input file's name, without its folder, and its SHA-256."""
-    files = [(role, path) for role, path in vars(request).items() if isinstance(path, Path)]
-    if request.standard not in STANDARDS:
-        files.append(("standard", Path(request.standard)))
-    if request.regions.suffix.lower() == ".shp":
-        files += [("regions", part) for part in map(request.regions.with_suffix, _SHAPEFILE_PARTS) if part.is_file()]
-    records = []
-    for role, path in files:
-        with path.open("rb") as file:
-            records.append({"role": role, "file": path.name, "sha256": hashlib.file_digest(file, "sha256").hexdigest()})
-    return records

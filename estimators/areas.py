@@ -21,10 +21,10 @@ from riskatlas.tables.counts import (
     require_columns,
     require_distinct,
     source_of,
-    without_totals,
 )
 from riskatlas.tables.errors import InputError, blaming, listing, plural
 from riskatlas.tables.notes import note
+from riskatlas.tables.sums import without_totals
 
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
@@ -42,6 +42,8 @@ class Areas:
     strata: list[str]
     # `cases` and `expected` for every region of the result, in its order; blank where there is no data.
     totals: pd.DataFrame
+    # Whether the expected counts are known to take no account of age.
+    crude: bool
 
     @cached_property
     def keys(self) -> pd.Index:
@@ -122,7 +124,13 @@ def by_area(
     with blaming(source):
         require_people(rows, "expected")
     peopled = rows[rows["region"].map(totals["expected"]) > 0]
-    return Areas(source, peopled, columns, totals.reindex(order))
+    return Areas(
+        source,
+        peopled,
+        columns,
+        totals.reindex(order),
+        denominator == "population" and not present(rows, ("age", STRATUM)),
+    )
 
 
 def complete_regions(rows: pd.DataFrame, denominator: str, source: str) -> pd.DataFrame:

@@ -15,10 +15,10 @@ from riskatlas.tables.counts import (
     require_columns,
     require_distinct,
     source_of,
-    without_totals,
 )
 from riskatlas.tables.errors import InputError, blaming, listing
 from riskatlas.tables.notes import note
+from riskatlas.tables.sums import without_totals
 
 PER = 100_000
 

@@ -98,6 +98,10 @@ class Result:
         """Plain sentences. The first is the headline."""
         raise NotImplementedError
 
+    def _caveats(self) -> list[str]:
+        """What no reader of the map or the findings may miss."""
+        return []
+
     def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
         """Short tables for the report, by title, ready to print."""
         return {}

@@ -14,9 +14,9 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from riskatlas.tables import limits
 from riskatlas.tables.encoding import choose_encoding
 from riskatlas.tables.errors import InputError, listing, option
-from riskatlas.tables.limits import require_file
 from riskatlas.tables.notes import note
 
 FORMATS = "a GeoPackage, shapefile (or its zip), GeoJSON, TopoJSON or GeoParquet file"
@@ -27,7 +27,7 @@ SUFFIXES = (".gpkg", ".shp", ".zip", *_JSON, *_PARQUET)
 
 
 def read_shapes(path: Path, layer: str | None, crs: object, encoding: str | None) -> gpd.GeoDataFrame:
-    require_file(path)
+    limits.require_file(path)
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"this is not a kind of boundary file that can be read. Give {FORMATS}.")
@@ -60,6 +60,9 @@ def with_crs(frame: gpd.GeoDataFrame, crs: object, source: str) -> gpd.GeoDataFr
     """The frame with the user's CRS, if given, and coordinates that are possible in it."""
     if frame.active_geometry_name is None or frame.empty:
         raise InputError("there are no shapes in it. Check the file, or the filter that was applied to it.")
+    limits.require_within(len(frame), limits.MOST_SHAPES, "shapes")
+    vertices = int(frame.count_coordinates().sum())
+    limits.require_within(vertices, limits.MOST_VERTICES, "vertices", "Simplify the boundaries first")
     if crs is not None:
         stated = parse_crs(crs)
         if frame.crs is not None and frame.crs != stated:
@@ -99,6 +102,7 @@ def _within_globe(frame: gpd.GeoDataFrame) -> bool:
 
 def _read(path: Path, suffix: str, layer: str | None, encoding: str | None) -> pd.DataFrame:
     if suffix in _PARQUET:
+        limits.require_parquet(path)
         frame = gpd.read_parquet(path)
         return frame.reset_index(drop=frame.index.name is None)
     if suffix == ".shp":
@@ -108,6 +112,7 @@ def _read(path: Path, suffix: str, layer: str | None, encoding: str | None) -> p
         return _read_shapefile(str(path.absolute()), code_page.read_bytes() if code_page else b"", encoding)
     if suffix == ".zip":
         with zipfile.ZipFile(path) as archive:
+            limits.require_archive(archive)
             members = {name.lower(): name for name in archive.namelist() if not name.startswith("__MACOSX")}
             shapefiles = {name[:-4]: name for lower, name in members.items() if lower.endswith(".shp")}
             stem = _one_layer(list(shapefiles), layer)
@@ -120,7 +125,15 @@ def _read(path: Path, suffix: str, layer: str | None, encoding: str | None) -> p
         start = file.read(4096).lstrip(b"\xef\xbb\xbf \t\r\n")
     _require_start(start, b"{" if suffix in _JSON else b"SQLite format 3", suffix)
     layers = [name for name, geometry_type in pyogrio.list_layers(path.absolute()) if geometry_type]
-    return pyogrio.read_dataframe(path.absolute(), layer=_one_layer(layers, layer), on_invalid="fix")
+    frame = pyogrio.read_dataframe(path.absolute(), layer=_one_layer(layers, layer), on_invalid="fix")
+    if suffix in _JSON:
+        # GDAL passes over a malformed feature in silence. An attribute may be named "geometry" too.
+        written = len(re.findall(rb'"geometry"\s*:', path.read_bytes()))
+        if len(frame) < written < 2 * len(frame):
+            raise InputError(
+                f'only {len(frame):,} of its {written:,} features can be read. Each needs "type": "Feature".'
+            )
+    return frame
 
 
 def _require_start(start: bytes, expected: bytes, suffix: str) -> None:

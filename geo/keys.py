@@ -1,14 +1,17 @@
 """Which columns of a boundary file are its key and name, and which region a table's key means."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from itertools import permutations
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
+from riskatlas.tables import japan
 from riskatlas.tables.errors import InputError, listing, option, plural
+from riskatlas.tables.headers import header_role
 from riskatlas.tables.notes import note
-from riskatlas.tables.text import as_text, fold, loose_key
-from riskatlas.tables.vocabulary import header_role
+from riskatlas.tables.text import as_text, fold, looks_numeric, loose_key, parse_cells
 
 
 def attribute_texts(frame: gpd.GeoDataFrame) -> dict[str, pd.Series]:
@@ -24,15 +27,25 @@ def require_attribute(texts: dict[str, pd.Series], column: str, role: str) -> st
     return column
 
 
+def plain_codes(cells: pd.Series) -> set[str]:
+    """The distinct cells as loose keys, without their check digits if nearly all have one."""
+    spellings = [_code_spellings(cell) for cell in cells.unique() if cell]
+    checked = sum(len(found) > 1 for found in spellings) > max(3, 0.8 * len(spellings))
+    return {found[-1 if checked else 0] for found in spellings}
+
+
 def find_key(texts: dict[str, pd.Series], counts: pd.DataFrame | None) -> str:
     """The column that holds most of the counts' keys or, with no counts, the one that looks like a key."""
-    if counts is None:
+    keys = pd.Series(dtype="str") if counts is None else counts["region"].drop_duplicates().map(as_text)
+    wanted = plain_codes(keys)
+    found = {column: len(wanted & plain_codes(cells)) if wanted else 0 for column, cells in texts.items()}
+    coded = _best_headers(texts, "region")
+    # Counts by name do not make the names the key, where the map has codes: names recur.
+    by_name = len(keys) > 0 and not keys.str.contains(r"\d").any() and not any(found[column] for column in coded)
+    if counts is None or (by_name and (coded or not any(found.values()))):
         distinct = [column for column, cells in texts.items() if cells[cells != ""].is_unique]
-        candidates = _best_headers(texts, "region") or distinct
+        candidates = coded or distinct
     else:
-        keys = counts["region"].drop_duplicates().map(as_text)
-        wanted = set(keys.map(loose_key))
-        found = {column: len(wanted.intersection(cells.map(loose_key))) for column, cells in texts.items()}
         if not any(found.values()):
             raise InputError(
                 f"no column holds the counts' keys ({listing(keys, 5)}); the columns are {listing(texts)}. "
@@ -66,23 +79,87 @@ def _best_headers(columns: Iterable[str], role: str) -> list[str]:
     return [column for column, rank in ranks.items() if rank == min(ranks.values())]
 
 
-def match_keys(keys: pd.Series, known: pd.Index, source: str) -> pd.Series:
-    """`keys` as the map spells them. Any that match no region are an error."""
-    distinct = pd.Index(keys.unique())
-    strangers = distinct[~distinct.isin(known)]
+def _code_spellings(key: str) -> list[str]:
+    short = japan.without_check_digit(fold(key))
+    return [loose_key(key), *([loose_key(short)] if short else [])]
+
+
+def _lookup(
+    strangers: Iterable[str], spellings: Callable[[str], list[str]], known: list[tuple[str, str]]
+) -> dict[str, set[str]]:
+    """The regions that each stranger could be, by the closest spelling that finds any."""
+    closest: list[dict[str, set[str]]] = [{}, {}]
+    for text, key in known:
+        for index, spelling in zip(closest, spellings(text), strict=False):
+            index.setdefault(spelling, set()).add(key)
+    return {
+        text: next((index[spelling] for spelling in spellings(text) for index in closest if spelling in index), set())
+        for text in strangers
+    }
+
+
+def _by_code(strangers: pd.Index, known: pd.Index) -> dict[str, str]:
+    # One code in ten has a valid last digit by chance, so check digits count only where nearly all have one.
+    checked = any(np.mean([len(_code_spellings(key)) > 1 for key in side]) > 0.8 for side in (strangers, known))
+    found = _lookup(
+        strangers, _code_spellings if checked else lambda key: [loose_key(key)], [(key, key) for key in known]
+    )
+    return {text: min(keys) for text, keys in found.items() if len(keys) == 1}
+
+
+def respell(keys: pd.Series, known: pd.Index) -> pd.Series:
+    """`keys` as `known` spells them, where it has them."""
+    strangers = pd.Index(keys.unique()).difference(known, sort=False)
+    found = _by_code(strangers, known) if len(strangers) else {}
+    return parse_cells(keys, lambda key: found.get(key, key)) if found else keys
+
+
+def _by_name(strangers: Iterable[str], frame: pd.DataFrame) -> dict[str, set[str]]:
+    """A name alone, or led by one or two of the map's other attributes, such as the prefecture and the city."""
+    leaders = [cells for column, cells in attribute_texts(frame).items() if column not in ("region", "name")]
+    leaders = [cells for cells in leaders if not cells.str.contains(r"\d").any()][:5]
+    prefixes = ["", *leaders, *(first + second for first, second in permutations(leaders, 2))]
+    known = [pair for prefix in prefixes for pair in zip(prefix + frame["name"], frame["region"], strict=True)]
+    return _lookup(strangers, lambda name: japan.name_variants(fold(name)), known)
+
+
+def match_keys(keys: pd.Series, frame: pd.DataFrame, source: str) -> pd.Series:
+    """`keys` as the map spells them, matched by code or else by name. Any that match no one region are an error."""
+    known = pd.Index(frame["region"])
+    strangers = pd.Index(keys.unique()).difference(known, sort=False)
     if strangers.empty:
         return keys
-    loose = pd.Series(known, index=known.map(loose_key))
-    loose = loose[~loose.index.duplicated(keep=False)]
-    found = pd.Series(strangers.map(loose_key).map(loose), index=strangers)
-    if found.isna().any():
-        unmatched = strangers[found.isna()]
+    coded = _by_code(strangers, known)
+    words = [text for text in strangers if text not in coded and not looks_numeric(text)]
+    named = _by_name(words, frame) if words else {}
+    shared = [f"{name} ({listing(sorted(found), 4)})" for name, found in named.items() if len(found) > 1]
+    if shared:
         raise InputError(
-            f"no region of the map has these keys: {listing(unmatched, 50)}. The map's keys look like "
-            f"{listing(known[:3])}. Correct or remove those rows, or choose the map's key with {option('key')}."
+            f"several regions share these names: {listing(shared)}. Add a column of codes, or of prefectures."
         )
-    note(
-        f"{source}: {plural(len(found), 'key')} matched the map only apart from leading zeros, decimals or "
-        f"letter case, such as {found.index[0]} for {found.iloc[0]}."
-    )
-    return keys.map(found).fillna(keys)
+    found = coded | {name: min(keys) for name, keys in named.items() if keys}
+    if len(found) < len(strangers):
+        raise InputError(
+            f"no region of the map has these keys: {listing(strangers.difference(list(found), sort=False), 50)}. The "
+            f"map's keys look like {listing(known[:3])}. Correct or remove those rows, or choose the map's key with "
+            f"{option('key')}. If they are areas of another year, give --crosswalk (apply_crosswalk)."
+        )
+    for matched, how in (
+        (coded, "apart from leading zeros, check digits, decimals or letter case"),
+        (named, "by name"),
+    ):
+        if matched:
+            example = next(iter(matched))
+            note(
+                f"{source}: {plural(len(matched), 'key')} matched the map {how}, "
+                f"such as {example} for {found[example]}."
+            )
+    return parse_cells(keys, lambda key: found.get(key, key))
+
+
+def on_map(keys: pd.Series, frame: pd.DataFrame) -> pd.Series:
+    """Whether each key could be a region of the map."""
+    strangers = pd.Index(keys.unique()).difference(frame["region"], sort=False)
+    words = [text for text in strangers if not looks_numeric(text)]
+    named = [name for name, found in (_by_name(words, frame) if words else {}).items() if found]
+    return keys.isin(named) | respell(keys, pd.Index(frame["region"])).isin(frame["region"])

@@ -10,15 +10,16 @@ import shapely
 from riskatlas.geo import files
 from riskatlas.geo.distances import Places, longitude_latitude
 from riskatlas.tables.errors import InputError, blaming, listing, option
-from riskatlas.tables.read import read_table
+from riskatlas.tables.headers import header_role
+from riskatlas.tables.options import Options
+from riskatlas.tables.read import read_file
 from riskatlas.tables.text import fold
-from riskatlas.tables.vocabulary import LATITUDE, LONGITUDE, header_role
 
 # A point is refused beyond this, or beyond half the map's own width, from the map's edge.
 _NEAR_KM = 50
 
 
-def read_points(path: Path, map_crs: object) -> pd.DataFrame:
+def read_points(path: Path, map_crs: object, options: Options) -> pd.DataFrame:
     """A file of points, or a table with coordinates. A table without them comes back as it is."""
     with blaming(path.name):
         if path.suffix.lower() in set(files.SUFFIXES) - {".parquet"} or files.is_geoparquet(path):
@@ -27,20 +28,27 @@ def read_points(path: Path, map_crs: object) -> pd.DataFrame:
             headers = {role: header for (role, _), header in reversed(roles) if role in ("region", "name")}
             points = points.rename(columns={header: role for role, header in headers.items()})
         else:
-            points = located(read_table(path), map_crs)
+            points = located(read_file(path, options), map_crs)
     points.attrs["source"] = path.name
     return points
 
 
+def coordinate_columns(table: pd.DataFrame) -> tuple[str, str, bool] | None:
+    """`lon` and `lat`, which are in WGS 84, or else `x` and `y`, in the map's own system; and which it is."""
+    headers = {(header_role(str(header)) or (fold(str(header)),))[0]: header for header in table.columns}
+    for across, up in (("lon", "lat"), ("x", "y")):
+        if across in headers and up in headers:
+            return headers[across], headers[up], across == "lon"
+    return None
+
+
 def located(table: pd.DataFrame, map_crs: object) -> pd.DataFrame:
-    """The table as points: `lon` and `lat` in WGS 84, or else `x` and `y` in the map's own system."""
-    headers = {fold(str(header)): header for header in table.columns}
-    for across, up, crs in ((LONGITUDE, LATITUDE, 4326), (("x",), ("y",), map_crs)):
-        pair = [next((headers[word] for word in words if word in headers), None) for words in (across, up)]
-        if None not in pair:
-            x, y = (pd.to_numeric(table[header], errors="coerce") for header in pair)
-            return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(x, y), crs=crs)
-    return table
+    """The table as points, if it has coordinates."""
+    found = coordinate_columns(table)
+    if found is None:
+        return table
+    x, y = (pd.to_numeric(table[header], errors="coerce") for header in found[:2])
+    return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(x, y), crs=4326 if found[2] else map_crs)
 
 
 def require_near(points: gpd.GeoSeries, labels: np.ndarray, regions: gpd.GeoDataFrame) -> Places:

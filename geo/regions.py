@@ -13,8 +13,10 @@ from scipy import sparse
 from riskatlas.geo.distances import Places
 from riskatlas.geo.files import with_crs
 from riskatlas.geo.keys import match_keys
+from riskatlas.geo.merging import merge_regions
 from riskatlas.geo.neighbours import adjacency_from_pairs
 from riskatlas.geo.points import require_near
+from riskatlas.tables.changes import Changes, read_changes
 from riskatlas.tables.counts import source_of
 from riskatlas.tables.errors import InputError, blaming, listing, plural
 from riskatlas.tables.notes import note
@@ -88,6 +90,31 @@ class Regions:
         coordinates[rows] = places.coordinates
         return replace(self, _centres=Places(coordinates))
 
+    def merge(self, mapping: Changes) -> "Regions":
+        """Larger areas, such as prefectures, from a dict, Series, DataFrame or file of old and new keys.
+
+        Regions that it does not name stay as they are. `apply_crosswalk` adds up counts to match.
+        """
+        changes = read_changes(mapping)
+        return self._merged(changes, source_of(changes))
+
+    def _merged(self, changes: pd.DataFrame, source: str) -> "Regions":
+        with blaming(source):
+            moves = (
+                changes.assign(old=self._match(changes["old"], source)).drop_duplicates(["old", "new"]).set_index("old")
+            )
+            if moves.index.has_duplicates:
+                twice = listing(moves.index[moves.index.duplicated()].unique())
+                raise InputError(
+                    f"a region can join only one larger area, and these join several: {twice}. Keep one row each."
+                )
+        old = self._frame["region"]
+        keys = old.map(moves["new"]).fillna(old)
+        # An area that carries on under its key keeps its name.
+        names = keys.map(moves.groupby("new")["new_name"].max().replace("", None))
+        names = names.fillna(keys.map(self._frame.set_index("region")["name"])).fillna(keys)
+        return Regions(*merge_regions(self._frame, self._adjacency, self._centres, keys, names))
+
     def __len__(self) -> int:
         return len(self._frame)
 
@@ -99,7 +126,7 @@ class Regions:
         return pd.Index(self._frame["region"])
 
     def _match(self, keys: pd.Series, source: str) -> pd.Series:
-        return match_keys(keys, self._index, source)
+        return match_keys(keys, self._frame, source)
 
     def _positions(self, keys: pd.Series, source: str) -> np.ndarray:
         return self._index.get_indexer(self._match(keys.astype(object).map(as_text), source))

@@ -26,9 +26,21 @@ def one_shape_each(frame: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
     frame = _repaired(frame, source)
     split = frame.loc[frame["region"].duplicated(), "region"].unique()
     if len(split):
+        _require_same_place(frame[frame["region"].isin(split) & (frame["region"] == frame["name"])])
         note(f"{source}: shapes that share a key and a name were joined into one region: {listing(split, 10)}.")
         frame = frame.dissolve("region", sort=False, as_index=False)
     return frame.reset_index(drop=True)
+
+
+def _require_same_place(frame: gpd.GeoDataFrame) -> None:
+    """With no name apart from the key, other text must say whether two shapes are one place or namesakes."""
+    texts = frame.select_dtypes("str").groupby("region").nunique()
+    namesakes = texts.index[(texts > 1).any(axis=1)]
+    if len(namesakes):
+        raise InputError(
+            f"one key is on shapes with different attributes: {listing(namesakes)}. Choose a column of codes "
+            f"with {option('key')}, or if they are parts of one region, its names with {option('name')}."
+        )
 
 
 def _repaired(frame: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:

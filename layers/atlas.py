@@ -18,7 +18,6 @@ from riskatlas.estimators.registry import KINDS
 from riskatlas.estimators.result import Result
 from riskatlas.layers.store import FILE_NAME, FORMAT_VERSION, quoted
 from riskatlas.tables.errors import InputError, blaming, listing
-from riskatlas.tables.limits import require_file
 
 
 class Atlas(Mapping[str, gpd.GeoDataFrame]):
@@ -61,7 +60,8 @@ def open_atlas(path: str | PathLike[str]) -> Atlas:
     """Open `atlas.gpkg`, or the folder that holds it."""
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
     with blaming(file.name):
-        require_file(file)
+        if not file.is_file():
+            raise InputError(f"'{file}' does not exist. Check the path, or make one with riskatlas build.")
         try:
             with closing(sqlite3.connect(f"{file.resolve().as_uri()}?mode=ro", uri=True)) as database:
                 about = {

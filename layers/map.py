@@ -78,7 +78,7 @@ def map(regions: Regions, *results: Result, title: str = DEFAULT_TITLE) -> foliu
 
 def draw_map(shapes: gpd.GeoDataFrame, results: Sequence[Result], title: str, credit: str) -> folium.Map:
     keys, drawing = pd.Index(shapes["region"]), Drawing(shapes.geometry)
-    tables = [_on_map(result, keys) for result in results]
+    tables = [_on_map(result, shapes) for result in results]
     layers = [(layer, table) for result, table in zip(results, tables, strict=True) for layer in result._layers()]
     layers.sort(key=lambda pair: -pair[0].prominence)
     # One scale for all ratios, so that raw and smoothed can be compared.
@@ -86,7 +86,7 @@ def draw_map(shapes: gpd.GeoDataFrame, results: Sequence[Result], title: str, cr
     outlines = [
         {
             "group": outline.group,
-            "parts": drawing.around(keys.get_indexer(match_keys(pd.Series(outline.keys), keys, result._kind))),
+            "parts": drawing.around(keys.get_indexer(match_keys(pd.Series(outline.keys), shapes, result._kind))),
         }
         for result in results
         for outline in result._outlines()
@@ -104,6 +104,7 @@ def draw_map(shapes: gpd.GeoDataFrame, results: Sequence[Result], title: str, cr
     data = {
         "title": title,
         "credit": credit,
+        "caveats": list(dict.fromkeys(caveat for result in results for caveat in result._caveats())),
         "keys": keys.tolist(),
         "names": shapes["name"].tolist(),
         "outline": drawing.shapes(),
@@ -114,16 +115,16 @@ def draw_map(shapes: gpd.GeoDataFrame, results: Sequence[Result], title: str, cr
     return _OfflineMap(title, data)
 
 
-def _on_map(result: Result, keys: pd.Index) -> pd.DataFrame:
+def _on_map(result: Result, shapes: gpd.GeoDataFrame) -> pd.DataFrame:
     table = result._mapped()
     with blaming(result._kind):
         if "region" not in table:
             raise InputError("this result is not by region, so it cannot be mapped. Give the counts a region.")
-        matched = match_keys(table["region"], keys, result._kind)
+        matched = match_keys(table["region"], shapes, result._kind)
         if not matched.is_unique:
             repeated = listing(matched[matched.duplicated()].unique(), 5)
             raise InputError(f"there are several rows for {repeated}. Map one group at a time.")
-    return table.set_index(matched).reindex(keys)
+    return table.set_index(matched).reindex(shapes["region"])
 
 
 def _layer_data(layer: MapLayer, table: pd.DataFrame, breaks: list[float]) -> dict[str, Any]:

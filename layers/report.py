@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 def headlines(atlas: Atlas) -> list[str]:
     names = atlas._names
-    return [sentence for result in atlas._results.values() for sentence in result._findings(names)[:1]]
+    results = atlas._results.values()
+    return [sentence for result in results for sentence in (*result._caveats(), *result._findings(names)[:1])]
 
 
 def write_report(atlas: Atlas) -> str:

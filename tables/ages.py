@@ -24,12 +24,12 @@ _UP_TO = re.compile(r"(?:<=|≤|[~〜])(\d+)|(\d+)以下")
 
 def age_label(text: str) -> str:
     """Any spelling of an age group as `0-4`, `85+`, `7`, `unknown` or `all`."""
-    word = fold(text)
+    word = re.sub(r"[(\[【]人[)\]】]", "", fold(text))
     if not word or word in vocabulary.UNKNOWN_AGE:
         return UNKNOWN
     if word in vocabulary.ALL_AGES:
         return ALL
-    word = _UNITS.sub("", re.sub(r"(?<=\d)_(?=\d)", "-", text) if re.fullmatch(r"\d+_\d+", text) else word)
+    word = _UNITS.sub("", fold(re.sub(r"(?<=\d)_(?=\d)", "-", text)))
     if match := _RANGE.fullmatch(word):
         low, high = int(match[1]), int(match[2])
     elif match := _UNDER.fullmatch(word):

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.tables import ages
-from riskatlas.tables.errors import InputError, listing, plural
-from riskatlas.tables.labels import BOTH, sex_label, year_label, years_of
+from riskatlas.tables.errors import InputError, listing
+from riskatlas.tables.labels import sex_label, year_label, years_of
 from riskatlas.tables.notes import note
 from riskatlas.tables.text import as_text, parse_cells
 
@@ -49,29 +49,35 @@ def require_columns(frame: pd.DataFrame, *columns: str | tuple[str, ...]) -> Non
         raise InputError("the table has no rows. Check the file, or the filter that was applied to it.")
 
 
-def normalise(frame: pd.DataFrame) -> pd.DataFrame:
-    """A copy with text keys, standard labels and valid numbers."""
-    frame = pd.DataFrame(frame).copy()
+def normalise(frame: pd.DataFrame, keyed: bool = True, partial: bool = False) -> pd.DataFrame:
+    """A copy with text keys, standard labels and valid numbers.
+
+    Unless `keyed`, a key may be empty and the rows keep their numbers. With `partial`, so may a year.
+    """
+    frame = pd.DataFrame(frame).copy(deep=False)
     parsers: dict[str, Callable[[str], str]] = {
-        "region": _key,
+        "region": str,
         "age": ages.age_label,
         "sex": sex_label,
-        "year": year_label,
+        "year": lambda text: year_label(text) if text or not partial else "",
         STRATUM: str,
     }
     for column in present(frame, DIMENSIONS):
         frame[column] = parse_cells(frame[column], parsers[column])
     for column in present(frame, (*MEASURES, "rate")):
         frame[column] = _amounts(frame, column)
-    if "sex" in frame and set(frame["sex"]) == {BOTH, "male"}:
-        raise InputError("the sexes are 'both' and 'male' only, as when they are coded 0 and 1. Write male and female.")
-    return frame.reset_index(drop=True)
+    if keyed and "region" in frame:
+        require_keys(frame)
+    return frame.reset_index(drop=True) if keyed else frame
 
 
-def _key(text: str) -> str:
-    if not text:
-        raise ValueError("is empty, so the row belongs to no region. Give it a key, or remove the row.")
-    return text
+def require_keys(frame: pd.DataFrame) -> None:
+    keyless = frame[frame["region"] == ""]
+    if len(keyless):
+        name = f" ({keyless['name'].iloc[0]})" if "name" in keyless and keyless["name"].iloc[0] else ""
+        raise InputError(
+            f"row {keyless.index[0]}{name} has no key, and is not a total of other rows. Give it a key, or remove it."
+        )
 
 
 def _amounts(frame: pd.DataFrame, column: str) -> pd.Series:
@@ -91,20 +97,6 @@ def _amounts(frame: pd.DataFrame, column: str) -> pd.Series:
             region = f" (region {frame['region'].iloc[first]})" if "region" in frame else ""
             raise InputError(f"row {frame.index[first]}{region}: {column} '{cells.iloc[first]}' {cause}.")
     return values.round() if column == "cases" else values
-
-
-def without_totals(frame: pd.DataFrame, source: str) -> pd.DataFrame:
-    """Leave out rows for both sexes or all ages where their parts are there too."""
-    for column, total, words in (("sex", BOTH, "both sexes"), ("age", ages.ALL, "all ages")):
-        if column not in frame:
-            continue
-        is_total = frame[column] == total
-        if is_total.all():
-            frame = frame.drop(columns=column)
-        elif is_total.any():
-            note(f"{source}: {plural(is_total.sum(), 'row')} for {words} left out, as totals of the others.")
-            frame = frame[~is_total]
-    return frame
 
 
 def require_distinct(frame: pd.DataFrame, strata: Sequence[str] = ()) -> None:

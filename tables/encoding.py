@@ -20,14 +20,10 @@ _SAMPLE_BYTES = 200_000
 
 
 def choose_encoding(data: bytes, source: str, stated: str | None = None, declared: str | None = None) -> str:
-    """The user's `stated` encoding, else what the bytes prove, else the likeliest, with a note.
+    """Unicode where the bytes prove it, else the user's `stated` encoding, else the likeliest, with a note.
 
     `declared` is the file's own claim, such as a shapefile's .cpg, which is often wrong.
     """
-    if stated:
-        if not _decodes(data, stated):
-            raise InputError(f"the text is not {stated}. Leave out {option('encoding')}, or name another.")
-        return stated
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             if not _decodes(data, encoding):
@@ -35,9 +31,16 @@ def choose_encoding(data: bytes, source: str, stated: str | None = None, declare
             return encoding
     if wide := _unmarked_utf16(data):
         return wide
-    if data.isascii() or _decodes(data, "utf-8"):
+    if stated and not _decodes(b"", stated):
+        raise InputError(f"'{stated}' is not an encoding. Give {option('encoding')} as cp932, cp1252 or the like.")
+    if _decodes(data, "utf-8") and not (stated and data.isascii()):
         return "utf-8"
+    if stated:
+        if not _decodes(data, stated):
+            raise InputError(f"the text is not {stated}. Leave out {option('encoding')}, or name another.")
+        return stated
     sample = _lines_beyond_ascii(data)
+    _refuse_damaged_utf8(data, sample)
     if declared and _decodes(data, declared) and not _mixes_scripts(sample.decode(declared, "ignore")):
         is_western = codecs.lookup(declared).name in ("cp1252", "iso8859-1")
         if not is_western:
@@ -60,6 +63,20 @@ def _decodes(data: bytes, encoding: str) -> bool:
     except (UnicodeError, LookupError, TypeError):
         return False
     return True
+
+
+def _refuse_damaged_utf8(data: bytes, sample: bytes) -> None:
+    """A stray byte must not turn all the other names into another code page's letters."""
+    text = sample.decode("utf-8", "replace")
+    broken = text.count("\ufffd")
+    if len(re.findall(r"[^\x00-\x7f]", text)) - broken > max(3, 3 * broken):
+        try:
+            data.decode("utf-8")
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"the text is UTF-8 but for a byte in line {line}. Retype it, or give {option('encoding')}."
+            ) from None
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -5,10 +5,42 @@ from collections.abc import Sequence
 import pandas as pd
 
 from riskatlas.tables import ages
-from riskatlas.tables.counts import DIMENSIONS, add_up, present, regroup_ages, source_of
-from riskatlas.tables.errors import InputError, listing, plural
+from riskatlas.tables.counts import (
+    DIMENSIONS,
+    add_up,
+    column_names,
+    normalise,
+    present,
+    regroup_ages,
+    require_columns,
+    require_distinct,
+    source_of,
+)
+from riskatlas.tables.errors import InputError, blaming, listing, plural
 from riskatlas.tables.labels import years_of
 from riskatlas.tables.notes import note
+from riskatlas.tables.sums import without_totals
+
+
+def with_population(
+    counts: pd.DataFrame, population: pd.DataFrame, *, strata: str | Sequence[str] | None = None
+) -> pd.DataFrame:
+    """Join cases to a separate table of populations, as person-years, for any estimator.
+
+    The result is by the ages, sexes, years and `strata` that both have. A single year's population stands for each
+    year of the cases. A group of people with no row of cases has none; a region with no row at all has no data.
+    """
+    tables = []
+    for table, measure in ((counts, "cases"), (population, "population")):
+        source = source_of(table, "counts" if measure == "cases" else measure)
+        with blaming(source):
+            require_columns(table, "region", measure)
+            rows = without_totals(normalise(table), source)
+            require_distinct(rows, column_names(strata))
+        rows.attrs["source"] = source
+        tables.append(rows)
+    people = tables[1].drop(columns=present(tables[1], ("expected",)))
+    return join_population(tables[0], people, column_names(strata))
 
 
 def join_population(counts: pd.DataFrame, population: pd.DataFrame, strata: Sequence[str] = ()) -> pd.DataFrame:
@@ -27,6 +59,10 @@ def join_population(counts: pd.DataFrame, population: pd.DataFrame, strata: Sequ
     population = _person_years(population, counts, people_from)
     counts = counts.drop(columns=present(counts, ("expected", "population")))
     population = population.drop(columns=present(population, ("cases",)))
+    sexes = set(counts["sex"].unique()) - {ages.UNKNOWN} if "sex" in counts else set()
+    if len(sexes) == 1 and "sex" in population and population["sex"].nunique() > 1:
+        note(f"{cases_from} has only {min(sexes)} cases, so only the {min(sexes)} population was used.")
+        population = population[population["sex"].isin(sexes)]
     for column in ("age", "sex"):
         if (column in counts) != (column in population):
             lacking = people_from if column in counts else cases_from

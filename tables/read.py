@@ -1,66 +1,212 @@
-"""`read_table`: a file as a tidy frame."""
+"""`read_table`: a file as people save it, to a tidy frame. Every input table comes through here."""
 
-import io
 from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
-from python_calamine import CalamineError, CalamineWorkbook
 
-from riskatlas.tables.counts import MEASURES, normalise, present
-from riskatlas.tables.encoding import choose_encoding
-from riskatlas.tables.errors import InputError, blaming, listing
-from riskatlas.tables.text import as_text, loose_key
-from riskatlas.tables.vocabulary import header_role
+from riskatlas.tables import vocabulary
+from riskatlas.tables.area_totals import without_area_totals
+from riskatlas.tables.columns import Column, find_columns
+from riskatlas.tables.counts import MEASURES, normalise, present, require_keys
+from riskatlas.tables.dates import parse_dates
+from riskatlas.tables.errors import InputError, blaming, listing, option, plural
+from riskatlas.tables.headers import header_label
+from riskatlas.tables.keys import tidy_keys
+from riskatlas.tables.layout import Layout, find_layout, header_words
+from riskatlas.tables.notes import note
+from riskatlas.tables.numbers import parse_numbers
+from riskatlas.tables.options import Options
+from riskatlas.tables.reshape import carry_eras, fill_down, in_thousands, lengthen
+from riskatlas.tables.sheets import Sheet, read_sheets
+from riskatlas.tables.sums import BLOCK, with_blocks, without_age_subtotals, without_totals
+from riskatlas.tables.text import fold, parse_cells
+
+_NUMERIC_ROLES = (*vocabulary.MEASURE_ROLES, "lon", "lat")
+_ORDER = ("region", "name", "age", "sex", "year", *vocabulary.MEASURE_ROLES)
 
 
 def read_table(
-    path: str | PathLike[str], columns: Mapping[str, str] | None = None, *, encoding: str | None = None
+    path: str | PathLike[str],
+    columns: Mapping[str, str] | None = None,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dash: str | None = None,
+    date_order: str | None = None,
+    values: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV or Excel file whose first row holds the headers."""
-    return read_keyed(Path(path), columns or {}, encoding=encoding)
+    """Read a CSV, TSV, xls, xlsx, ods or Parquet file as it was published.
+
+    The result has `region` (text), `name`, `age`, `sex`, `year`, `cases`, `expected` and `population`, as far as
+    the file has them, then its other columns. A wide table is made long. Titles, footnotes and totals are left
+    out, and the totals are used to check the sums. Each such decision is a warning.
+
+    Where a file is ambiguous, the error names the option that settles it.
+
+    Parameters
+    ----------
+    columns
+        Headers by role, such as `{"cases": "死亡数"}`, in place of the guess.
+    sheet, encoding
+        The sheet to read, and the encoding of a text file that is not Unicode.
+    decimal, dash, date_order
+        The decimal mark, "." or ","; what `-` in a cell means, "zero" or "missing"; "dmy" or "mdy".
+    values
+        What the cells of a wide table hold: "cases", "expected", "population" or "rate".
+    """
+    options = Options(columns or {}, () if sheet is None else (sheet,), encoding, decimal, dash, date_order, values)
+    return read_file(Path(path), options)
 
 
-def read_keyed(
-    path: Path, columns: Mapping[str, str], *, encoding: str | None = None, keys: Collection[str] = ()
-) -> pd.DataFrame:
-    """As `read_table`; where no header names the key, take the column that holds the map's `keys`."""
+def read_file(path: Path, options: Options) -> pd.DataFrame:
     with blaming(path.name):
-        cells = _cells(path, encoding)
-        frame = cells.iloc[1:].set_axis(list(cells.iloc[0]), axis=1)
-        frame.index += 1
-        frame = frame.rename(columns=_roles(frame, columns, keys))
-        frame = normalise(frame)
-    for column in present(frame, MEASURES):
-        if (frame[column] % 1 == 0).all():
-            frame[column] = frame[column].astype(int)
+        sheets = _chosen_sheets(path, options, _named(options))
+        frames = [_tidy(sheet, options, path.name).assign(**label) for sheet, label in sheets]
+        if len({tuple(frame.columns) for frame in frames}) > 1:
+            raise InputError(f"the sheets have different columns. Choose one with {option('sheet')}.")
+        frame = without_totals(pd.concat(frames, ignore_index=True), path.name) if len(frames) > 1 else frames[0]
+    frame = frame[present(frame, (*_ORDER, *frame.columns))].reset_index(drop=True)
+    for column in frame.columns[frame.dtypes == "float64"]:
+        if column not in ("expected", "rate", "lon", "lat") and (frame[column] % 1 == 0).all():
+            frame[column] = frame[column].astype("int64")
+    for column in present(frame, ("age", "year")):
+        if frame[column].str.isdigit().all():
+            frame[column] = frame[column].astype("int64")
+    frame.attrs = frames[0].attrs | {"source": path.name}
+    return frame
+
+
+def read_texts(path: Path, options: Options, headers: Collection[str]) -> pd.DataFrame:
+    """A table whose columns have no tidy roles, as text under its own headers. `headers` are those to expect."""
+    with blaming(path.name):
+        [(sheet, _), *others] = _chosen_sheets(path, options, headers)
+        if others:
+            raise InputError(f"there are several sheets. Choose one with {option('sheet')}.")
+        layout = find_layout(sheet, headers, path.name)
+    frame = layout.body.rename(columns=layout.heading)
     frame.attrs["source"] = path.name
     return frame
 
 
-def _cells(path: Path, encoding: str | None) -> pd.DataFrame:
-    try:
-        if path.suffix.lower() in (".xls", ".xlsx"):
-            return pd.DataFrame(CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()).map(as_text)
-        data = path.read_bytes()
-        text = data.decode(choose_encoding(data, path.name, encoding))
-        return pd.read_csv(io.StringIO(text, newline=None), header=None, dtype=str, keep_default_na=False)
-    except (OSError, CalamineError, pd.errors.ParserError, pd.errors.EmptyDataError) as error:
-        raise InputError(f"the file cannot be read ({error}). Give a CSV or Excel file.") from None
+def _named(options: Options) -> set[str]:
+    return {fold(str(header)) for header in options.columns.values()}
 
 
-def _roles(frame: pd.DataFrame, columns: Mapping[str, str], keys: Collection[str]) -> dict[str, str]:
-    chosen = dict(columns)
-    found = sorted((place, header) for header in frame.columns if (place := header_role(header)))
-    for (role, rank), header in found:
-        rivals = [other for place, other in found if place == (role, rank)]
-        if role not in chosen and len(rivals) > 1:
-            raise InputError(f"{listing(rivals)} could each be {role}. Choose with --column {role}=HEADER.")
-        chosen.setdefault(role, header)
-    if "region" not in chosen and keys:
-        free = [header for header in frame.columns if header not in chosen.values()]
-        holders = [header for header in free if frame[header].map(loose_key).isin(keys).all()]
-        if len(holders) == 1:
-            chosen["region"] = holders[0]
-    return {header: role for role, header in chosen.items()}
+def _chosen_sheets(path: Path, options: Options, named: Collection[str]) -> list[tuple[Sheet, dict[str, str]]]:
+    """The one sheet that holds a table, or several that are named by year or by sex, each with its label."""
+    sheets = read_sheets(path, options.encoding)
+    names = listing(sheet.name for sheet in sheets)
+    asked = [sheet for sheet in sheets if sheet.name in options.sheets]
+    if options.sheets and options.strict and not asked:
+        raise InputError(f"there is no sheet {listing(options.sheets)}. Give {option('sheet')} as one of: {names}.")
+    if asked or len(sheets) == 1:
+        return [((asked or sheets)[0], {})]
+    scores = [header_words(sheet, named) for sheet in sheets]
+    tables = [
+        sheet for sheet, score in zip(sheets, scores, strict=True) if score >= min(2, max(scores)) and sheet.cells.size
+    ]
+    if len(tables) == 1:
+        note(f"{path.name}: of the sheets {names}, only '{tables[0].name}' holds a table, and it was read.")
+        return [(tables[0], {})]
+    labels = [header_label(sheet.name) or ("?", "") for sheet in tables]
+    labels = [label if label[0] else ("sex", "both") for label in labels]
+    dimensions = {dimension for dimension, _ in labels}
+    if dimensions in ({"year"}, {"sex"}):
+        note(
+            f"{path.name}: the sheets {listing(sheet.name for sheet in tables)} were read as one table, "
+            f"by {labels[0][0]}."
+        )
+        return [(sheet, dict([label])) for sheet, label in zip(tables, labels, strict=True)]
+    raise InputError(f"it is not clear which sheet to read: {names}. Choose one with {option('sheet')}.")
+
+
+def _tidy(sheet: Sheet, options: Options, source: str) -> pd.DataFrame:
+    layout = find_layout(sheet, _named(options), source)
+    columns, records = find_columns(layout, options, source)
+    measures = [column for column in columns if column.role in vocabulary.MEASURE_ROLES]
+    others = _other_columns(columns, measures, layout, source)
+    roles = {column.place: column.role for column in columns if column.role in _NUMERIC_ROLES}
+    numbers, marks = parse_numbers(layout, roles | dict.fromkeys(others), options, source)
+    for column in measures:
+        if column.role == "population" and in_thousands([layout.title, *layout.header[column.place]]):
+            note(f"{source}: the population is given in thousands, and was multiplied by 1,000.")
+            numbers[column.place] = (numbers[column.place] * 1000).round(6)
+
+    names = {column.place: column.role for column in columns if column.role and column not in measures} | others
+    frame = pd.DataFrame(
+        {name: numbers.get(place, layout.body[place]) for place, name in names.items()}, layout.body.index
+    )
+    if "year" in frame:
+        frame["year"] = carry_eras(frame["year"])
+    if measures and not records:
+        frame = fill_down(frame, source)
+    frame = lengthen(tidy_keys(frame, layout.japanese, source), measures, numbers, source)
+    dates = present(frame, vocabulary.DATE_ROLES)
+    frame = frame.assign(
+        **dict(zip(dates, parse_dates([frame[name] for name in dates], options.date_order, source), strict=True))
+    )
+    if not records:
+        frame = normalise(_without_period_totals(frame, source), keyed=False)
+        frame = without_area_totals(frame, layout.title, options.map_keys, source)
+    frame = _keyed(frame, required=bool(measures) and not records)
+    if records:
+        frame = normalise(frame, keyed=False, partial=True)
+    elif present(frame, MEASURES):
+        # In e-Stat's files *** stands where there is no such figure, which the totals can confirm.
+        frame = without_totals(without_age_subtotals(with_blocks(frame), source), source, prove_zeros=marks == {"***"})
+        frame = frame.drop(columns=present(frame, (BLOCK,)))
+    parent = next((column.heading for column in columns if column.role == "parent"), "parent")
+    read_as = {
+        str(column.role): [other.heading for other in columns if other.role == column.role]
+        for column in columns
+        if column.role
+    }
+    frame = frame.rename(columns={"parent": parent})
+    frame.attrs = {"headers": read_as, "records": records}
+    return frame
+
+
+def _other_columns(columns: list[Column], measures: list[Column], layout: Layout, source: str) -> dict[int, str]:
+    """The columns that keep their own headers, made distinct. Those of a wide table's other blocks cannot stay."""
+    is_wide = len({column.role for column in measures}) < len(measures)
+    taken, kept, lost = {column.role for column in columns}, {}, []
+    for column in columns:
+        if column.role or not (layout.body[column.place] != "").any():
+            continue
+        if not column.heading or (is_wide and column.labels):
+            lost.append(column.heading or f"column {column.place + 1} (no header)")
+            continue
+        name = column.heading
+        while name in taken or name in _ORDER:
+            name += "_"
+        taken.add(name)
+        kept[column.place] = name
+    if lost:
+        note(f"{source}: these columns were not read: {listing(lost, 5)}.")
+    return kept
+
+
+def _without_period_totals(frame: pd.DataFrame, source: str) -> pd.DataFrame:
+    """A total over all years has `Total` for its year, or leaves that blank."""
+    if "year" not in frame:
+        return frame
+    columns = frame[present(frame, ("year", "region", "name"))]
+    says_total = columns.apply(lambda cells: parse_cells(cells, lambda text: fold(text) in vocabulary.TOTAL, bool))
+    is_total = says_total["year"] | ((frame["year"] == "") & says_total.any(axis=1))
+    if not is_total.any() or is_total.all():
+        return frame
+    note(f"{source}: {plural(is_total.sum(), 'row')} for all years left out, as totals of the others.")
+    return frame[~is_total]
+
+
+def _keyed(frame: pd.DataFrame, required: bool) -> pd.DataFrame:
+    """With no codes, the name is the key, led by its parent since many names recur."""
+    if "region" not in frame and "name" in frame and required:
+        parent = frame["parent"].where(frame["parent"] != frame["name"], "") if "parent" in frame else ""
+        frame = frame.assign(region=(parent + " " + frame["name"]).str.strip())
+    if "region" in frame and required:
+        require_keys(frame)
+    return frame

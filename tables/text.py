@@ -32,6 +32,19 @@ def fold(text: str) -> str:
     return re.sub(r"[\s_\u200b\ufeff]+", "", narrow(text).casefold())
 
 
+def without_footnote(text: str) -> str:
+    """Without a closing mark such as `1)`, `※2` or `*`."""
+    return re.sub(r"(?:(?:^|\s+)\d\)|\s*[*※†]+\d?|\s*注\d\)?)+$", "", text).strip()
+
+
+def looks_numeric(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.,' ]*\d(?:[eE][-+]?\d+)?", narrow(text)))
+
+
+def is_japanese(text: str) -> bool:
+    return bool(re.search("[\u3040-\u30ff\u4e00-\u9fff]", text))
+
+
 def loose_key(key: str) -> str:
     """A key without what spreadsheets do to it: `01001`, `1001` and `1001.0` are the same."""
     text = fold(key)

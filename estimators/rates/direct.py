@@ -133,7 +133,8 @@ class Rates(Result):
     _title = "Rates"
     _caption = "Every area's rate, from lowest to highest, with its 95% limits."
     _method = (
-        "Rates are per 100,000 people a year. Adjusted rates weight the age-specific rates by a standard "
+        "Rates are per 100,000 of the population given, so they are yearly only if that is in person-years. "
+        "Adjusted rates weight the age-specific rates by a standard "
         "population, with the gamma limits of Fay and Feuer (1997). Like raw ratios, they are unstable in "
         "small areas."
     )
@@ -148,7 +149,7 @@ class Rates(Result):
         return ranked(self.table, self._column, f"{self._column.capitalize()} rate per 100,000")
 
     def _layers(self) -> list[MapLayer]:
-        details = (("cases", "Cases"), ("population", "Person-years"))
+        details = (("cases", "Cases"), ("population", "Population"))
         if self._column == "crude":
             return [MapLayer("crude", "Crude rate", "Per 100,000, not adjusted for age.", "quantity", True, details)]
         explanation = f"Per 100,000{self._ages()}, on the {self.summary['standard']} standard population."

@@ -18,6 +18,8 @@ def funnel(table: pd.DataFrame, overall: float) -> Figure:
     panel.axhline(overall, color=NEUTRAL, linewidth=0.8, linestyle="--")
     panel.scatter(known["expected"], known["smr"], color=LOW, **dots(len(known)))
     panel.set(xscale="log", xlabel="Expected cases", ylabel="Raw ratio (SMR)")
+    # The curves soar where under one case is expected.
+    panel.set_ylim(top=min(panel.get_ylim()[1], 1.5 * max(known["smr"].max(), 1)))
     plain_log(panel.xaxis)
     return figure
 

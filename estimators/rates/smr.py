@@ -44,6 +44,7 @@ def smr(counts: pd.DataFrame, reference: pd.DataFrame | None = None, *, strata: 
             "cases": int(areas.cases.sum()),
             "expected": areas.expected.sum(),
             "smr": ratio,
+            "crude": areas.crude,
         },
     )
 
@@ -76,3 +77,10 @@ class Smr(Result):
             f"{summary['expected']:,.0f} expected. The raw ratios run from {ratios.min():.2f} to "
             f"{ratios.max():.2f}; chance alone spreads them where areas are small."
         ]
+
+    def _caveats(self) -> list[str]:
+        return (
+            ["Not adjusted for age: an area with more old people looks worse than it is."]
+            if self.summary["crude"]
+            else []
+        )

@@ -6,9 +6,10 @@ import pandas as pd
 
 from riskatlas.data.standards import STANDARDS
 from riskatlas.tables import ages
-from riskatlas.tables.counts import normalise, require_columns, require_distinct, source_of, without_totals
+from riskatlas.tables.counts import normalise, require_columns, require_distinct, source_of
 from riskatlas.tables.errors import InputError, blaming, listing, require_choice
 from riskatlas.tables.notes import note
+from riskatlas.tables.sums import without_totals
 
 
 def read_standard(standard: str | pd.DataFrame) -> pd.Series:

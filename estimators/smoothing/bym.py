@@ -197,7 +197,8 @@ class Bym(Result):
             spatial = f"The data say little about how much of {what} is spatial: {share}."
         else:
             spatial = f"Of {what}, {share} is spatial, that is, shared between neighbours."
-        return [f"{wording.smoothed_finding(self.table, names, 'smoothing over neighbours')} {spatial}"]
+        method = "smoothing over neighbours" + (" and covariates" if summary["covariates"] else "")
+        return [f"{wording.smoothed_finding(self.table, names, method)} {spatial}"]
 
     def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
         tables = {"The highest ratios": wording.highest_areas(self.table, names)}

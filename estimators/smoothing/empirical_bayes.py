@@ -30,7 +30,7 @@ def empirical_bayes(counts: pd.DataFrame, *, strata: Strata = None) -> "Empirica
 
     >>> counts = pd.DataFrame({"region": list("abc"), "cases": [0, 30, 10], "expected": [1.0, 15.0, 24.0]})
     >>> empirical_bayes(counts).table["rr"].round(2).tolist()
-    [0.61, 1.91, 0.45]
+    [0.62, 1.9, 0.45]
     """
     areas = by_area(counts, strata=strata).require(1)
     prior = fit_gamma_prior(areas.cases, areas.expected)

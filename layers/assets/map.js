@@ -125,7 +125,8 @@ function drawAtlas(map, atlas) {
   const noData = hatching();
   const overlays = element("div", "atlas-overlays");
   const legend = element("div", "atlas-legend");
-  const panel = element("div", "atlas-panel", element("h1", "", atlas.title), layerSwitch(), overlays, legend);
+  const heading = [element("h1", "", atlas.title), ...atlas.caveats.map((text) => element("p", "atlas-caveat", text))];
+  const panel = element("div", "atlas-panel", ...heading, layerSwitch(), overlays, legend);
   if (atlas.credit) panel.append(element("p", "atlas-credit", `Data: ${atlas.credit}`));
   L.DomEvent.disableClickPropagation(panel).disableScrollPropagation(panel);
   Object.assign(L.control({ position: "topright" }), { onAdd: () => panel }).addTo(map);

@@ -104,6 +104,7 @@ def test_thin_data_finish(tmp_path, across, cases):
     np.testing.assert_allclose(atlas["empirical_bayes"].rr, 1)
     assert any("vary no more than chance" in note for note in atlas.notes)
     assert any("not adjusted for age" in note for note in atlas.notes)
+    assert "Not adjusted for age" in (tmp_path / "atlas" / "map.html").read_text()
 
 
 def test_separate_population_reference_and_centres(tmp_path):
@@ -136,3 +137,19 @@ def test_covariates_reach_the_smoothing_through_a_separate_population(tmp_path):
     np.testing.assert_allclose(ra.open_atlas(tmp_path / "atlas")["bym"].residual_rr, direct.table.residual_rr)
     assert "Rate ratios per unit" in (tmp_path / "atlas" / "report.html").read_text()
     assert "no column 'drinking'" in run("check", *arguments, "--covariate", "drinking").stderr
+
+
+def test_a_city_stands_for_its_wards_where_the_map_draws_it_whole(tmp_path):
+    rows = [("01100", "札幌市", 5), ("01101", "中央区", 2), ("01102", "北区", 3), ("01202", "函館市", 1)]
+    counts = pd.DataFrame(rows, columns=["code", "name", "cases"]).assign(population=lambda table: 100 * table.cases)
+    assert run("build", *write_study(tmp_path, grid(2, 1).assign(code=["01100", "01202"]), counts)).exit_code == 0
+    assert ra.open_atlas(tmp_path / "atlas")["smr"].cases.tolist() == [5, 1]
+
+
+def test_accented_names_reach_the_store_and_the_map(tmp_path):
+    arguments = write_study(tmp_path, grid(), COUNTS)
+    grid().replace({"name": {"Town 1": "São João"}}).to_file(tmp_path / "map.shp", encoding="cp1252")
+    (tmp_path / "map.cpg").write_text("UTF-8")
+    assert run("build", *arguments, "--regions", tmp_path / "map.shp").exit_code == 0
+    assert ra.open_atlas(tmp_path / "atlas")["smr"].name[0] == "São João"
+    assert "São João" in (tmp_path / "atlas" / "map.html").read_text()

@@ -14,6 +14,7 @@ from riskatlas.estimators.clusters.null import gumbel_p
 from riskatlas.estimators.clusters.scan import circular
 from riskatlas.estimators.clusters.scan.flexible import Flexible
 from riskatlas.estimators.clusters.scan.windows import Search, apart
+from riskatlas.geo.distances import Places
 from support import REFERENCE_SETS, assert_same_p, assert_share, classic, counts_for, grid, points, reference, shared
 
 SETTINGS = {
@@ -207,3 +208,16 @@ def test_gumbel_p_values_match_a_known_tail():
 def test_impossible_settings_are_named(options):
     with pytest.raises(ra.InputError, match=next(iter(options))):
         ra.scan(counts_for(grid().code), ra.read_regions(grid()), **options)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([30, 3000, 10**8]), st.integers(-1, 1), st.sampled_from([0.5, 1]))
+def test_skipping_strides_of_circles_misses_none(seed, total, sign, share):
+    random = np.random.default_rng(seed)
+    centres, expected = Places(random.random((70, 2))), total * random.dirichlet(np.full(70, 2))
+    maps = random.multinomial(total, expected / total, 4).astype(np.int32)
+    order = np.argsort(centres.distances(centres), axis=1)
+    due = expected[order].cumsum(axis=1)
+    ratios = brute_ratio(maps[:, order].cumsum(axis=2), due, total, sign) * (due <= min(share, 0.999999) * total)
+    search = Search(centres, maps[:1].T, expected[:, None], sign, share, 70, np.inf)
+    ours = circular.Circular(search, np.array([[0, 1]])).maxima(maps, lambda done: None)
+    np.testing.assert_allclose(ours, np.nanmax(ratios, axis=(1, 2)), atol=1e-6)

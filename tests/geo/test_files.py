@@ -104,3 +104,9 @@ def test_broken_files_are_named(tmp_path, name, content):
 def test_a_table_is_not_a_map():
     with pytest.raises(ra.InputError, match="GeoDataFrame"):
         ra.read_regions(pd.DataFrame({"code": ["a"]}))
+
+
+def test_a_malformed_feature_is_not_passed_over(tmp_path):
+    (tmp_path / "map.geojson").write_text(grid().to_crs(4326).to_json().replace('"Feature"', '"feature"', 1))
+    with pytest.raises(ra.InputError, match="only 8 of its 9 features"):
+        ra.read_regions(tmp_path / "map.geojson")

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import riskatlas as ra
+from disguises import with_check_digit
 from riskatlas.data import demo
 from riskatlas.geo.distances import Places
 from support import counts_for, grid, joined, neighbours_of, points
@@ -159,3 +160,25 @@ def test_population_centres_replace_centroids():
     np.testing.assert_allclose([distances(regions)[0, 1], distances(moved)[0, 1]], [1, 1.8])
     with pytest.raises(ra.InputError, match="swapped"):
         regions.with_centres(centres.assign(geometry=shapely.transform(centres.geometry.array, np.fliplr)))
+
+
+def test_names_match_unless_regions_share_them():
+    shapes = grid(2).assign(
+        name=["池田町", "池田町", "鶴ヶ島市", "夜須町"], pref=["福井県", "長野県", "埼玉県", "高知県"]
+    )
+    counts = counts_for(["福井県 池田町", "長野県池田町", "鶴ケ島市", "香美郡夜須町"])
+    regions = ra.read_regions(shapes, counts=counts)
+    assert ra.scan(counts, regions).table.cases.tolist() == counts.cases.tolist()
+    with pytest.raises(ra.InputError, match=r"share these names: 池田町 \(1, 2\)"):
+        ra.scan(counts_for(["池田町", "夜須町"]), regions)
+    with pytest.raises(ra.InputError, match="different attributes: 池田町"):
+        ra.read_regions(shapes.drop(columns="code"), "name")
+
+
+def test_check_digits_may_be_on_either_side():
+    short = [f"0120{number}" for number in range(1, 10)]
+    long = list(map(with_check_digit, short))
+    for on_map, in_counts in ((short, long), (long, short)):
+        counts = counts_for(in_counts)
+        regions = ra.read_regions(grid().assign(code=on_map), counts=counts)
+        assert ra.scan(counts, regions).table.cases.tolist() == counts.cases.tolist()

@@ -13,6 +13,7 @@ from riskatlas.estimators.compiled import kernel
 LEAST_CASES = 2
 # Room for the rounding of single precision, in the bounds that only decide what to look at.
 _SLACK = 1e-5
+_STRIDE = 8
 
 
 @kernel
@@ -58,6 +59,38 @@ def best_cylinder(
 
 
 @kernel
+def safe_excess(gaining: float, losing: float, largest_root: float) -> float:
+    """Moving d cases from a side that expects `losing` to one that expects `gaining` gives a ratio under
+    `best` as long as d is under this times the root of `best`.
+
+    The ratio is at most d^2 / 2 gaining + d^2 / 2 max(losing - d, losing / 2).
+    """
+    left = max(losing - np.sqrt(2 * min(gaining, losing)) * largest_root, losing / 2)
+    return np.sqrt(2 * gaining * left / (gaining + left)) * (1 - _SLACK) if gaining > 0 and losing > 0 else 0.0
+
+
+@kernel
+def _stride_may_win(
+    tile: ndarray, near: ndarray, means: ndarray, inside: ndarray, ahead: ndarray, root: ndarray, up: float, down: float
+) -> bool:
+    """Whether any of the next eight circles comes near any replicate's best. `ahead` gets the last one's counts."""
+    # Held in tuples, which the compiler knows that writing to `ahead` cannot change.
+    rows = (near[0], near[1], near[2], near[3], near[4], near[5], near[6], near[7])
+    due = (means[0], means[1], means[2], means[3], means[4], means[5], means[6], means[7])
+    hits = False
+    for lane in range(len(ahead)):
+        running, most, least = inside[1, lane], np.float32(0), np.float32(0)
+        for step in range(_STRIDE):
+            running = np.int32(running + tile[rows[step], 0, lane])
+            gap = np.float32(np.int32(running - due[step]))
+            most, least = gap if gap > most else most, gap if gap < least else least
+        ahead[lane] = running
+        # The means were rounded down, which can hide one case of a deficit.
+        hits |= (most > up * root[lane]) | (np.float32(1) - least > down * root[lane])
+    return hits
+
+
+@kernel
 def raise_by_cylinders(
     members: ndarray,
     closes: ndarray,
@@ -71,55 +104,61 @@ def raise_by_cylinders(
 ) -> None:
     """Raise each replicate's `best` by the cylinders of some centres. `tile` is regions by periods by replicates.
 
-    The replicates are the inner loop, where they vectorise. An excess d has a ratio of at most
-    d^2 (1 / 2e + 1 / (N - e)), and a deficit of at most d^2 (1 / e + 1 / 2(N - e)), so one comparison with
-    the root of the best so far rules out nearly every window.
+    The replicates are the inner loop, where they vectorise, and one comparison with the root of the best so far
+    rules out nearly every window. With one period, it rules out a stride of windows at a time.
     """
     periods, lanes = tile.shape[1], tile.shape[2]
     inside, due = np.zeros((periods + 1, lanes), np.int32), np.zeros(periods + 1)
-    root = np.zeros(lanes, np.float32)
+    root, largest = np.zeros(lanes, np.float32), 0.0
+    ahead, near, means = np.zeros(lanes, np.int32), np.zeros(_STRIDE, np.uint64), np.zeros(_STRIDE, np.int32)
     for lane in range(lanes):
         root[lane] = np.sqrt(best[lane])
+        largest = max(largest, root[lane])
     for centre in range(len(lengths)):
         for period in range(periods + 1):
             due[period] = 0
             for lane in range(lanes):
                 inside[period, lane] = 0
-        for step in range(lengths[centre]):
-            region = np.uint64(members[centre, step])
-            for period in range(periods):
-                due[period + 1] += expected[region, period + 1]
-                for lane in range(lanes):
-                    inside[period + 1, lane] += tile[region, period, lane]
-            if not closes[centre, step]:
-                continue
-            for span in range(len(spans)):
-                first, last = np.uint64(spans[span, 0]), np.uint64(spans[span, 1])
-                mean = due[last] - due[first]
-                rest = total - mean
-                if mean <= 0 or rest <= 0:
-                    continue
-                top, up = (
-                    np.float32(mean * (1 - _SLACK)),
-                    np.float32(np.sqrt(2 * mean * rest / (rest + 2 * mean)) * (1 - _SLACK)),
-                )
-                floor, down = np.float32(-1), np.float32(0)
-                if sign <= 0:
-                    floor = np.float32(mean * (1 + _SLACK))
-                    down = np.float32(np.sqrt(2 * mean * rest / (2 * rest + mean)) * (1 - _SLACK))
-                if sign < 0:
-                    top = np.float32(np.inf)
-                hits = False
-                for lane in range(lanes):
-                    count = np.float32(np.int32(inside[last, lane] - inside[first, lane]))
-                    hits |= (count > top + up * root[lane]) | (count < floor - down * root[lane])
-                if hits:
+        for start in range(0, lengths[centre], _STRIDE):
+            if periods == 1 and start + _STRIDE <= lengths[centre]:
+                mean = due[1]
+                for step in range(_STRIDE):
+                    near[step] = members[centre, start + step]
+                    mean += expected[near[step], 1]
+                    means[step] = mean
+                up = np.float32(safe_excess(due[1], total - mean, largest) if sign >= 0 else np.inf)
+                down = np.float32(safe_excess(total - mean, due[1], largest) if sign <= 0 else np.inf)
+                if not _stride_may_win(tile, near, means, inside, ahead, root, up, down):
+                    due[1] = mean
                     for lane in range(lanes):
+                        inside[1, lane] = ahead[lane]
+                    continue
+            for step in range(start, min(start + _STRIDE, lengths[centre])):
+                region = np.uint64(members[centre, step])
+                for period in range(periods):
+                    due[period + 1] += expected[region, period + 1]
+                    for lane in range(lanes):
+                        inside[period + 1, lane] += tile[region, period, lane]
+                for span in range(len(spans) if closes[centre, step] else 0):
+                    first, last = np.uint64(spans[span, 0]), np.uint64(spans[span, 1])
+                    mean = due[last] - due[first]
+                    if not 0 < mean < total:
+                        continue
+                    top = np.float32(mean * (1 - _SLACK) if sign >= 0 else np.inf)
+                    floor = np.float32(mean * (1 + _SLACK) if sign <= 0 else -1)
+                    up = np.float32(safe_excess(mean, total - mean, largest) if sign >= 0 else 0)
+                    down = np.float32(safe_excess(total - mean, mean, largest) if sign <= 0 else 0)
+                    hits = False
+                    for lane in range(lanes):
+                        count = np.float32(np.int32(inside[last, lane] - inside[first, lane]))
+                        hits |= (count > top + up * root[lane]) | (count < floor - down * root[lane])
+                    for lane in range(lanes if hits else 0):
                         cases = float(inside[last, lane] - inside[first, lane])
                         if cases > top + up * root[lane] or cases < floor - down * root[lane]:
                             ratio = likelihood_ratio(cases, mean, total, sign)
                             if ratio > best[lane]:
                                 best[lane], root[lane] = ratio, np.sqrt(ratio)
+                                largest = max(largest, root[lane])
 
 
 @kernel

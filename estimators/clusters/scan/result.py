@@ -75,7 +75,7 @@ class Scan(Result):
     def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
         top = self.clusters.head(10)
         columns = {
-            "Cluster": [f"{row.cluster}. {_where(row, names)}" for row in top.itertuples()],
+            "Cluster": [f"{row.cluster}: {_where(row, names)}" for row in top.itertuples()],
             "Cases": top["cases"].map("{:,}".format),
             "Expected": top["expected"].map("{:,.1f}".format),
             "Ratio": top["ratio"].map("{:.2f}".format),

@@ -1,0 +1,203 @@
+"""`count_cases`: one row a patient, to counts by region, age, sex and year."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import Transformer
+
+from riskatlas.geo.points import coordinate_columns
+from riskatlas.geo.regions import Regions, require_regions
+from riskatlas.tables import ages
+from riskatlas.tables.counts import normalise, present, require_columns, source_of
+from riskatlas.tables.dates import parse_dates
+from riskatlas.tables.errors import InputError, blaming, listing, plural
+from riskatlas.tables.icd import icd_filter
+from riskatlas.tables.notes import note
+from riskatlas.tables.options import Options
+from riskatlas.tables.read import read_file
+from riskatlas.tables.text import parse_cells
+from riskatlas.tables.vocabulary import DATE_ROLES
+
+FIVE_YEARS = tuple(range(0, 90, 5))
+_POINTS_AT_ONCE = 200_000
+
+
+def count_cases(
+    cases: str | PathLike[str] | pd.DataFrame,
+    regions: Regions | None = None,
+    icd: str | Sequence[str] | None = None,
+    *,
+    age_groups: Sequence[int] = FIVE_YEARS,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+) -> pd.DataFrame:
+    """Count a list of patients, from a file or DataFrame, by `region`, `age`, `sex` and `year`.
+
+    A patient's place is a `region` key, or else `lon` and `lat`, `x` and `y` or a point, which need `regions`.
+    The year is `year`, or that of `diagnosis_date` or else `exit_date`; the age is `age`, or is worked out from
+    `birth_date`. `age_groups` are lower bounds. `icd` keeps the codes in ranges such as "C18-C20,C21.0".
+
+    Patients with no place, or outside every region, are counted in a warning. With `regions`, a region with no
+    patient gets a row of 0 cases. The other arguments are those of `read_table`.
+    """
+    if icd is not None:
+        icd_filter(icd)
+    if isinstance(cases, str | PathLike):
+        sheets = () if sheet is None else (sheet,)
+        cases = read_file(Path(cases), Options(columns or {}, sheets, encoding, date_order=date_order, records=True))
+    elif columns and isinstance(cases, pd.DataFrame):
+        cases = cases.rename(columns={header: role for role, header in columns.items()})
+    if regions is not None:
+        require_regions(regions)
+    source = source_of(cases, "cases")
+    with blaming(source):
+        require_columns(cases)
+        patients = _within_icd(cases, icd, source)
+        rows = _ages_and_years(patients, date_order, _require_groups(age_groups), source)
+        rows["region"] = _places(patients, regions, source)
+    unplaced = rows["region"] == ""
+    counts = rows[~unplaced].groupby(present(rows, ("region", "age", "sex", "year")), as_index=False)["cases"].sum()
+    note(
+        f"{source}: read as one row a patient; {counts['cases'].sum():,.0f} of its {plural(len(cases), 'row')} "
+        "were counted."
+    )
+    if counts.empty:
+        raise InputError(
+            f"{source}: no patient is left to count. Check the ICD range, and that the places are on the map."
+        )
+    counts = _with_zeros(counts, regions).astype({"cases": int})
+    counts.attrs["source"] = source
+    return counts
+
+
+def _require_groups(age_groups: Sequence[int]) -> np.ndarray:
+    starts = np.unique(age_groups)
+    if starts.dtype.kind not in "iu" or starts[0] != 0 or starts[-1] > ages.OLDEST:
+        raise InputError(f"age_groups={age_groups!r} cannot be used. Give whole lower bounds, starting from 0.")
+    return starts
+
+
+def _within_icd(cases: pd.DataFrame, icd: str | Sequence[str] | None, source: str) -> pd.DataFrame:
+    if icd is None:
+        return cases
+    require_columns(cases, "icd")
+    wanted = parse_cells(cases["icd"], icd_filter(icd), "boolean")
+    blank = f", and {wanted.isna().sum():,} with no code" if wanted.isna().any() else ""
+    note(f"{source}: left out {plural((~wanted).sum(), 'patient')} outside ICD-10 {icd}{blank}.")
+    return cases[wanted.fillna(False).to_numpy(bool)]
+
+
+def _ages_and_years(patients: pd.DataFrame, date_order: str | None, starts: np.ndarray, source: str) -> pd.DataFrame:
+    rows = normalise(patients[present(patients, ("age", "sex", "year", "cases"))], keyed=False, partial=True)
+    rows["cases"] = rows["cases"].fillna(0) if "cases" in rows else 1
+    if "sex" in rows and (rows["sex"] == "both").any():
+        raise InputError("a patient's sex reads as 'both', as when the sexes are coded 0 and 1. Write male and female.")
+    names = present(patients, DATE_ROLES)
+    dates = dict(zip(names, parse_dates([patients[name] for name in names], date_order, source), strict=True))
+    event = dates.get("diagnosis_date", dates.get("exit_date"))
+    if "year" not in rows and event is not None:
+        rows["year"] = parse_cells(event.dt.year, str).to_numpy()
+    if "year" in rows and (undated := (rows["year"] == "").to_numpy()).any():
+        raise InputError(
+            f"there is no year or date in row {listing(patients.index[undated][:20], 10)}. Fill it in, "
+            "or remove the row."
+        )
+    if "age" not in rows and "birth_date" in dates and event is not None:
+        birth = dates["birth_date"].dt
+        before_birthday = event.dt.month * 100 + event.dt.day < birth.month * 100 + birth.day
+        years = (event.dt.year - birth.year - before_birthday).rename("age from the dates")
+        rows["age"] = parse_cells(years, _age_from_dates).to_numpy()
+    if "age" in rows:
+        labels = {
+            start: ages.span_label(span)
+            for start, span in zip(starts, ages.spans(map(str, starts)).values(), strict=True)
+        }
+        rows["age"] = parse_cells(
+            rows["age"], lambda age: labels[starts[starts <= int(age)][-1]] if age.isdigit() else age
+        )
+    return rows.reset_index(drop=True)
+
+
+def _age_from_dates(text: str) -> str:
+    if text.startswith("-"):
+        raise ValueError("is negative: the birth is after the diagnosis. Correct the dates.")
+    return ages.age_label(text)
+
+
+def _places(patients: pd.DataFrame, regions: Regions | None, source: str) -> pd.Series:
+    """Each patient's key, from the table or else from the point; empty where there is none."""
+    is_located = isinstance(patients, gpd.GeoDataFrame) or coordinate_columns(patients) is not None
+    keyed = present(patients, ("region",) if is_located else ("region", "name"))
+    if not keyed and not is_located:
+        require_columns(patients, ("region", "lon and lat"))
+    keys = parse_cells(patients[keyed[0]], str) if keyed else pd.Series("", patients.index, dtype="str")
+    keys = keys.reset_index(drop=True)
+    blank = (keys == "").to_numpy()
+    if regions is not None and not blank.all():
+        keys[~blank] = regions._match(keys[~blank], source)
+    outside = np.zeros(len(keys), bool)
+    if is_located and blank.any():
+        if regions is None:
+            raise InputError("the patients have coordinates, which need a map. Pass regions.")
+        x, y = _coordinates(patients if blank.all() else patients[blank], regions)
+        found = _containing(x, y, regions)
+        keys[blank] = pd.array([*regions.keys, ""], dtype="str").take(found)
+        outside[blank] = (found < 0) & ~np.isnan(x + y)
+        if outside.sum() > len(x) / 2:
+            raise InputError("most points lie outside every region. Check that longitude and latitude are not swapped.")
+    for lost, why in ((outside, "outside every region"), ((keys == "").to_numpy() & ~outside, "with no place")):
+        if lost.any():
+            note(f"{source}: left out {plural(lost.sum(), 'patient')} {why}.")
+    return keys
+
+
+def _coordinates(patients: pd.DataFrame, regions: Regions) -> tuple[np.ndarray, np.ndarray]:
+    """In the map's system: NaN where blank, and infinite where impossible."""
+    if isinstance(patients, gpd.GeoDataFrame):
+        if patients.crs is None:
+            raise InputError("the points' coordinate system is not known. State it with set_crs().")
+        centres, crs = shapely.centroid(np.asarray(patients.geometry.array)), patients.crs
+        x, y = shapely.bounds(centres)[:, :2].T
+    else:
+        across, up, is_global = coordinate_columns(patients) or ("", "", False)
+        x, y = (pd.to_numeric(patients[name], errors="coerce").to_numpy(float) for name in (across, up))
+        crs = 4326 if is_global else regions._frame.crs
+    moved = Transformer.from_crs(crs, regions._frame.crs, always_xy=True).transform(x, y)
+    return np.where(np.isnan(x + y), np.nan, moved[0]), np.where(np.isnan(x + y), np.nan, moved[1])
+
+
+def _containing(x: np.ndarray, y: np.ndarray, regions: Regions) -> np.ndarray:
+    """The row of the region that holds each point, or -1. On a border, the first key wins."""
+    shapes = np.asarray(regions._frame.geometry.array)
+    if shapely.get_dimensions(shapes[0]) == 0:
+        raise InputError("the map has points, not polygons, so patients cannot be placed in it. Give them region keys.")
+    order = regions._index.argsort()
+    parts, owners = shapely.get_parts(shapes[order], return_index=True)
+    shapely.prepare(parts)
+    tree, found = shapely.STRtree(parts), np.full(len(x), len(order))
+    for start in range(0, len(x), _POINTS_AT_ONCE):
+        rows = start + np.flatnonzero(
+            np.isfinite(x[start : start + _POINTS_AT_ONCE] + y[start : start + _POINTS_AT_ONCE])
+        )
+        point, part = tree.query(shapely.points(x[rows], y[rows]))
+        inside = shapely.intersects_xy(parts[part], x[rows[point]], y[rows[point]])
+        np.minimum.at(found, rows[point[inside]], owners[part[inside]])
+    return np.append(order, -1)[found]
+
+
+def _with_zeros(counts: pd.DataFrame, regions: Regions | None) -> pd.DataFrame:
+    """In a list of patients, a region or year that is absent had no cases; it is not missing."""
+    first = counts.iloc[0].to_dict() | {"cases": 0}
+    rows = [] if regions is None else [first | {"region": key} for key in regions._index.difference(counts["region"])]
+    if "year" in counts and counts["year"].str.isdigit().all():
+        years = counts["year"].astype(int)
+        rows += [first | {"year": str(year)} for year in np.setdiff1d(range(years.min(), years.max()), years)]
+        return pd.concat([counts, pd.DataFrame(rows)], ignore_index=True).astype({"year": int})
+    return pd.concat([counts, pd.DataFrame(rows)], ignore_index=True)

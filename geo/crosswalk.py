@@ -1,0 +1,194 @@
+"""`apply_crosswalk`: counts of any year, brought onto one map."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import DisjointSet
+
+from riskatlas.geo.keys import respell
+from riskatlas.geo.lineage import Lineage, Shares
+from riskatlas.geo.regions import Regions, require_regions
+from riskatlas.tables import japan
+from riskatlas.tables.changes import Changes, read_changes
+from riskatlas.tables.counts import (
+    DIMENSIONS,
+    MEASURES,
+    add_up,
+    column_names,
+    normalise,
+    present,
+    require_columns,
+    require_distinct,
+    source_of,
+)
+from riskatlas.tables.errors import InputError, blaming, listing, plural
+from riskatlas.tables.labels import years_of
+from riskatlas.tables.notes import note
+from riskatlas.tables.population import with_population
+from riskatlas.tables.sums import without_totals
+
+# By period and key.
+Traced = dict[tuple[str, str], Shares]
+
+
+def apply_crosswalk(
+    counts: pd.DataFrame,
+    regions: Regions,
+    crosswalk: Changes,
+    *,
+    population: pd.DataFrame | None = None,
+    strata: str | Sequence[str] | None = None,
+) -> tuple[pd.DataFrame, Regions]:
+    """The counts on the map's keys, and the map with any regions merged that the counts cannot tell apart.
+
+    `crosswalk` is a file, DataFrame or dict of old and new codes. With a `date` column it is a history, whose
+    chains are followed forwards or backwards. An area that was split goes to its successors by `weight`, in whole
+    cases; with no weights, they are merged into the smallest unit that is stable. Totals are kept.
+
+    A separate `population`, which may be of another year's areas, is brought onto the same units and joined.
+    """
+    require_regions(regions)
+    given = [counts] if population is None else [counts, population]
+    tables, merged = onto_map(given, regions, read_changes(crosswalk), column_names(strata))
+    return tables[0] if population is None else with_population(*tables, strata=strata), merged
+
+
+def onto_map(
+    tables: list[pd.DataFrame], regions: Regions, changes: pd.DataFrame, strata: list[str]
+) -> tuple[list[pd.DataFrame], Regions]:
+    """The first table must lead to the map in full. The others may cover more than it."""
+    origin = source_of(changes)
+    changes = changes.assign(**{side: respell(changes[side], regions._index) for side in ("old", "new")})
+    if _groups_the_map(changes, regions):
+        regions = regions._merged(changes[changes["old"].isin(regions._index)], origin)
+    lineage = Lineage(changes, regions.keys)
+    known = pd.Index([*regions.keys, *changes["old"], *changes["new"]]).unique()
+    tables = [_checked(table, known, strata) for table in tables]
+    traces = [_trace(table, lineage) for table in tables]
+    lost = sorted({key for (_, key), shares in traces[0].items() if not shares})
+    if lost:
+        raise InputError(
+            f"{source_of(tables[0])}: these keys are not on the map, and {origin} does not lead them to it: "
+            f"{listing(lost, 50)}. Add their changes, or remove their rows."
+        )
+    units = _stable_units([shares for traced in traces for shares in traced.values()], regions, changes)
+    if len(units):
+        regions = regions._merged(units, origin)
+        names = regions._frame.set_index("region")["name"][units["new"].unique()]
+        note(
+            f"{origin}: the counts cannot tell some regions apart, so {len(units):,} were merged into "
+            f"{plural(len(names), 'stable unit')}: {listing((f'{name} ({key})' for key, name in names.items()), 12)}."
+        )
+    unit_of = dict(zip(units["old"], units["new"], strict=True))
+    return [
+        _moved(table, traced, unit_of, strata, origin) for table, traced in zip(tables, traces, strict=True)
+    ], regions
+
+
+def _groups_the_map(changes: pd.DataFrame, regions: Regions) -> bool:
+    """Whether the crosswalk takes the map's own regions to larger areas, such as prefectures."""
+    leaves_map = not changes["new"].isin(regions._index).any()
+    return "date" not in changes and leaves_map and regions._index.isin(changes["old"]).mean() > 0.5
+
+
+def _checked(table: pd.DataFrame, known: pd.Index, strata: list[str]) -> pd.DataFrame:
+    source, attributes = source_of(table), table.attrs
+    with blaming(source):
+        require_columns(table, "region", MEASURES, *strata)
+        table = without_totals(normalise(table), source)
+        table["region"] = respell(table["region"], known)
+        require_distinct(table, strata)
+    table.attrs = attributes
+    return table
+
+
+def _periods(table: pd.DataFrame) -> pd.Series:
+    return table["year"] if "year" in table else pd.Series("", table.index)
+
+
+def _trace(table: pd.DataFrame, lineage: Lineage) -> Traced:
+    return {
+        (period, key): shares
+        for period, keys in table["region"].groupby(_periods(table)).unique().items()
+        for key, shares in lineage.trace(list(keys), years_of(period) if period else None).items()
+    }
+
+
+def _stable_units(traced: list[Shares], regions: Regions, changes: pd.DataFrame) -> pd.DataFrame:
+    """Regions that share an area with no weights, joined; a city's wards take the city's code and name."""
+    together = DisjointSet(regions.keys)
+    for shares in traced:
+        if np.isnan(list(shares.values())).any():
+            for region in shares:
+                together.merge(next(iter(shares)), region)
+    own_names = dict(zip(regions.keys, regions._frame["name"], strict=True))
+    new_names = dict(zip(changes["new"], changes["new_name"], strict=True))
+    cities = pd.Series(regions.keys).map(japan.city_of)
+    rows = []
+    for members in (sorted(subset) for subset in together.subsets() if len(subset) > 1):
+        city = japan.city_of(members[0])
+        is_city = city is not None and city not in own_names and sorted(regions._index[cities == city]) == members
+        key = str(city) if is_city else "+".join(members)
+        name = (is_city and (new_names.get(key) or _shared_text(regions, members))) or " + ".join(
+            own_names[member] for member in members
+        )
+        rows += [(member, key, name) for member in members]
+    return pd.DataFrame(sorted(rows), columns=["old", "new", "new_name"], dtype="str")
+
+
+def _shared_text(regions: Regions, members: list[str]) -> str:
+    """An attribute that these regions, and no others, have: the name of the wards' city."""
+    frame, inside = regions._frame, regions._index.isin(members)
+    for column in frame.select_dtypes(["str", "object"]):
+        value = frame[column][inside].iloc[0]
+        if isinstance(value, str) and np.array_equal(frame[column] == value, inside):
+            return value
+    return ""
+
+
+def _moved(
+    table: pd.DataFrame, traced: Traced, unit_of: dict[str, str], strata: list[str], origin: str
+) -> pd.DataFrame:
+    links = [
+        (period, key, unit_of.get(region, region), share)
+        for (period, key), shares in traced.items()
+        for region, share in shares.items()
+    ]
+    moves = pd.DataFrame(links, columns=["_period", "region", "_unit", "_share"]).fillna({"_share": 1.0})
+    moves = moves.groupby(["_period", "region", "_unit"], as_index=False)["_share"].sum()
+    moves["_share"] /= moves.groupby(["_period", "region"])["_share"].transform("sum")
+    rows = table.assign(_period=_periods(table), _row=np.arange(len(table))).merge(moves[moves["_share"] > 0])
+    for measure in present(rows, MEASURES):
+        rows[measure] *= rows["_share"]
+    if "cases" in rows and (rows["_share"] < 1).any():
+        rows["cases"] = _whole(rows["cases"], rows["_row"])
+        note(
+            f"{origin}: the counts of {listing(rows.loc[rows['_share'] < 1, 'region'].unique(), 10)} were shared "
+            "by weight, in whole cases."
+        )
+    changed = moves.loc[moves["region"] != moves["_unit"], "region"].nunique()
+    note(
+        f"{source_of(table)}: {origin} took {changed:,} of its {plural(table['region'].nunique(), 'area')} to "
+        f"another key; {moves['_unit'].nunique():,} remain."
+    )
+
+    rows["region"] = rows["_unit"]
+    keys = present(rows, (*DIMENSIONS, *strata))
+    result = add_up(rows, keys)
+    # Another column stays only where the merged rows agree on it.
+    others = rows.groupby(keys, sort=False, dropna=False)[
+        [column for column in table if column not in (*result, "name")]
+    ]
+    result = result.join(others.first().where(others.nunique() == 1).reset_index(drop=True))
+    if "cases" in result and result["cases"].notna().all():
+        result["cases"] = result["cases"].astype(int)
+    result.attrs = table.attrs
+    return result
+
+
+def _whole(cases: pd.Series, row: pd.Series) -> pd.Series:
+    """Round by largest remainders, so that each row's total is kept."""
+    floor = np.floor(cases + 1e-9)
+    remainder = (cases - floor).groupby(row)
+    return floor + (remainder.rank(method="first", ascending=False) <= remainder.transform("sum").round())

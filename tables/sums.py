@@ -1,0 +1,147 @@
+"""Totals over ages and sexes: used to check the sums, then left out."""
+
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from riskatlas.tables import ages
+from riskatlas.tables.counts import DIMENSIONS, MEASURES, present
+from riskatlas.tables.errors import InputError, listing, plural
+from riskatlas.tables.labels import BOTH
+from riskatlas.tables.notes import note
+from riskatlas.tables.text import parse_cells
+
+BLOCK = "\0block"
+
+
+def report_sums(stated: pd.DataFrame, summed: pd.DataFrame, what: str, source: str) -> None:
+    """Both frames have the measures as columns, and the same index, which names each total."""
+    for measure in stated:
+        gaps = (summed[measure] - stated[measure]).dropna()
+        # Figures with decimals were rounded one by one.
+        is_whole = (summed[measure].dropna() % 1 == 0).all()
+        gaps = gaps[gaps.abs() > (0.5 if is_whole else 0.005 * stated[measure][gaps.index].abs() + 0.5)]
+        if len(gaps):
+            worst = gaps.abs().idxmax()
+            where = " / ".join(map(str, worst if isinstance(worst, tuple) else [worst]))
+            note(
+                f"{source}: {measure} differs from the file's own totals {what} in {plural(len(gaps), 'place')}; "
+                "at most "
+                f"by {abs(gaps[worst]):,.10g}, at {where}, where the parts sum to {summed[measure][worst]:,.10g} "
+                "and the "
+                f"total says {stated[measure][worst]:,.10g}."
+            )
+
+
+def without_totals(frame: pd.DataFrame, source: str, prove_zeros: bool = False) -> pd.DataFrame:
+    """Leave out the rows for all ages and both sexes. With `prove_zeros`, blanks that must be 0 become 0."""
+    for column, total, words in (("age", ages.ALL, "all ages"), ("sex", BOTH, "both sexes")):
+        if column not in frame or not (is_total := frame[column] == total).any():
+            continue
+        if is_total.all():
+            frame = frame.drop(columns=column)
+            continue
+        if column == "sex" and not {"male", "female"} <= set(frame["sex"].unique()):
+            raise InputError(
+                "there are rows for both sexes beside those of one sex only, as when the sexes are coded 0 and 1. "
+                "Write male and female, or keep one kind of row."
+            )
+        totals, parts = frame[is_total], frame[~is_total]
+        stated, summed = _by_group(totals, column), _by_group(parts, column)
+        alone = stated.index.difference(summed.index)
+        if (stated.loc[alone] > 0).any(axis=None):
+            raise InputError(
+                f"there is only a row for {words} in {listing(alone, 5)}, while others are divided. "
+                f"Divide those too, or keep only the rows for {words}."
+            )
+        note(f"{source}: {plural(len(totals), 'row')} for {words} left out, as totals of the others.")
+        report_sums(stated, summed.reindex(stated.index), f"for {words}", source)
+        frame = (
+            _with_proven_zeros(parts, summed == stated.reindex(summed.index), column, source) if prove_zeros else parts
+        )
+    return frame
+
+
+def with_blocks(frame: pd.DataFrame) -> pd.DataFrame:
+    """Where another column, such as the site, tells repeated rows apart, totals hold only within its values."""
+    keys = present(frame, DIMENSIONS)
+    repeats = frame.duplicated(keys).sum() if keys else 0
+    telling: list[str] = []
+    for column in frame.columns.drop([*keys, *present(frame, (*MEASURES, "rate"))]):
+        if (
+            repeats
+            and frame[column].nunique() <= len(frame) / 2
+            and (left := frame.duplicated([*keys, *telling, column]).sum()) < repeats
+        ):
+            repeats, telling = left, [*telling, column]
+    if not telling:
+        return frame
+    texts = [parse_cells(frame[column], str) for column in telling]
+    return frame.assign(**{BLOCK: reduce(lambda first, second: first + " / " + second, texts)})
+
+
+def _dimensions(frame: pd.DataFrame) -> list[str]:
+    return present(frame, (*DIMENSIONS, BLOCK))
+
+
+def _groups(frame: pd.DataFrame, column: str) -> pd.MultiIndex:
+    keys = [key for key in _dimensions(frame) if key != column]
+    return pd.MultiIndex.from_frame(frame[keys] if keys else pd.DataFrame({"all": "the table"}, frame.index))
+
+
+def _by_group(frame: pd.DataFrame, column: str, skip_blanks: bool = True) -> pd.DataFrame:
+    groups = _groups(frame, column)
+    measures = frame[present(frame, MEASURES)].set_axis(groups)
+    sums = measures.groupby(level=list(range(groups.nlevels)), sort=False).sum(min_count=1, skipna=skip_blanks)
+    return sums if groups.nlevels > 1 else sums.set_axis(pd.MultiIndex.from_arrays([sums.index]))
+
+
+def _with_proven_zeros(parts: pd.DataFrame, full: pd.DataFrame, column: str, source: str) -> pd.DataFrame:
+    proven = parts[full.columns].isna() & full.reindex(_groups(parts, column)).to_numpy()
+    if proven.any(axis=None):
+        note(
+            f"{source}: {plural(proven.sum(axis=None), 'cell')} with no figure became 0, "
+            "as the rest already make up the total."
+        )
+    return parts.assign(**parts[full.columns].mask(proven, 0))
+
+
+def without_age_subtotals(frame: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Where one age group holds others, keep the narrower ones if they fill it, and else the wider."""
+    if "age" not in frame or not present(frame, MEASURES):
+        return frame
+    spans = ages.spans(frame["age"].unique())
+    widths = {label: min(end, ages.OLDEST + 1) - start for label, (start, end) in spans.items()}
+    dropped, checks = [], []
+    for label in sorted(spans, key=widths.__getitem__):
+        start, end = spans[label]
+        inside = [
+            other
+            for other, (low, high) in spans.items()
+            if start <= low and high <= end and widths[other] < widths[label]
+        ]
+        is_part, is_whole = frame["age"].isin(inside), frame["age"] == label
+        if not is_part.any():
+            continue
+        stated = _by_group(frame[is_whole], "age")
+        summed = _by_group(frame[is_part], "age", skip_blanks=False).reindex(stated.index)
+        parts = frame[is_part].drop_duplicates(_dimensions(frame))
+        covered = _by_group(parts[_dimensions(frame)].assign(cases=parts["age"].map(widths)), "age")["cases"]
+        filled = (covered.reindex(stated.index) == widths[label]) & (summed.notna() | stated.isna()).all(axis=1)
+        verdict = filled.reindex(_groups(frame, "age")).to_numpy()
+        leave = (is_whole & (verdict == np.True_)) | (is_part & (verdict == np.False_))
+        if leave.any():
+            checks.append((label, stated[filled], summed[filled]))
+            dropped.append(label)
+            frame = frame[~leave]
+    if dropped:
+        note(
+            f"{source}: the ages {listing(dropped, 6)} hold narrower groups; "
+            "the narrower were kept wherever they are complete."
+        )
+        labels, stated_parts, summed_parts = zip(*checks, strict=True)
+        report_sums(
+            pd.concat(stated_parts, keys=labels), pd.concat(summed_parts, keys=labels), "for age groups", source
+        )
+    return frame
