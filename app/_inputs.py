@@ -14,7 +14,7 @@ from riskatlas.estimators.expected import from_reference
 from riskatlas.estimators.smoothing.bym import METHODS
 from riskatlas.estimators.smoothing.covariates import covariate_values, design_matrix
 from riskatlas.geo import keys
-from riskatlas.geo.case_lists import count_cases
+from riskatlas.geo.case_lists import count_cases, with_zeros
 from riskatlas.geo.crosswalk import onto_map
 from riskatlas.geo.files import read_shapes
 from riskatlas.geo.points import read_points
@@ -62,6 +62,8 @@ def load(request: Request) -> Inputs:
             [counts] if population is None else [counts, population], regions, changes, request.strata
         )
         counts, population = tables[0], tables[1] if population is not None else None
+        if counts.attrs.get("records"):
+            counts = with_zeros(counts, regions)
     counts = as_read = _on_map(counts, regions, request, "cases")
     if population is not None:
         counts = _with_population(

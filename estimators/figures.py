@@ -45,7 +45,7 @@ def plain_log(axis: Axis) -> None:
     steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
     axis.set_major_locator(ticker.LogLocator(subs=steps) if high > 5 * low else ticker.MaxNLocator(5))
     axis.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x:,.0f}" if x >= 1000 else f"{x:g}"))
-    axis.set_minor_formatter(ticker.NullFormatter())
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def label_rows(panel: Axes, labels: Iterable[str]) -> None:

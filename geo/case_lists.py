@@ -24,7 +24,6 @@ from riskatlas.tables.text import parse_cells
 from riskatlas.tables.vocabulary import DATE_ROLES
 
 FIVE_YEARS = tuple(range(0, 90, 5))
-_POINTS_AT_ONCE = 200_000
 
 
 def count_cases(
@@ -59,20 +58,24 @@ def count_cases(
     source = source_of(cases, "cases")
     with blaming(source):
         require_columns(cases)
-        patients = _within_icd(cases, icd, source)
+        listed, patients = len(cases), _within_icd(cases, icd, source)
+        # A file's rows need not be held twice.
+        del cases
         rows = _ages_and_years(patients, date_order, _require_groups(age_groups), source)
         rows["region"] = _places(patients, regions, source)
     unplaced = rows["region"] == ""
     counts = rows[~unplaced].groupby(present(rows, ("region", "age", "sex", "year")), as_index=False)["cases"].sum()
     note(
-        f"{source}: read as one row a patient; {counts['cases'].sum():,.0f} of its {plural(len(cases), 'row')} "
+        f"{source}: read as one row a patient; {counts['cases'].sum():,.0f} of its {plural(listed, 'row')} "
         "were counted."
     )
     if counts.empty:
         raise InputError(
             f"{source}: no patient is left to count. Check the ICD range, and that the places are on the map."
         )
-    counts = _with_zeros(counts, regions).astype({"cases": int})
+    counts = with_zeros(counts, regions).astype({"cases": int})
+    if "year" in counts and counts["year"].str.isdigit().all():
+        counts["year"] = counts["year"].astype(int)
     counts.attrs["source"] = source
     return counts
 
@@ -134,7 +137,9 @@ def _age_from_dates(text: str) -> str:
 def _places(patients: pd.DataFrame, regions: Regions | None, source: str) -> pd.Series:
     """Each patient's key, from the table or else from the point; empty where there is none."""
     is_located = isinstance(patients, gpd.GeoDataFrame) or coordinate_columns(patients) is not None
-    keyed = present(patients, ("region",) if is_located else ("region", "name"))
+    # Only the reader can vouch that `name` is a place's, and not the patient's.
+    by_name = patients.attrs.get("records") and not is_located
+    keyed = present(patients, ("region", "name") if by_name else ("region",))
     if not keyed and not is_located:
         require_columns(patients, ("region", "lon and lat"))
     keys = parse_cells(patients[keyed[0]], str) if keyed else pd.Series("", patients.index, dtype="str")
@@ -181,23 +186,25 @@ def _containing(x: np.ndarray, y: np.ndarray, regions: Regions) -> np.ndarray:
     order = regions._index.argsort()
     parts, owners = shapely.get_parts(shapes[order], return_index=True)
     shapely.prepare(parts)
-    tree, found = shapely.STRtree(parts), np.full(len(x), len(order))
-    for start in range(0, len(x), _POINTS_AT_ONCE):
-        rows = start + np.flatnonzero(
-            np.isfinite(x[start : start + _POINTS_AT_ONCE] + y[start : start + _POINTS_AT_ONCE])
-        )
-        point, part = tree.query(shapely.points(x[rows], y[rows]))
-        inside = shapely.intersects_xy(parts[part], x[rows[point]], y[rows[point]])
-        np.minimum.at(found, rows[point[inside]], owners[part[inside]])
-    return np.append(order, -1)[found]
+    # Sorted by x, a polygon's candidates are one slice, and no point need become a geometry.
+    by_x = np.argsort(x)
+    x, y, found = x[by_x], y[by_x], np.full(len(x), -1)
+    for part, owner, (west, south, east, north) in zip(parts, owners, shapely.bounds(parts), strict=True):
+        strip = slice(np.searchsorted(x, west), np.searchsorted(x, east, "right"))
+        rows = strip.start + np.flatnonzero((south <= y[strip]) & (y[strip] <= north) & (found[strip] < 0))
+        found[rows[shapely.intersects_xy(part, x[rows], y[rows])]] = order[owner]
+    placed = np.empty_like(found)
+    placed[by_x] = found
+    return placed
 
 
-def _with_zeros(counts: pd.DataFrame, regions: Regions | None) -> pd.DataFrame:
+def with_zeros(counts: pd.DataFrame, regions: Regions | None) -> pd.DataFrame:
     """In a list of patients, a region or year that is absent had no cases; it is not missing."""
     first = counts.iloc[0].to_dict() | {"cases": 0}
     rows = [] if regions is None else [first | {"region": key} for key in regions._index.difference(counts["region"])]
     if "year" in counts and counts["year"].str.isdigit().all():
         years = counts["year"].astype(int)
         rows += [first | {"year": str(year)} for year in np.setdiff1d(range(years.min(), years.max()), years)]
-        return pd.concat([counts, pd.DataFrame(rows)], ignore_index=True).astype({"year": int})
-    return pd.concat([counts, pd.DataFrame(rows)], ignore_index=True)
+    filled = pd.concat([counts, pd.DataFrame(rows)], ignore_index=True)
+    filled.attrs = counts.attrs
+    return filled

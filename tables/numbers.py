@@ -14,6 +14,7 @@ from riskatlas.tables.notes import note
 from riskatlas.tables.options import Options
 
 _OTHER = {".": ",", ",": "."}
+_LONG = 100_000
 _EITHER = r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _PLAIN = r"[-+]?[0-9.]*[0-9]"
 
@@ -66,21 +67,23 @@ def parse_numbers(
 
     A column with a role must be numeric. One without stays text unless all of it is clearly numbers.
     """
-    columns = {}
+    columns, numbers = {}, {}
     for place, role in roles.items():
         sample = layout.body[place].head(1000)
         # Leading zeros mark a code, and so does a number too long to hold exactly.
         is_text = role is None and (
             _Cells.of(sample).unreadable.any() or layout.body[place].str.fullmatch(r"0\d+|\d{16,}").any()
         )
-        if not is_text:
+        if not is_text and _is_long_and_plain(layout, place, role, options):
+            numbers[place] = _floats(layout.body[place].where(layout.body[place] != ""))
+        elif not is_text:
             cells = _Cells.of(layout.body[place])
             if role is not None:
                 _refuse(layout, place, cells, cells.unreadable, "is not a number. Correct it, or leave the cell blank.")
             if not cells.unreadable.any():
                 columns[place] = cells
     proven = set().union(*(cells.proof() for cells in columns.values()))
-    numbers, marks, dashes = {}, set(), False
+    marks, dashes = set(), False
     dash = options.dash or ("zero" if layout.japanese else None)
     # Counts first: they are whole, which can settle the mark for the other columns.
     for place in sorted(columns, key=lambda place: roles[place] != "cases"):
@@ -107,13 +110,24 @@ def parse_numbers(
         if decimal == "," and role and not options.decimal and cells.texts.str.contains(r"\d[.,]\d").any():
             note(f"{source}: ',' was read as the decimal mark, and '.' as grouping thousands.")
         plain = cells.texts.where(cells.fits[decimal]).str.replace(f"[{_OTHER[decimal]} '’]", "", regex=True)
-        values = plain.str.replace(",", ".").astype("double[pyarrow]").to_numpy(float, na_value=np.nan)
+        values = _floats(plain.str.replace(",", ".")).to_numpy()
         numbers[place] = pd.Series(np.where(cells.dash & (dash == "zero"), 0, values)[cells.codes], layout.body.index)
         if role or not any(roles.values()):
             marks |= set(cells.texts[cells.blank]) - {""}
             dashes |= bool(cells.dash.any())
     _note_marks(marks, dash if dashes else None, options, source)
     return numbers, marks
+
+
+def _is_long_and_plain(layout: Layout, place: int, role: str | None, options: Options) -> bool:
+    """Millions of coordinates or serial numbers, all distinct, need no search for marks."""
+    is_long = len(layout.body) > _LONG and role not in vocabulary.MEASURE_ROLES
+    has_points = layout.separator != ";" and options.decimal != ","
+    return is_long and has_points and bool(layout.body[place].str.fullmatch(r"(-?[0-9]+(\.[0-9]+)?)?").all())
+
+
+def _floats(texts: pd.Series) -> pd.Series:
+    return pd.Series(texts.astype("double[pyarrow]").to_numpy(float, na_value=np.nan), texts.index)
 
 
 def _decimal(cells: _Cells, role: str | None, proven: set[str], layout: Layout) -> str | None:

@@ -12,7 +12,7 @@ from itertools import islice
 from pathlib import Path
 
 import pandas as pd
-import pyarrow
+import pyarrow.csv
 import pyarrow.parquet
 from python_calamine import CalamineError, CalamineWorkbook
 
@@ -112,7 +112,7 @@ def _cell_text(cell: object) -> str:
 
 def _delimited(path: Path, encoding: str | None) -> Sheet:
     data = path.read_bytes()
-    lines = max(data.count(b"\n"), data.count(b"\r"))
+    lines = max(data.count(b"\n"), data.count(b"\r")) + (not data.endswith((b"\n", b"\r")))
     limits.require_within(lines, limits.MOST_ROWS, "rows")
     chosen = choose_encoding(data, path.name, encoding)
     del data
@@ -124,12 +124,12 @@ def _delimited(path: Path, encoding: str | None) -> Sheet:
         raise InputError(f"this is not a table. Give a {FORMATS} file, or for unusual text, {option('encoding')}.")
     separator, width = _separator(sample)
     limits.require_table(lines, width)
-    with path.open(encoding=chosen) as file:
-        return Sheet(
-            "",
-            _parse(io.StringIO(file.read().replace("，", ",")) if separator == "，" else file, separator, width),
-            separator,
-        )
+    is_regular = separator in "\t;,|" and not any(f'{separator} "' in line for line in sample)
+    cells = _parse_regular(path, chosen, separator, width, lines) if is_regular else None
+    if cells is None:
+        with path.open(encoding=chosen) as file:
+            cells = _parse(io.StringIO(file.read().replace("，", ",")) if separator == "，" else file, separator, width)
+    return Sheet("", _numbered(cells), separator)
 
 
 def _separator(sample: list[str]) -> tuple[str, int]:
@@ -148,6 +148,27 @@ def _separator(sample: list[str]) -> tuple[str, int]:
     if not declared and agreement(" ") > 2 * agreement(best) and len(set(widths(" ")[-20:])) == 1:
         best = " "
     return best, max(widths(best))
+
+
+def _parse_regular(path: Path, encoding: str, separator: str, width: int, lines: int) -> pd.DataFrame | None:
+    """Several times quicker, but only for a file in which every line is one row of the same width."""
+    names = list(map(str, range(width)))
+    try:
+        table = pyarrow.csv.read_csv(
+            path,
+            pyarrow.csv.ReadOptions(column_names=names, encoding=encoding, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
+        )
+    except pyarrow.ArrowInvalid:
+        return None
+    if table.num_rows != lines:
+        return None
+    columns = {}
+    for place, name in enumerate(names):
+        columns[place] = pd.Series(table[name], dtype="str").str.strip()
+        table = table.drop_columns(name)
+    return pd.DataFrame(columns)
 
 
 def _parse(file: io.TextIOBase, separator: str, width: int) -> pd.DataFrame:
@@ -169,4 +190,4 @@ def _parse(file: io.TextIOBase, separator: str, width: int) -> pd.DataFrame:
     except pd.errors.ParserError as error:
         cause = str(error).strip().rpartition("error: ")[2]
         raise InputError(f"the rows do not line up ({cause}). Look for a stray quote or separator there.") from None
-    return _numbered(pd.concat(parts))
+    return pd.concat(parts)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import riskatlas as ra
 from riskatlas.data.published import kochi
-from support import REFERENCE_SETS, assert_share, by_region, classic, reference
+from support import REFERENCE_SETS, assert_share, by_region, classic, counts_for, reference
 
 
 def test_kochi_table_1():
@@ -56,3 +56,20 @@ def test_no_prior_on_a_grid_is_likelier(cells):
     rivals = likelihood(np.geomspace(0.01, 1e4, 40)[:, None, None], mean * np.geomspace(0.1, 10, 41)[:, None])
     assert likelihood(result.summary["shape"] or 1e8, mean) >= rivals.max() - 1e-4
     assert ((result.table.rr - mean) * (cases / expected - result.table.rr) >= -1e-9).all()
+
+
+def test_limits_cover_on_a_map_as_small_as_kochi():
+    random, table, covered = np.random.default_rng(4), kochi(), []
+    for _ in range(150):
+        truth = random.gamma(10, 1 / 10, len(table))
+        found = ra.empirical_bayes(table.assign(cases=random.poisson(table.expected * truth))).table
+        covered.append(((found.lower < truth) & (truth < found.upper)).mean())
+    assert np.mean(covered) == pytest.approx(0.95, abs=3 * stats.sem(covered))
+
+
+def test_with_many_regions_the_limits_are_those_of_the_fitted_posterior():
+    result = ra.empirical_bayes(counts_for(range(3000)))
+    table = result.table
+    posterior = stats.gamma(table.cases + result.summary["shape"], scale=1 / (table.expected + result.summary["rate"]))
+    np.testing.assert_allclose(table[["lower", "upper"]].T, posterior.ppf([[0.025], [0.975]]), rtol=0.005)
+    np.testing.assert_allclose(table.exceedance, posterior.sf(1), atol=0.003)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import riskatlas as ra
+from riskatlas.tables import numbers
 from riskatlas.tables.icd import icd_filter
 from support import UTM, grid, run, write_study
 
@@ -100,3 +101,19 @@ def test_a_build_from_a_list_keeps_no_patient(tmp_path):
     assert atlas["smr"].cases.tolist() == [3, 1] + [0] * 7
     assert atlas["rates"].population.tolist() == [6000] * 9
     assert not any(b"Private Name" in path.read_bytes() for path in (tmp_path / "atlas").iterdir())
+
+
+def test_a_long_list_reads_as_a_short_one_does(tmp_path, monkeypatch):
+    (tmp_path / "patients.csv").write_text("id,lon,lat,diagnosis_date\n1,139.901,-35.25,2020-01-01\n2,,3,2020-01-02")
+    short = ra.read_table(tmp_path / "patients.csv")
+    monkeypatch.setattr(numbers, "_LONG", 1)
+    pd.testing.assert_frame_equal(ra.read_table(tmp_path / "patients.csv"), short)
+
+
+def test_a_list_with_old_codes_leaves_no_region_without_data(tmp_path):
+    arguments = write_study(tmp_path, grid(), pd.DataFrame({"code": ["old", "old", "3"], "sex": ["M", "F", "F"]}))
+    (tmp_path / "changes.csv").write_text("old_code,new_code\nold,1\n")
+    (tmp_path / "people.csv").write_text("code,population\n" + "".join(f"{key},100\n" for key in grid().code))
+    others = ["--population", tmp_path / "people.csv", "--crosswalk", tmp_path / "changes.csv", "--case-list"]
+    assert run("build", *arguments, *others).exit_code == 0
+    assert ra.open_atlas(tmp_path / "atlas")["smr"].cases.tolist() == [2, 0, 1] + [0] * 6

@@ -210,3 +210,8 @@ def test_a_stray_byte_in_utf8_is_named(tmp_path):
 
 def test_a_source_may_be_called_total(tmp_path):
     assert len(read(tmp_path, "name,lon,lat\nTotal refinery,1,2\nIncinerator,1,3\n")) == 2
+
+
+def test_an_open_quote_does_not_swallow_the_rows_below(tmp_path):
+    with pytest.raises(ra.InputError, match="stray quote"):
+        read(tmp_path, 'code,cases,name\na,1,"North\nb,2,South\nc,3,East\n')
