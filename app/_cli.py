@@ -1,5 +1,7 @@
 """The command line. Heavy imports wait until a command runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import re
 import sys
 from collections.abc import Iterable, Iterator
@@ -163,6 +165,9 @@ def _printable(text: str) -> str:
 
 
 def main() -> None:
+    # The libraries make millions of lasting objects as they load, and collecting among them costs seconds.
+    gc.set_threshold(200_000, 50, 100)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A console with a narrow code page must not fail on a Japanese name.
         if hasattr(stream, "reconfigure"):

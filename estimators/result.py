@@ -125,12 +125,14 @@ class Result:
 
 def plain(value: Any) -> Any:
     """Only what strict JSON can hold: a missing or infinite number becomes None."""
+    if type(value) in (str, int) or value is None:
+        return value
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray | pd.Series | pd.Index):
         return [plain(item) for item in value]
     if isinstance(value, np.generic):
-        value = value.item()
-    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
-        return None
-    return value
+        return plain(value.item())
+    return None if value is pd.NA else value

@@ -124,8 +124,10 @@ def _read(path: Path, suffix: str, layer: str | None, encoding: str | None) -> p
     with path.open("rb") as file:
         start = file.read(4096).lstrip(b"\xef\xbb\xbf \t\r\n")
     _require_start(start, b"{" if suffix in _JSON else b"SQLite format 3", suffix)
-    layers = [name for name, geometry_type in pyogrio.list_layers(path.absolute()) if geometry_type]
-    frame = pyogrio.read_dataframe(path.absolute(), layer=_one_layer(layers, layer), on_invalid="fix")
+    # GeoJSON has one layer, and listing it would parse the whole file once more.
+    if suffix != ".geojson" or b'"FeatureCollection"' not in start:
+        layer = _one_layer([name for name, shapes in pyogrio.list_layers(path.absolute()) if shapes], layer)
+    frame = pyogrio.read_dataframe(path.absolute(), layer=layer, on_invalid="fix")
     if suffix in _JSON:
         # GDAL passes over a malformed feature in silence. An attribute may be named "geometry" too.
         written = len(re.findall(rb'"geometry"\s*:', path.read_bytes()))

@@ -13,12 +13,15 @@ MOST_SCALES = 200
 REACH = 3.2
 
 
-def closeness(distances: np.ndarray, scale_km: float) -> np.ndarray:
+def closeness(distances: np.ndarray, scale_km: float, out: np.ndarray | None = None) -> np.ndarray:
     """exp(-4 (d / scale)^2), eq. 32."""
-    exponent = np.square(distances / scale_km)
-    exponent *= -4
     # Far tails would be subnormal in products, which many processors are very slow at.
-    return np.exp(exponent, out=np.zeros_like(exponent), where=exponent > -4 * REACH**2)
+    values = np.minimum(distances, REACH * scale_km, out=out)
+    values *= values
+    values *= -4 / scale_km**2
+    np.exp(values, out=values)
+    values *= distances < REACH * scale_km
+    return values
 
 
 def choose_scales(scales_km: float | Sequence[float] | None, centres: Places) -> np.ndarray:

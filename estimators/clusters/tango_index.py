@@ -11,7 +11,7 @@ from riskatlas.estimators.clusters.null import Null
 from riskatlas.estimators.progress import Advance
 from riskatlas.geo.distances import Places
 
-_BLOCK = 384
+_BLOCK = 256
 
 
 def _blocks(size: int) -> Iterator[slice]:
@@ -24,14 +24,19 @@ def _along_the_map(centres: Places) -> np.ndarray:
 
 
 def _cubed_trace(matrix: np.ndarray) -> float:
-    """tr(B³) of a symmetric matrix, from the band that is not zero."""
-    total = 0.0
-    for block in _blocks(len(matrix)):
-        used = np.flatnonzero(matrix[block].any(axis=0))
-        if len(used):
-            band, lower = slice(used[0], used[-1] + 1), slice(min(used[0], block.start), block.stop)
-            terms = np.einsum("ij,ij->j", matrix[block, band] @ matrix[band, lower], matrix[block, lower])
-            total += terms.sum() + terms[: block.start - lower.start].sum()
+    """tr(B³) of a symmetric matrix, which is overwritten.
+
+    With B = L + L' it is 2 tr(L³) + 6 tr(L L L'), and only the band of L that is not zero is multiplied.
+    """
+    blocks = list(_blocks(len(matrix)))
+    for block in blocks:
+        matrix[block, block] = np.tril(matrix[block, block], -1) + np.diag(np.diag(matrix)[block] / 2)
+    total = 2 * (np.diag(matrix) ** 3).sum()
+    for place, rows in enumerate(blocks):
+        for columns in blocks[: place + 1]:
+            if matrix[rows, columns].any():
+                between = slice(columns.start, rows.stop)
+                total += 6 * np.einsum("ij,ij", matrix[rows, between] @ matrix[between, columns], matrix[rows, columns])
     return total
 
 
@@ -73,16 +78,19 @@ class Moments:
         u = (np.sqrt(null.totals / null.total)[:, None] * null.shares / np.where(root > 0, root, 1)).T
         order = _along_the_map(centres)
         root, u, distances = root[order], u[order], centres[order].distances(centres[order])
-        traces = []
+        traces, b = [], np.empty_like(distances)
         for scale in scales:
-            b = closeness(distances, scale)
-            b *= root
-            b *= root[:, None]
+            # A few rows at a time, which stay in the cache.
+            for start in range(0, len(b), 32):
+                rows = slice(start, start + 32)
+                closeness(distances[rows], scale, b[rows])
+                b[rows] *= root[rows, None] * root
             bu = b @ u
             ubu, ubbu = u.T @ bu, bu.T @ bu
             first = np.trace(b) - np.trace(ubu)
             second = np.vdot(b, b) - 2 * np.trace(ubbu) + np.vdot(ubu, ubu)
-            third = _cubed_trace(b) - 3 * np.vdot(bu, b @ bu) + 3 * np.vdot(ubu, ubbu) - np.vdot(ubu @ ubu, ubu)
+            low_rank = 3 * np.vdot(bu, b @ bu) - 3 * np.vdot(ubu, ubbu) + np.vdot(ubu @ ubu, ubu)
+            third = _cubed_trace(b) - low_rank
             traces.append((first / null.total, 2 * second / null.total**2, 8 * third / null.total**3))
         return cls(*np.array(traces).T)
 
