@@ -17,7 +17,10 @@ def merge_regions(
     unit, distinct = pd.factorize(keys)
     groups = list(pd.Series(unit).groupby(unit).indices.values())
     shapes = np.asarray(frame.geometry.array)
-    attributes = pd.DataFrame(frame.drop(columns="geometry")).select_dtypes(exclude="object").groupby(unit)
+    # Columns of objects may hold lists, which cannot be compared.
+    attributes = frame[[column for column in frame if frame[column].dtype.name not in ("object", "geometry")]].groupby(
+        unit
+    )
     merged = attributes.first().where(attributes.nunique() == 1).dropna(axis=1, how="all")
     merged = merged.assign(region=distinct, name=names.groupby(unit).first())
     geometry = [shapes[rows[0]] if len(rows) == 1 else shapely.union_all(shapes[rows]) for rows in groups]

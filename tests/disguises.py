@@ -46,7 +46,9 @@ def framed(rows):
 
 def save(rows, path, separator=",", encoding="utf-8", line_end="\n"):
     if path.suffix in (".xlsx", ".ods"):
-        pd.DataFrame(rows).to_excel(path, header=False, index=False)
+        pd.DataFrame([dict(enumerate(row)) for row in rows]).sort_index(axis=1).to_excel(
+            path, header=False, index=False
+        )
     elif path.suffix == ".xls":
         book = xlwt.Workbook()
         sheet = book.add_sheet("table")
