@@ -56,6 +56,8 @@ def choose_encoding(data: bytes, source: str, stated: str | None = None, declare
 
 def _decodes(data: bytes, encoding: str) -> bool:
     try:
+        # Raises for codecs such as hex, which are not of text.
+        "a".encode(encoding)
         decoder = codecs.getincrementaldecoder(encoding)()
         for start in range(0, len(data), 1 << 24):
             decoder.decode(data[start : start + (1 << 24)])

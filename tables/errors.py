@@ -37,7 +37,7 @@ def option(name: str) -> str:
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name}={value!r} is not known. Choose one of: {listing(choices)}.")
+        raise InputError(f"{name}={value!r} is not known. Choose one of: {listing(map(repr, choices))}.")
 
 
 def require_whole(name: str, value: object, least: int, most: int) -> None:

@@ -12,7 +12,7 @@ from riskatlas.tables.columns import Column, find_columns
 from riskatlas.tables.counts import MEASURES, normalise, present, require_keys
 from riskatlas.tables.dates import parse_dates
 from riskatlas.tables.errors import InputError, blaming, listing, option, plural
-from riskatlas.tables.headers import header_label
+from riskatlas.tables.headers import TOTAL, header_label
 from riskatlas.tables.keys import tidy_keys
 from riskatlas.tables.layout import Layout, find_layout, header_words
 from riskatlas.tables.notes import note
@@ -100,6 +100,8 @@ def _chosen_sheets(path: Path, options: Options, named: Collection[str]) -> list
     sheets = read_sheets(path, options.encoding)
     names = listing(sheet.name for sheet in sheets)
     asked = [sheet for sheet in sheets if sheet.name in options.sheets]
+    if options.sheets and options.strict and not names:
+        raise InputError(f"this is not a workbook, so it has no sheets. Leave out {option('sheet')}.")
     if options.sheets and options.strict and not asked:
         raise InputError(f"there is no sheet {listing(options.sheets)}. Give {option('sheet')} as one of: {names}.")
     if asked or len(sheets) == 1:
@@ -176,7 +178,7 @@ def _other_columns(columns: list[Column], measures: list[Column], layout: Layout
     for column in columns:
         if column.role or not (layout.body[column.place] != "").any():
             continue
-        if not column.heading or (is_wide and column.labels):
+        if not column.heading or (is_wide and (column.labels or header_label(column.heading) == TOTAL)):
             lost.append(column.heading or f"column {column.place + 1} (no header)")
             continue
         name = column.heading

@@ -215,3 +215,10 @@ def test_a_source_may_be_called_total(tmp_path):
 def test_an_open_quote_does_not_swallow_the_rows_below(tmp_path):
     with pytest.raises(ra.InputError, match="stray quote"):
         read(tmp_path, 'code,cases,name\na,1,"North\nb,2,South\nc,3,East\n')
+
+
+def test_a_total_beside_years_across_the_top_is_left_out(tmp_path):
+    assert read(tmp_path, "Deaths\ncode,2018,2019,Total\na,1,2,3\n").to_numpy().tolist() == [
+        ["a", 2018, 1],
+        ["a", 2019, 2],
+    ]
