@@ -24,18 +24,16 @@ from riskatlas.geo.satscan import read_coordinates
 from riskatlas.geo.sources import locate_sources
 from riskatlas.tables import satscan
 from riskatlas.tables.changes import read_changes
+from riskatlas.tables.checks import distinct_rows
 from riskatlas.tables.counts import (
-    normalise,
     present,
     require_columns,
-    require_distinct,
 )
 from riskatlas.tables.errors import InputError, blaming, listing, plural, require_choice
 from riskatlas.tables.notes import note
 from riskatlas.tables.options import Options
 from riskatlas.tables.population import join_population
 from riskatlas.tables.read import read_file
-from riskatlas.tables.sums import without_totals
 from riskatlas.tables.text import fold
 
 
@@ -147,7 +145,7 @@ def load_demo() -> tuple[Request, Inputs]:
 
 
 def _on_map(table: pd.DataFrame, regions: Regions, request: Request, measure: str) -> pd.DataFrame:
-    source, attributes = table.attrs["source"], table.attrs
+    source = table.attrs["source"]
     with blaming(source):
         if measure == "cases" and not present(table, ("cases", "expected", "population")):
             raise InputError(
@@ -155,11 +153,7 @@ def _on_map(table: pd.DataFrame, regions: Regions, request: Request, measure: st
                 "or if each row is a patient, give --case-list."
             )
         require_columns(table, "region", measure)
-        table = without_totals(normalise(table), source)
-        table["region"] = regions._match(table["region"], source)
-        require_distinct(table, request.strata)
-    table.attrs = attributes
-    return table
+        return distinct_rows(table, source, request.strata, regions._match)
 
 
 def _with_population(counts: pd.DataFrame, population: pd.DataFrame, request: Request) -> pd.DataFrame:

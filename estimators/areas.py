@@ -10,21 +10,19 @@ import pandas as pd
 
 from riskatlas.estimators import expected
 from riskatlas.tables import ages
+from riskatlas.tables.checks import distinct_rows
 from riskatlas.tables.counts import (
     DIMENSIONS,
     STRATUM,
     add_up,
     column_names,
-    normalise,
     present,
     regroup_ages,
     require_columns,
-    require_distinct,
     source_of,
 )
 from riskatlas.tables.errors import InputError, blaming, listing, plural
 from riskatlas.tables.notes import note
-from riskatlas.tables.sums import without_totals
 
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
@@ -82,10 +80,7 @@ def checked_rows(counts: pd.DataFrame, strata: Sequence[str], regions: "Regions 
     """The dimensions and measures of `counts`, normalised, distinct, and on common age groups."""
     source = source_of(counts)
     require_columns(counts, *strata)
-    rows = without_totals(normalise(counts), source)
-    if regions is not None:
-        rows["region"] = regions._match(rows["region"], source)
-    require_distinct(rows, strata)
+    rows = distinct_rows(counts, source, strata, None if regions is None else regions._match)
     keys = present(rows, (*DIMENSIONS, *strata))
     if "age" in rows:
         [groups] = ages.common_groups(ages.spans(rows["age"].unique()))

@@ -6,19 +6,17 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.tables import ages
+from riskatlas.tables.checks import distinct_rows
 from riskatlas.tables.counts import (
     DIMENSIONS,
     add_up,
-    normalise,
     present,
     regroup_ages,
     require_columns,
-    require_distinct,
     source_of,
 )
 from riskatlas.tables.errors import InputError, blaming, listing
 from riskatlas.tables.notes import note
-from riskatlas.tables.sums import without_totals
 
 PER = 100_000
 
@@ -52,8 +50,7 @@ def from_reference(rows: pd.DataFrame, reference: pd.DataFrame, strata: Sequence
         has_counts = {"cases", "population"} <= set(reference.columns)
         if not has_counts:
             require_columns(reference, "rate" if "rate" in reference else "population")
-        reference = without_totals(normalise(reference), source)
-        require_distinct(reference, strata)
+        reference = distinct_rows(reference, source, strata)
         reference = reference[~unclassified(reference)]
         if "year" in reference and reference["year"].nunique() == 1:
             reference = reference.drop(columns="year")

@@ -11,22 +11,20 @@ from riskatlas.geo.lineage import Lineage, Shares
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables import japan
 from riskatlas.tables.changes import Changes, read_changes
+from riskatlas.tables.checks import distinct_rows
 from riskatlas.tables.counts import (
     DIMENSIONS,
     MEASURES,
     add_up,
     column_names,
-    normalise,
     present,
     require_columns,
-    require_distinct,
     source_of,
 )
 from riskatlas.tables.errors import InputError, blaming, listing, plural
 from riskatlas.tables.labels import years_of
 from riskatlas.tables.notes import note
 from riskatlas.tables.population import with_population
-from riskatlas.tables.sums import without_totals
 
 # By period and key.
 Traced = dict[tuple[str, str], Shares]
@@ -93,14 +91,10 @@ def _groups_the_map(changes: pd.DataFrame, regions: Regions) -> bool:
 
 
 def _checked(table: pd.DataFrame, known: pd.Index, strata: list[str]) -> pd.DataFrame:
-    source, attributes = source_of(table), table.attrs
+    source = source_of(table)
     with blaming(source):
         require_columns(table, "region", MEASURES, *strata)
-        table = without_totals(normalise(table), source)
-        table["region"] = respell(table["region"], known)
-        require_distinct(table, strata)
-    table.attrs = attributes
-    return table
+        return distinct_rows(table, source, strata, lambda keys, _: respell(keys, known))
 
 
 def _periods(table: pd.DataFrame) -> pd.Series:

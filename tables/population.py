@@ -5,21 +5,19 @@ from collections.abc import Sequence
 import pandas as pd
 
 from riskatlas.tables import ages
+from riskatlas.tables.checks import distinct_rows
 from riskatlas.tables.counts import (
     DIMENSIONS,
     add_up,
     column_names,
-    normalise,
     present,
     regroup_ages,
     require_columns,
-    require_distinct,
     source_of,
 )
 from riskatlas.tables.errors import InputError, blaming, listing, plural
 from riskatlas.tables.labels import years_of
 from riskatlas.tables.notes import note
-from riskatlas.tables.sums import without_totals
 
 
 def with_population(
@@ -35,10 +33,7 @@ def with_population(
         source = source_of(table, "counts" if measure == "cases" else measure)
         with blaming(source):
             require_columns(table, "region", measure)
-            rows = without_totals(normalise(table), source)
-            require_distinct(rows, column_names(strata))
-        rows.attrs["source"] = source
-        tables.append(rows)
+            tables.append(distinct_rows(table, source, column_names(strata)))
     people = tables[1].drop(columns=present(tables[1], ("expected",)))
     return join_population(tables[0], people, column_names(strata))
 
