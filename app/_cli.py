@@ -89,6 +89,9 @@ def _build_or_check(
     dash: Annotated[str | None, Option(help="What '-' in a cell means: zero or missing.")] = None,
     date_order: Annotated[str | None, Option(help="How 01/02/2020 is read: dmy or mdy.")] = None,
     values: Annotated[str | None, Option(help="What the cells of wide counts hold, such as cases.")] = None,
+    withheld: Annotated[
+        str | None, Option(help="The range of the counts that are marked or blank, such as 1-9.", metavar="RANGE")
+    ] = None,
     case_list: Annotated[bool, Option("--case-list", help="Each row of the counts is one patient.")] = False,
     icd: Annotated[str | None, Option(help="The ICD-10 ranges to keep from a case list, such as C18-C20.")] = None,
     strata: Annotated[list[str] | None, _column("A column to adjust for, besides age and sex.")] = None,

@@ -25,6 +25,7 @@ from riskatlas.tables.errors import InputError, blaming, listing, plural
 from riskatlas.tables.labels import years_of
 from riskatlas.tables.notes import note
 from riskatlas.tables.population import with_population
+from riskatlas.tables.withheld import CASES_MAX, CASES_MIN, RANGE
 
 # By period and key.
 Traced = dict[tuple[str, str], Shares]
@@ -158,6 +159,10 @@ def _moved(
     rows = table.assign(_period=_periods(table), _row=np.arange(len(table))).merge(moves[moves["_share"] > 0])
     for measure in present(rows, MEASURES):
         rows[measure] *= rows["_share"]
+    if CASES_MIN in rows:
+        # A share in whole cases is rounded one way or the other.
+        rows[CASES_MIN] = np.floor(rows[CASES_MIN] * rows["_share"] + 1e-9)
+        rows[CASES_MAX] = np.ceil(rows[CASES_MAX] * rows["_share"] - 1e-9)
     if "cases" in rows and (rows["_share"] < 1).any():
         rows["cases"] = _whole(rows["cases"], rows["_row"])
         note(
@@ -175,7 +180,7 @@ def _moved(
     result = add_up(rows, keys)
     # Another column stays only where the merged rows agree on it.
     others = rows.groupby(keys, sort=False, dropna=False)[
-        [column for column in table if column not in (*result, "name")]
+        [column for column in table if column not in (*result, *RANGE, "name")]
     ]
     result = result.join(others.first().where(others.nunique() == 1).reset_index(drop=True))
     if "cases" in result and result["cases"].notna().all():

@@ -11,8 +11,9 @@ from riskatlas.tables import japan, vocabulary
 from riskatlas.tables.counts import MEASURES, present
 from riskatlas.tables.errors import listing, plural
 from riskatlas.tables.notes import note
-from riskatlas.tables.sums import report_sums
+from riskatlas.tables.sums import report_sums, summable
 from riskatlas.tables.text import fold, loose_key
+from riskatlas.tables.withheld import bounds
 
 # Each total's place among the areas, with the places of all that it covers.
 Totals = dict[int, np.ndarray]
@@ -31,13 +32,17 @@ def without_area_totals(frame: pd.DataFrame, title: str, map_keys: Collection[st
     areas = areas.reset_index(drop=True).assign(
         word=(areas["name"].where(areas["name"] != "", areas["region"])).map(fold).to_numpy()
     )
-    amounts = frame[present(frame, MEASURES)].groupby(area).sum().to_numpy()
+    least = most = frame[present(frame, MEASURES)]
+    if "cases" in frame:
+        least, most = (least.assign(cases=end) for end in bounds(frame))
+    amounts = least.groupby(area).sum().to_numpy()
+    hidden = most.groupby(area).sum().to_numpy() - amounts
 
     totals, repeats = _named_totals(areas), _repeated_cities(areas, title)
     rest = areas.drop([*totals, *repeats])
     if japan.are_area_names(rest["word"].str.replace("(支庁|部)$", "郡", regex=True)):
         totals |= _japanese_totals(rest)
-    totals |= _totals_by_arithmetic(areas, amounts, [*totals, *repeats], has_codes="region" in frame)
+    totals |= _totals_by_arithmetic(areas, amounts, hidden, [*totals, *repeats], has_codes="region" in frame)
     leaves = np.ones(len(areas), bool)
     leaves[[*totals, *repeats]] = False
     totals = {total: covered[leaves[covered]] for total, covered in totals.items()}
@@ -116,24 +121,30 @@ def _under_heading(at: int, stop: int, words: list[str], codes: list[str]) -> np
     return np.arange(at + 1, led[-1] + 1 if led else stop)
 
 
-def _totals_by_arithmetic(areas: pd.DataFrame, amounts: np.ndarray, known: list[int], has_codes: bool) -> Totals:
-    """In any country: a row with no code that sums the rest or its block, or a code that leads those it sums."""
+def _totals_by_arithmetic(
+    areas: pd.DataFrame, amounts: np.ndarray, hidden: np.ndarray, known: list[int], has_codes: bool
+) -> Totals:
+    """In any country: a row with no code that sums the rest or its block, or a code that leads those it sums.
+
+    `hidden` is the most that withheld counts can add to `amounts`.
+    """
     totals: Totals = {}
     if not amounts.shape[1]:
         return totals
     codes, free = areas["region"], np.ones(len(areas), bool)
     free[known] = False
 
-    def agrees(total: np.ndarray, summed: np.ndarray) -> np.ndarray:
+    def agrees(total: np.ndarray, summed: np.ndarray, room: np.ndarray | float) -> np.ndarray:
         slack = np.where((amounts % 1 == 0).all(axis=0), 0, 0.005)
-        return (np.abs(summed - total) <= slack * total).all(axis=-1)
+        return ((summed - total <= slack * total) & (total - summed <= slack * total + room)).all(axis=-1)
 
     for length in range(min(int(codes.str.len().max()), 12), 0, -1):
         members = np.flatnonzero(free & (codes.str.len() >= length))
         family, own = pd.factorize(codes.iloc[members].str[:length])[0], amounts[members]
         others = np.column_stack([np.bincount(family, column) for column in own.T])[family] - own
+        room = np.column_stack([np.bincount(family, column) for column in hidden[members].T])[family]
         leads = codes.iloc[members].str[length:].str.fullmatch("0*").to_numpy() & (np.bincount(family)[family] > 2)
-        for at in np.flatnonzero(leads & (own.max(axis=1) >= _CONVINCING_SUM) & agrees(own, others)):
+        for at in np.flatnonzero(leads & (own.max(axis=1) >= _CONVINCING_SUM) & agrees(own, others, room)):
             totals[members[at]], free[members[at]] = members[family == family[at]], False
     if has_codes:
         coded = np.flatnonzero(free & (codes != ""))
@@ -142,12 +153,14 @@ def _totals_by_arithmetic(areas: pd.DataFrame, amounts: np.ndarray, known: list[
         for number, head in enumerate(uncoded):
             for covered in (coded, coded[block == number + 1], coded[block == number]):
                 telling = len(covered) > 1 and (covered is coded or amounts[head].max() >= _CONVINCING_SUM)
-                if telling and agrees(amounts[head], amounts[covered].sum(axis=0)):
+                if telling and agrees(amounts[head], amounts[covered].sum(axis=0), hidden[covered].sum(axis=0)):
                     totals[head] = covered
     rest = np.setdiff1d(np.flatnonzero(free), list(totals))
     if len(rest) > 3 and (amounts[rest].max() >= _CONVINCING_SUM or len(rest) > 20):
+        # A large city can fall within the range of the rest, so a range needs another measure to bear it out.
+        spare = hidden[rest].sum(axis=0) if amounts.shape[1] > 1 else 0
         for head in {rest[0], rest[-1]}:
-            if amounts[head].max() >= 100 and agrees(amounts[head], amounts[rest].sum(axis=0) - amounts[head]):
+            if amounts[head].max() >= 100 and agrees(amounts[head], amounts[rest].sum(axis=0) - amounts[head], spare):
                 totals[head] = rest
     return totals
 
@@ -162,8 +175,9 @@ def _repeated_cities(areas: pd.DataFrame, title: str) -> list[int]:
 
 def _check_sums(frame: pd.DataFrame, area: np.ndarray, totals: Totals, labels: pd.Series, source: str) -> None:
     totals = {total: covered for total, covered in totals.items() if len(covered)}
-    measures, dimensions = present(frame, MEASURES), present(frame, vocabulary.LABEL_ROLES)
-    if not totals or not measures:
+    measures = summable(frame)
+    dimensions = present(frame, vocabulary.LABEL_ROLES)
+    if not totals or measures.empty:
         return
     cell, cells = pd.MultiIndex.from_frame(frame[dimensions]).factorize() if dimensions else (0 * area, [()])
     owners = np.repeat(np.arange(len(totals)), [len(covered) for covered in totals.values()])
@@ -172,10 +186,10 @@ def _check_sums(frame: pd.DataFrame, area: np.ndarray, totals: Totals, labels: p
     )
     stated, summed = {}, {}
     for measure in measures:
-        known = frame[measure].notna().to_numpy()
+        known = measures[measure].notna().to_numpy()
         values, seen = (
             sparse.csr_array((data[known], (area[known], cell[known])), (len(labels), len(cells)))
-            for data in (frame[measure].to_numpy(), np.ones(len(frame)))
+            for data in (measures[measure].to_numpy(), np.ones(len(frame)))
         )
         stated[measure] = np.where(seen[list(totals)].toarray() > 0, values[list(totals)].toarray(), np.nan).ravel()
         summed[measure] = (covers @ values).toarray().ravel()

@@ -10,6 +10,7 @@ from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.labels import sex_label, year_label, years_of
 from riskatlas.tables.notes import note
 from riskatlas.tables.text import as_text, parse_cells
+from riskatlas.tables.withheld import CASES_MAX, CASES_MIN, RANGE, bounds, with_bounds, with_ranges
 
 STRATUM = "stratum"
 DIMENSIONS = ("region", "age", "sex", "year", STRATUM)
@@ -56,7 +57,7 @@ def normalise(frame: pd.DataFrame, keyed: bool = True, partial: bool = False) ->
 
     Unless `keyed`, a key may be empty and the rows keep their numbers. With `partial`, so may a year.
     """
-    frame = pd.DataFrame(frame).copy(deep=False)
+    frame = pd.DataFrame(with_ranges(frame)).copy(deep=False)
     parsers: dict[str, Callable[[str], str]] = {
         "region": str,
         "age": ages.age_label,
@@ -107,7 +108,7 @@ def require_distinct(frame: pd.DataFrame, strata: Sequence[str] = ()) -> None:
     repeated = frame.duplicated(keys, keep=False) if keys else pd.Series(len(frame) > 1, frame.index)
     if repeated.any():
         rows = frame[repeated]
-        others = [column for column in frame.columns if column not in (*keys, *MEASURES, "rate", "name")]
+        others = [column for column in frame.columns if column not in (*keys, *MEASURES, *RANGE, "rate", "name")]
         telling = [column for column in others if not rows.duplicated([*keys, column]).any()]
         hint = (
             f"They differ in {listing(telling, 3)}: keep one value of it, or, if it divides the population, "
@@ -146,12 +147,19 @@ def _rows(rows: pd.DataFrame, keys: list[str]) -> str:
 
 
 def add_up(frame: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """Sum the measures by `keys`. A sum with a blank part is blank, never too small."""
+    """Sum the measures by `keys`. A sum with a blank part is blank, never too small.
+
+    A sum with a withheld part is withheld too, and its range is the sum of the parts' ranges and counts.
+    """
     measures = frame[present(frame, (*MEASURES, *CARRIED))]
-    if not keys:
-        return measures.sum(skipna=False).to_frame().T
-    groups = [frame[key] for key in keys]
-    return measures.groupby(groups, sort=False, dropna=False).sum(skipna=False).reset_index()
+    if has_ranges := "cases" in frame and CASES_MIN in frame:
+        measures = measures.assign(**dict(zip(RANGE, bounds(frame), strict=True)))
+    if keys:
+        groups = [frame[key] for key in keys]
+        sums = measures.groupby(groups, sort=False, dropna=False).sum(skipna=False).reset_index()
+    else:
+        sums = measures.sum(skipna=False).to_frame().T
+    return with_bounds(sums, sums[CASES_MIN], sums[CASES_MAX]) if has_ranges else sums
 
 
 def regroup_ages(frame: pd.DataFrame, groups: dict[str, str], keys: Sequence[str], source: str) -> pd.DataFrame:

@@ -10,10 +10,12 @@ import pandas as pd
 
 from riskatlas.tables import vocabulary
 from riskatlas.tables.errors import InputError, listing, plural
+from riskatlas.tables.footnotes import is_legend
 from riskatlas.tables.headers import header_label, header_role, is_unit
 from riskatlas.tables.notes import note
 from riskatlas.tables.sheets import Sheet
 from riskatlas.tables.text import fold, is_japanese, looks_numeric
+from riskatlas.tables.withheld import printed_range
 
 _SEARCHED_ROWS = 100
 _STUB_ROLES = ("region", "name", "parent", *vocabulary.LABEL_ROLES)
@@ -29,6 +31,8 @@ class Layout:
     body: pd.DataFrame
     separator: str | None
     japanese: bool
+    # The lines of the title and of the footnotes.
+    remarks: tuple[str, ...] = ()
 
     def heading(self, column: int) -> str:
         """A column's header as one text."""
@@ -63,15 +67,17 @@ def find_layout(sheet: Sheet, named: Collection[str], source: str) -> Layout:
     # e-Stat puts a row of codes above each row of labels.
     rows = [row for row in top[first : last + 1] if not any(re.fullmatch("/.*コード", text) for text in row)]
     header = pd.DataFrame(_spread(rows or [top[anchor]], stub), columns=cells.columns)
-    body = _data_rows(cells.iloc[start + last + 1 :], counts[start + last + 1 :], top[first : last + 1], stub, source)
+    below = start + last + 1
+    body, footnotes = _data_rows(cells.iloc[below:], counts[below:], top[first : last + 1], stub, source)
     if body.empty:
         raise InputError("there are no rows under the header. Check the file.")
     used = (body != "").any() | (header != "").any()
     header, body = header.loc[:, used], body.loc[:, used]
     if sheet.separator:
         _require_aligned(header, body, sheet.separator)
-    title = " ".join(text for row in top[:first] for text in row if text)
-    return Layout(title, header, body, sheet.separator, any(is_japanese(text) for row in top for text in row))
+    title = [" ".join(filter(None, row)) for row in top[:first] if any(row)]
+    japanese = any(is_japanese(text) for row in top for text in row)
+    return Layout(" ".join(title), header, body, sheet.separator, japanese, (*title, *footnotes))
 
 
 def _score(row: list[str], named: Collection[str]) -> int:
@@ -133,8 +139,10 @@ def _spread(rows: Rows, stub: list[int]) -> Rows:
     return spread
 
 
-def _data_rows(body: pd.DataFrame, counts: np.ndarray, header: Rows, stub: list[int], source: str) -> pd.DataFrame:
-    """Without empty rows, repeats of the header, footnotes, and any closing section of regrouped rows."""
+def _data_rows(
+    body: pd.DataFrame, counts: np.ndarray, header: Rows, stub: list[int], source: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """The data and the footnotes, without empty rows, repeats of the header, or a closing section of regrouped rows."""
     keep = counts > 0
     for row in header:
         if row[stub[0]]:
@@ -144,10 +152,11 @@ def _data_rows(body: pd.DataFrame, counts: np.ndarray, header: Rows, stub: list[
     sparse = np.flatnonzero(keep & (counts <= max(1, min(3, width - 1))))[-2000:]
     fuller = np.flatnonzero(keep & ~np.isin(np.arange(len(keep)), sparse))
     last_full = fuller[-1] if len(fuller) else -1
-    remarks, in_footer = [], False
+    remarks = {}
+    in_footer = False
     for place, row in zip(sparse, body.iloc[sparse].to_numpy().tolist(), strict=True):
         texts = [text for text in row if text]
-        if any(looks_numeric(text) for text in texts[1:]):
+        if _has_figure(texts):
             in_footer = False
             continue
         if any(re.fullmatch(rf"\(?{word}%?\)?:?", fold(texts[0])) for word in vocabulary.REPEATS):
@@ -160,16 +169,23 @@ def _data_rows(body: pd.DataFrame, counts: np.ndarray, header: Rows, stub: list[
         after_gap = place > last_full >= 0 and not counts[place - 1] and not looks_numeric(texts[0])
         if in_footer or after_gap or _is_remark(texts):
             keep[place], in_footer = False, place > last_full
-            remarks.append(body.index[place])
+            remarks[body.index[place]] = " ".join(texts)
     if remarks:
         note(f"{source}: {plural(len(remarks), 'row')} of remarks left out: {listing(remarks, 5)}.")
-    return body if keep.all() else body[keep]
+    return (body if keep.all() else body[keep]), list(remarks.values())
+
+
+def _has_figure(texts: list[str]) -> bool:
+    """Beside a mark such as `*`, a range explains the mark. Beside anything else it is a withheld count."""
+    is_key = len(texts[0]) > 1 and bool(re.match(r"\w", texts[0])) and not _is_remark(texts[:1])
+    return any(looks_numeric(text) or (is_key and printed_range(text)) for text in texts[1:])
 
 
 def _is_remark(texts: list[str]) -> bool:
     word = fold(texts[0])
     marked = word.startswith(vocabulary.NOTE_STARTS) or bool(re.match(r"\(?\d\)", word))
-    return marked or not re.search(r"\w", word) or word.endswith("。") or len(texts[0].split()) > 5
+    is_prose = word.endswith("。") or len(texts[0].split()) > 5
+    return marked or not re.search(r"\w", word) or is_prose or is_legend(texts[0])
 
 
 def _require_aligned(header: pd.DataFrame, body: pd.DataFrame, separator: str) -> None:

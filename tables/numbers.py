@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from riskatlas.tables import vocabulary
 from riskatlas.tables.errors import InputError, listing, option
+from riskatlas.tables.footnotes import could_be_mark, stated_ranges
 from riskatlas.tables.layout import Layout
 from riskatlas.tables.notes import note
 from riskatlas.tables.options import Options
+from riskatlas.tables.withheld import Range, given_range, printed_range
 
 _OTHER = {".": ",", ",": "."}
 _LONG = 100_000
@@ -52,6 +54,16 @@ class _Cells:
     def unreadable(self) -> pd.Series:
         return ~(self.fits["."] | self.fits[","] | self.blank | self.dash)
 
+    @property
+    def marks(self) -> set[str]:
+        """The cells that are not numbers."""
+        return set(self.texts[~(self.fits["."] | self.fits[","])])
+
+    def hiding(self, marks: Collection[str]) -> "_Cells":
+        """With these marks read as no figure."""
+        hidden = self.texts.isin(marks)
+        return replace(self, blank=self.blank | hidden, dash=self.dash & ~hidden)
+
     def proof(self) -> set[str]:
         """The decimal marks that some cell can only be read with."""
         return {decimal for decimal, other in _OTHER.items() if (self.fits[decimal] & ~self.fits[other]).any()}
@@ -60,14 +72,26 @@ class _Cells:
         return self.texts[self.texts.str.fullmatch(_EITHER)]
 
 
-def parse_numbers(
-    layout: Layout, roles: dict[int, str | None], options: Options, source: str
-) -> tuple[dict[int, pd.Series], set[str]]:
-    """The numeric columns among `roles`, and the marks that were read as not available.
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    # By place.
+    values: dict[int, pd.Series]
+    # The marks that were read as not available.
+    marks: set[str]
+    # What the text of a withheld count stands for, and the cleaned text of each column of counts, if any is withheld.
+    ranges: dict[str, Range]
+    count_texts: dict[int, pd.Series]
+
+
+def parse_numbers(layout: Layout, roles: dict[int, str | None], options: Options, source: str) -> Numbers:
+    """The numeric columns among `roles`.
 
     A column with a role must be numeric. One without stays text unless all of it is clearly numbers.
     """
     columns, numbers = {}, {}
+    counts = {place: _Cells.of(layout.body[place]) for place, role in roles.items() if role == "cases"}
+    dash = options.dash or ("zero" if layout.japanese else None)
+    ranges = _ranges(counts.values(), layout, options)
     for place, role in roles.items():
         sample = layout.body[place].head(1000)
         # Leading zeros mark a code, and so does a number too long to hold exactly.
@@ -77,14 +101,16 @@ def parse_numbers(
         if not is_text and _is_long_and_plain(layout, place, role, options):
             numbers[place] = _floats(layout.body[place].where(layout.body[place] != ""))
         elif not is_text:
-            cells = _Cells.of(layout.body[place])
+            cells = counts.get(place) or _Cells.of(layout.body[place])
             if role is not None:
-                _refuse(layout, place, cells, cells.unreadable, "is not a number. Correct it, or leave the cell blank.")
+                cells = cells.hiding(ranges)
+                advice = f" If it marks a withheld count, give its range with {option('withheld')}."
+                cause = f"is not a number. Correct it, or leave the cell blank.{advice if role == 'cases' else ''}"
+                _refuse(layout, place, cells, cells.unreadable, cause)
             if not cells.unreadable.any():
                 columns[place] = cells
     proven = set().union(*(cells.proof() for cells in columns.values()))
     marks, dashes = set(), False
-    dash = options.dash or ("zero" if layout.japanese else None)
     # Counts first: they are whole, which can settle the mark for the other columns.
     for place in sorted(columns, key=lambda place: roles[place] != "cases"):
         cells, role = columns[place], roles[place]
@@ -113,10 +139,33 @@ def parse_numbers(
         values = _floats(plain.str.replace(",", ".")).to_numpy()
         numbers[place] = pd.Series(np.where(cells.dash & (dash == "zero"), 0, values)[cells.codes], layout.body.index)
         if role or not any(roles.values()):
-            marks |= set(cells.texts[cells.blank]) - {""}
+            marks |= set(cells.texts[cells.blank]) - {"", *ranges}
             dashes |= bool(cells.dash.any())
-    _note_marks(marks, dash if dashes else None, options, source)
-    return numbers, marks
+    counts_marked = any(marks & cells.marks for cells in counts.values())
+    _note_marks(marks, counts_marked, dash if dashes else None, options, source)
+    texts = {place: cells.texts.take(cells.codes) for place, cells in counts.items() if ranges}
+    return Numbers(numbers, marks, ranges, texts)
+
+
+def _ranges(counts: Collection[_Cells], layout: Layout, options: Options) -> dict[str, Range]:
+    """The range that each withheld count's text stands for: its own, the user's, or that of the file's rule."""
+    texts = set().union(*(cells.marks for cells in counts))
+    printed = {text: found for text in texts if (found := printed_range(text))}
+    marks = {text for text in texts if not text or text in vocabulary.NOT_AVAILABLE or could_be_mark(text)}
+    dashes = texts.intersection(vocabulary.DASHES)
+    # A dash is withheld only if the user or a footnote says that of the dash itself.
+    marks = marks | dashes if options.dash == "missing" else marks - dashes
+    stated: dict[str, Range] = {}
+    if layout.remarks and (marks or dashes):
+        whole = pd.concat([cells.texts[cells.texts.str.fullmatch("0*[1-9][0-9]*")] for cells in counts])
+        least = _floats(whole).min() if len(whole) else np.inf
+        stated = stated_ranges(layout.remarks, marks, least, () if options.dash else dashes)
+    if given := given_range(options.withheld):
+        if given.low is not None:
+            low = min(given.low, 1)
+            printed |= {text: Range(low, high) for text, (own, high) in printed.items() if own is None and low <= high}
+        stated = dict.fromkeys([*marks, *stated], given)
+    return stated | printed
 
 
 def _is_long_and_plain(layout: Layout, place: int, role: str | None, options: Options) -> bool:
@@ -158,11 +207,12 @@ def _refuse(layout: Layout, place: int, cells: _Cells, bad: pd.Series, cause: st
         raise InputError(f"row {row}, column '{layout.heading(place)}': '{layout.body.at[row, place][:60]}' {cause}")
 
 
-def _note_marks(marks: Collection[str], dash: str | None, options: Options, source: str) -> None:
+def _note_marks(marks: Collection[str], in_counts: bool, dash: str | None, options: Options, source: str) -> None:
     if marks:
+        advice = f" If small counts are withheld, give their range with {option('withheld')}." if in_counts else ""
         note(
             f"{source}: {listing(map(repr, sorted(marks)))} in a cell was read as not available or withheld, "
-            "not as zero."
+            f"not as zero.{advice}"
         )
     if dash:
         reason = "as asked" if options.dash else f"as in Japanese official statistics. If not, give {option('dash')}"

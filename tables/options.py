@@ -1,10 +1,11 @@
 """What a user can say to settle an ambiguous table."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from riskatlas.tables.errors import require_choice
 from riskatlas.tables.vocabulary import HEADERS, MEASURE_ROLES
+from riskatlas.tables.withheld import given_range
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Options:
     values: str | None = None
     # Whether each row is a person. By default, dates of birth or diagnosis say so.
     records: bool = False
+    # The range of the counts that are marked or blank.
+    withheld: Sequence[int] | str | None = None
 
     # The rest is for a build, which gives one set of options to several files and knows the map.
     # Whether a header or sheet that the user named must be in this very file.
@@ -28,6 +31,7 @@ class Options:
     map_keys: Collection[str] = ()
 
     def __post_init__(self) -> None:
+        given_range(self.withheld)
         for role in self.columns:
             require_choice("column", role, HEADERS)
         choices = {

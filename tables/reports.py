@@ -7,6 +7,7 @@ from riskatlas.tables.columns import Column
 from riskatlas.tables.counts import STRATUM, present
 from riskatlas.tables.periods import period_labels
 from riskatlas.tables.vocabulary import REPORT_ROLES
+from riskatlas.tables.withheld import bounds
 
 _PERIOD, _ACROSS = "\0period", "\0across"
 
@@ -29,7 +30,7 @@ def aside(frame: pd.DataFrame) -> pd.DataFrame:
 def from_triangle(frame: pd.DataFrame) -> pd.DataFrame:
     """After it. Its empty corner is no report at all."""
     frame = frame.rename(columns={"year": "report_year", _ACROSS: "year"})
-    return frame[frame["cases"].notna() & ((frame["cases"] > 0) | (frame["report_year"] >= frame["year"]))]
+    return frame[bounds(frame)[0].notna() & ((frame["cases"] > 0) | (frame["report_year"] >= frame["year"]))]
 
 
 def as_strata(frame: pd.DataFrame, date_order: str | None, source: str) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.labels import BOTH
 from riskatlas.tables.notes import note
 from riskatlas.tables.text import fold
+from riskatlas.tables.withheld import RANGE
 
 _TOTALS = {"age": ages.ALL, "sex": BOTH}
 
@@ -44,8 +45,17 @@ def carry_eras(years: pd.Series) -> pd.Series:
     return years.mask(folded.str.fullmatch(r"\d{1,2}") & era.notna(), era + folded)
 
 
-def lengthen(frame: pd.DataFrame, measures: list[Column], numbers: dict[int, pd.Series], source: str) -> pd.DataFrame:
-    """`frame` with the measures beside it, and a row for each set of labels that stands across the top."""
+def lengthen(
+    frame: pd.DataFrame,
+    measures: list[Column],
+    numbers: dict[int, pd.Series],
+    bounds: dict[int, np.ndarray],
+    source: str,
+) -> pd.DataFrame:
+    """`frame` with the measures beside it, and a row for each set of labels that stands across the top.
+
+    `bounds` has two rows for each column of counts, their least and most, if any count is withheld.
+    """
     by_role: dict[str, list[Column]] = {}
     for column in measures:
         by_role.setdefault(str(column.role), []).append(column)
@@ -57,12 +67,15 @@ def lengthen(frame: pd.DataFrame, measures: list[Column], numbers: dict[int, pd.
         for column in _one_level(columns, dimensions, source):
             cell = values.setdefault(tuple(column.labels.get(name, "") for name in dimensions), {})
             cell[role] = cell.get(role, 0) + numbers[column.place].to_numpy()
+            for name, end in zip(RANGE, bounds.get(column.place, ()), strict=False):
+                cell[name] = cell.get(name, 0) + end
     if not dimensions:
         return frame.assign(**values.get((), {}), **_lone_year(by_role, source))
     blank = np.full(len(frame), np.nan)
     long = frame.iloc[np.repeat(np.arange(len(frame)), len(values))]
     labels = {name: np.tile([key[place] for key in values], len(frame)) for place, name in enumerate(dimensions)}
-    stacked = {role: np.column_stack([cell.get(role, blank) for cell in values.values()]).ravel() for role in by_role}
+    names = [*by_role, *(RANGE if bounds else ())]
+    stacked = {name: np.column_stack([cell.get(name, blank) for cell in values.values()]).ravel() for name in names}
     return long.assign(**labels, **stacked, **({} if "year" in dimensions else _lone_year(by_role, source)))
 
 

@@ -1,5 +1,6 @@
 """Totals over ages and sexes: used to check the sums, then left out."""
 
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -11,26 +12,52 @@ from riskatlas.tables.errors import InputError, listing, plural
 from riskatlas.tables.labels import BOTH
 from riskatlas.tables.notes import note
 from riskatlas.tables.text import parse_cells
+from riskatlas.tables.withheld import CASES_MAX, CASES_MIN, RANGE, bounds
 
 BLOCK = "\0block"
 
 
+def summable(frame: pd.DataFrame) -> pd.DataFrame:
+    """The measures and, if a count is not known, the least and the most of each: 0 and infinity for a blank."""
+    measures = frame[present(frame, MEASURES)]
+    if "cases" not in frame or not frame["cases"].hasnans:
+        return measures
+    low, high = bounds(frame)
+    return measures.assign(**{CASES_MIN: low.fillna(0), CASES_MAX: high.fillna(np.inf)})
+
+
+def _ends(sums: pd.DataFrame, measure: str) -> tuple[pd.Series, pd.Series]:
+    return (sums[CASES_MIN], sums[CASES_MAX]) if measure == "cases" and CASES_MIN in sums else (sums[measure],) * 2
+
+
+def _gaps(stated: pd.DataFrame, summed: pd.DataFrame, measure: str) -> pd.Series:
+    """How far each total is from any sum that its parts allow: 0 within rounding, and blank where one is unknown."""
+    stated_low, stated_high = _ends(stated, measure)
+    summed_low, summed_high = _ends(summed, measure)
+    gaps = np.maximum(summed_low - stated_high, stated_low - summed_high)
+    # Figures with decimals were rounded one by one.
+    is_whole = (summed_low.dropna() % 1 == 0).all()
+    return gaps.mask(gaps <= (0.5 if is_whole else 0.005 * stated_low.abs() + 0.5), 0)
+
+
+def _amount(sums: pd.DataFrame, measure: str, place: int) -> str:
+    low, high = (end.iloc[place] for end in _ends(sums, measure))
+    return f"{low:,.10g}" + ("" if low == high else " or more" if np.isinf(high) else f" to {high:,.10g}")
+
+
 def report_sums(stated: pd.DataFrame, summed: pd.DataFrame, what: str, source: str) -> None:
-    """Both frames have the measures as columns, and the same index, which names each total."""
-    for measure in stated:
-        gaps = (summed[measure] - stated[measure]).dropna()
-        # Figures with decimals were rounded one by one.
-        is_whole = (summed[measure].dropna() % 1 == 0).all()
-        gaps = gaps[gaps.abs() > (0.5 if is_whole else 0.005 * stated[measure][gaps.index].abs() + 0.5)]
-        if len(gaps):
-            worst = gaps.abs().idxmax()
-            where = " / ".join(map(str, worst if isinstance(worst, tuple) else [worst]))
+    """Both frames are sums of `summable`, with the same index, which names each total."""
+    for measure in present(stated, MEASURES):
+        gaps = _gaps(stated, summed, measure).fillna(0)
+        if gaps.any():
+            worst = int(gaps.argmax())
+            places = plural((gaps > 0).sum(), "place")
+            label = gaps.index[worst]
+            where = " / ".join(map(str, label if isinstance(label, tuple) else [label]))
             note(
-                f"{source}: {measure} differs from the file's own totals {what} in {plural(len(gaps), 'place')}; "
-                "at most "
-                f"by {abs(gaps[worst]):,.10g}, at {where}, where the parts sum to {summed[measure][worst]:,.10g} "
-                "and the "
-                f"total says {stated[measure][worst]:,.10g}."
+                f"{source}: {measure} differs from the file's own totals {what} in {places}; "
+                f"at most by {gaps.iloc[worst]:,.10g}, at {where}, where the parts sum to "
+                f"{_amount(summed, measure, worst)} and the total says {_amount(stated, measure, worst)}."
             )
 
 
@@ -50,16 +77,19 @@ def without_totals(frame: pd.DataFrame, source: str, prove_zeros: bool = False) 
         totals, parts = frame[is_total], frame[~is_total]
         stated, summed = _by_group(totals, column), _by_group(parts, column)
         alone = stated.index.difference(summed.index)
-        if (stated.loc[alone] > 0).any(axis=None):
+        if (stated.loc[alone].drop(columns=CASES_MAX, errors="ignore") > 0).any(axis=None):
             raise InputError(
                 f"there is only a row for {words} in {listing(alone, 5)}, while others are divided. "
                 f"Divide those too, or keep only the rows for {words}."
             )
         note(f"{source}: {plural(len(totals), 'row')} for {words} left out, as totals of the others.")
         report_sums(stated, summed.reindex(stated.index), f"for {words}", source)
-        frame = (
-            _with_proven_zeros(parts, summed == stated.reindex(summed.index), column, source) if prove_zeros else parts
-        )
+        frame = parts
+        if prove_zeros:
+            measures = present(parts, MEASURES)
+            frame = _with_proven_zeros(
+                parts, summed[measures] == stated[measures].reindex(summed.index), column, source
+            )
     return frame
 
 
@@ -68,7 +98,7 @@ def with_blocks(frame: pd.DataFrame) -> pd.DataFrame:
     keys = present(frame, DIMENSIONS)
     repeats = frame.duplicated(keys).sum() if keys else 0
     telling: list[str] = []
-    for column in frame.columns.drop([*keys, *present(frame, (*MEASURES, "rate"))]):
+    for column in frame.columns.drop([*keys, *present(frame, (*MEASURES, *RANGE, "rate"))]):
         if (
             repeats
             and frame[column].nunique() <= len(frame) / 2
@@ -92,7 +122,7 @@ def _groups(frame: pd.DataFrame, column: str) -> pd.MultiIndex:
 
 def _by_group(frame: pd.DataFrame, column: str, skip_blanks: bool = True) -> pd.DataFrame:
     groups = _groups(frame, column)
-    measures = frame[present(frame, MEASURES)].set_axis(groups)
+    measures = summable(frame).set_axis(groups)
     sums = measures.groupby(level=list(range(groups.nlevels)), sort=False).sum(min_count=1, skipna=skip_blanks)
     return sums if groups.nlevels > 1 else sums.set_axis(pd.MultiIndex.from_arrays([sums.index]))
 
@@ -128,7 +158,8 @@ def without_age_subtotals(frame: pd.DataFrame, source: str) -> pd.DataFrame:
         summed = _by_group(frame[is_part], "age", skip_blanks=False).reindex(stated.index)
         parts = frame[is_part].drop_duplicates(_dimensions(frame))
         covered = _by_group(parts[_dimensions(frame)].assign(cases=parts["age"].map(widths)), "age")["cases"]
-        filled = (covered.reindex(stated.index) == widths[label]) & (summed.notna() | stated.isna()).all(axis=1)
+        is_known = (_has_figures(summed) | ~_has_figures(stated)).all(axis=1)
+        filled = (covered.reindex(stated.index) == widths[label]) & is_known
         verdict = filled.reindex(_groups(frame, "age")).to_numpy()
         leave = (is_whole & (verdict == np.True_)) | (is_part & (verdict == np.False_))
         if leave.any():
@@ -141,7 +172,16 @@ def without_age_subtotals(frame: pd.DataFrame, source: str) -> pd.DataFrame:
             "the narrower were kept wherever they are complete."
         )
         labels, stated_parts, summed_parts = zip(*checks, strict=True)
-        report_sums(
-            pd.concat(stated_parts, keys=labels), pd.concat(summed_parts, keys=labels), "for age groups", source
-        )
+        report_sums(_stacked(stated_parts, labels), _stacked(summed_parts, labels), "for age groups", source)
     return frame
+
+
+def _has_figures(sums: pd.DataFrame) -> pd.DataFrame:
+    """A range is a figure too."""
+    return pd.DataFrame({measure: np.isfinite(_ends(sums, measure)[1]) for measure in present(sums, MEASURES)})
+
+
+def _stacked(sums: Sequence[pd.DataFrame], labels: Sequence[str]) -> pd.DataFrame:
+    if "cases" in sums[0]:
+        sums = [part.assign(**dict(zip(RANGE, _ends(part, "cases"), strict=True))) for part in sums]
+    return pd.concat(sums, keys=labels)

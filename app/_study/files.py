@@ -54,6 +54,8 @@ class Files:
         options = request.reading()
         if role not in ("reference", "standard"):
             options = replace(options, map_keys=self._map_keys, usual_values=_USUAL_VALUES.get(role))
+        if role not in ("counts", "yearly", "reports"):
+            options = replace(options, withheld=None)
         if path == request.counts and role in ("counts", "yearly"):
             alone = not any((request.population, request.yearly, request.reports, request.patients))
             records = request.case_list or request.icd is not None

@@ -30,6 +30,8 @@ class Request:
     dash: str | None = None
     date_order: str | None = None
     values: str | None = None
+    # As "1-9" or [1, 9].
+    withheld: str | list[int] | None = None
     case_list: bool = False
     icd: str | None = None
     where: dict[str, Value | list[Value]] = field(default_factory=dict)
@@ -50,7 +52,16 @@ class Request:
     def reading(self) -> Options:
         """The options that every table shares. A header or sheet applies to whichever file has it."""
         sheets = tuple(self.sheets)
-        return Options(self.columns, sheets, self.encoding, self.decimal, self.dash, self.date_order, strict=False)
+        return Options(
+            self.columns,
+            sheets,
+            self.encoding,
+            self.decimal,
+            self.dash,
+            self.date_order,
+            withheld=self.withheld,
+            strict=False,
+        )
 
     def files(self) -> list[tuple[str, Path]]:
         """Each with its key."""

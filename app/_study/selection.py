@@ -13,6 +13,7 @@ from riskatlas.tables.errors import InputError, blaming, listing
 from riskatlas.tables.labels import BOTH, sex_label, year_label, years_of
 from riskatlas.tables.notes import note
 from riskatlas.tables.text import as_text, fold, parse_cells
+from riskatlas.tables.withheld import RANGE
 
 MOST_OUTCOMES = 500
 _RESERVED = ("gpkg", "rtree", "sqlite", "riskatlas")
@@ -71,7 +72,7 @@ def pooled(table: pd.DataFrame, where: Mapping[str, Wanted], strata: list[str]) 
         return table
     sums = add_up(table, keys)
     groups = table.groupby(keys, sort=False, dropna=False)
-    others = table.columns.difference([*keys, *over, "cases", "expected"], sort=False)
+    others = table.columns.difference([*keys, *over, "cases", *RANGE, "expected"], sort=False)
     same = [column for column in others if (groups[column].nunique() <= 1).all()]
     if "population" in table:
         how = "is the same in each, so it was counted once" if "population" in same else "differs, so it was added too"

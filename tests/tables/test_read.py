@@ -72,7 +72,7 @@ def test_marks_are_read_and_said(tmp_path):
     assert table.cases.fillna(-1).tolist() == [0, -1, -1, -1, -1, 12]
     said = " ".join(str(note.message) for note in notes)
     assert "'-' in a cell was read as zero" in said
-    assert "'***', '...', '<5', 'x' in a cell was read as not available" in said
+    assert "'***', '...', 'x' in a cell was read as not available" in said
 
 
 @pytest.mark.parametrize("rows", [1, 3000])
