@@ -18,7 +18,7 @@ def distinct_rows(
 
     `match` respells the keys first, since two spellings of one key are a repeat.
     """
-    rows = without_totals(normalise(table), source)
+    rows = without_totals(normalise(table, source=source), source)
     if match is not None:
         rows["region"] = match(rows["region"], source)
     require_distinct(rows, strata)

@@ -1,14 +1,16 @@
 """The checks that every table of counts passes, whether it came from a file or a notebook."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from riskatlas.tables import ages
 from riskatlas.tables.errors import InputError, listing
-from riskatlas.tables.labels import sex_label, year_label, years_of
+from riskatlas.tables.labels import sex_label
 from riskatlas.tables.notes import note
+from riskatlas.tables.periods import are_rolling, bounds_of, period_column
 from riskatlas.tables.text import as_text, parse_cells
 from riskatlas.tables.withheld import CASES_MAX, CASES_MIN, RANGE, bounds, with_bounds, with_ranges
 
@@ -52,21 +54,25 @@ def require_columns(frame: pd.DataFrame, *columns: str | tuple[str, ...]) -> Non
         raise InputError("the table has no rows. Check the file, or the filter that was applied to it.")
 
 
-def normalise(frame: pd.DataFrame, keyed: bool = True, partial: bool = False) -> pd.DataFrame:
+def normalise(
+    frame: pd.DataFrame,
+    keyed: bool = True,
+    partial: bool = False,
+    *,
+    source: str | None = None,
+    date_order: str | None = None,
+) -> pd.DataFrame:
     """A copy with text keys, standard labels and valid numbers.
 
     Unless `keyed`, a key may be empty and the rows keep their numbers. With `partial`, so may a year.
     """
+    source = source or source_of(frame)
     frame = pd.DataFrame(with_ranges(frame)).copy(deep=False)
-    parsers: dict[str, Callable[[str], str]] = {
-        "region": str,
-        "age": ages.age_label,
-        "sex": sex_label,
-        "year": lambda text: year_label(text) if text or not partial else "",
-        STRATUM: str,
-    }
-    for column in present(frame, DIMENSIONS):
+    parsers: dict[str, Callable[[str], str]] = {"region": str, "age": ages.age_label, "sex": sex_label, STRATUM: str}
+    for column in present(frame, tuple(parsers)):
         frame[column] = parse_cells(frame[column], parsers[column])
+    if "year" in frame:
+        frame["year"] = period_column(frame["year"], source, partial, date_order)
     for column in present(frame, (*MEASURES, "rate")):
         frame[column] = _amounts(frame, column)
     if keyed and "region" in frame:
@@ -103,7 +109,10 @@ def _amounts(frame: pd.DataFrame, column: str) -> pd.Series:
 
 
 def require_distinct(frame: pd.DataFrame, strata: Sequence[str] = ()) -> None:
-    """Refuse anything that would count a person twice: repeated rows, overlapping ages or years."""
+    """Refuse anything that would count a person twice: repeated rows, overlapping ages or years.
+
+    Rolling spans pass, since each can be analysed on its own. They must never be added up.
+    """
     keys = present(frame, (*DIMENSIONS, *strata))
     repeated = frame.duplicated(keys, keep=False) if keys else pd.Series(len(frame) > 1, frame.index)
     if repeated.any():
@@ -119,13 +128,14 @@ def require_distinct(frame: pd.DataFrame, strata: Sequence[str] = ()) -> None:
         raise InputError(f"several rows have the same {', '.join(keys) or 'key'}: {_rows(rows, keys)}. {hint}")
     if "age" in frame:
         _require_apart(frame, keys, "age", ages.spans(frame["age"].unique()))
-    if "year" in frame:
-        years = {label: years_of(label) for label in frame["year"].unique()}
-        _require_apart(frame, keys, "year", {label: (y.start, y.stop) for label, y in years.items()})
+    if "year" in frame and not are_rolling(labels := frame["year"].unique()):
+        _require_apart(frame, keys, "year", bounds_of(labels))
 
 
-def _require_apart(frame: pd.DataFrame, keys: list[str], column: str, limits: dict[str, ages.Span]) -> None:
-    if len(set(ages.common_groups(limits)[0].values())) == len(limits) + 1:
+def _require_apart(
+    frame: pd.DataFrame, keys: list[str], column: str, limits: Mapping[str, tuple[float, float]]
+) -> None:
+    if all(earlier[1] <= later[0] for earlier, later in pairwise(sorted(limits.values()))):
         return
     rows = frame.loc[frame[column].isin(limits), keys]
     rows = rows.assign(
@@ -136,9 +146,10 @@ def _require_apart(frame: pd.DataFrame, keys: list[str], column: str, limits: di
     previous_end = rows.groupby([key for key in keys if key != column] or "_all")["_end"].shift()
     overlapping = rows[rows["_start"] < previous_end]
     if len(overlapping):
+        rolling = " Rolling spans must all be equally long." if column == "year" else ""
         raise InputError(
             f"the {column} groups overlap, so some people would count twice: {_rows(overlapping, keys)}. "
-            "Remove the subtotals."
+            f"Remove the subtotals.{rolling}"
         )
 
 

@@ -49,5 +49,6 @@ def year_label(text: str) -> str:
 
 
 def years_of(label: str) -> range:
-    first, _, last = str(label).partition("-")
-    return range(int(first), int(last or first) + 1)
+    """The years that a period's label names. A financial year is the one in which it begins."""
+    years = re.findall(r"\d{4}", str(label))
+    return range(int(years[0]), int(years[-1]) + 1)

@@ -252,11 +252,12 @@ def _tidy(table: _Parsed, prints_zeros: bool, options: Options, source: str) -> 
         **dict(zip(dates, parse_dates([frame[name] for name in dates], options.date_order, source), strict=True))
     )
     if not records:
-        frame = normalise(_without_period_totals(frame, source), keyed=False)
+        frame = _without_period_totals(frame, source)
+        frame = normalise(frame, keyed=False, source=source, date_order=options.date_order)
         frame = without_area_totals(frame, layout.title, options.map_keys, source)
     frame = _keyed(frame, required=bool(measures) and not records)
     if records:
-        frame = normalise(frame, keyed=False, partial=True)
+        frame = normalise(frame, keyed=False, partial=True, source=source, date_order=options.date_order)
     elif present(frame, MEASURES):
         # In e-Stat's files *** stands where there is no such figure, which the totals can confirm.
         prove_zeros = table.numbers.marks == {"***"} and not bounds and not speaks_of_withholding(layout.remarks)
