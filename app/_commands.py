@@ -41,7 +41,7 @@ class Running:
 
 def demo(out: Path, simulated: bool, seed: int, language: str, notes: list[str]) -> None:
     require_choice("language", language, LANGUAGES)
-    require_place(out)
+    _prepare_place(out)
     if simulated:
         from riskatlas._simulated.files import write_registry
 
@@ -58,9 +58,16 @@ def build(file: Path | None, options: Mapping[str, Any], running: Running, notes
     out = study.out or (file and file.parent / "atlas")
     if out is None:
         raise InputError("there is nowhere to write the atlas. Name a folder with --out.")
-    require_place(out)
+    _prepare_place(out)
     cache = Cache(None if running.no_cache else running.cache or usual_folder(), out)
     _build(study, load(study), out, cache, running, notes)
+
+
+def _prepare_place(out: Path) -> None:
+    # Said at once, and apart from the notes that the atlas stores.
+    with collecting_notes() as repairs:
+        require_place(out)
+    say("Notes", repairs)
 
 
 def _build(study: Study, loaded: Loaded, out: Path, cache: Cache, running: Running, notes: list[str]) -> None:

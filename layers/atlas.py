@@ -17,6 +17,8 @@ import shapely
 from riskatlas.estimators.language import speaking
 from riskatlas.estimators.result import Result
 from riskatlas.layers import queries
+from riskatlas.layers.files.drafts import restore
+from riskatlas.layers.files.failures import is_out_of_memory
 from riskatlas.layers.geography import Geography
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.query_inputs import MOST_KM, NotFound, as_points, as_polygons, require_number, require_position
@@ -226,10 +228,27 @@ def store_file(path: str | PathLike[str]) -> Path:
 def open_atlas(path: str | PathLike[str]) -> Atlas:
     """Open `atlas.gpkg`, or the folder that holds it. A later rebuild does not change what was opened."""
     file = store_file(path)
+    if file.name == FILE_NAME:
+        restore(file.parent)
     with blaming(file.name):
         if not file.is_file():
             raise InputError(f"'{file}' does not exist. Check the path, or make one with riskatlas build.")
         try:
             return Atlas(Snapshot(file))
         except (sqlite3.Error, OSError) as error:
-            raise InputError(f"this is not a whole atlas ({error}). Make one with riskatlas build.") from None
+            raise _unopened(error) from None
+
+
+def _unopened(error: Exception) -> Exception:
+    """A sound atlas that cannot be read just now is not called a broken one."""
+    if is_out_of_memory(error):
+        return MemoryError()
+    code = getattr(error, "sqlite_errorname", "")
+    if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+        return InputError("another program is writing to it. Save or close it there, as in QGIS, and try again.")
+    if isinstance(error, OSError) or code.startswith(("SQLITE_CANTOPEN", "SQLITE_IOERR", "SQLITE_FULL")):
+        return InputError(
+            f"it could not be read ({error}). Check your permissions and the free space, and close any program "
+            "that has it open."
+        )
+    return InputError(f"this is not a whole atlas ({error}). Make one with riskatlas build.")

@@ -1,13 +1,15 @@
 """A private copy of `atlas.gpkg`, taken in one read, so that a rebuild can neither mix with it nor be held up by it."""
 
 import json
+import os
 import sqlite3
 import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 import geopandas as gpd
 import pandas as pd
@@ -51,20 +53,42 @@ class Entry:
         return KINDS[self.kind]
 
 
+def read_only_uri(path: PurePath) -> str:
+    r"""Every separator is escaped: SQLite would refuse the server in `\\server\share` as the URI's host."""
+    return f"file:{quote(os.fsencode(path), safe='')}?mode=ro"
+
+
+def _connect(name: str) -> sqlite3.Connection:
+    return sqlite3.connect(name, check_same_thread=False, cached_statements=2048)
+
+
+def _copy_of(source: Path) -> sqlite3.Connection:
+    with closing(sqlite3.connect(read_only_uri(source.resolve()), uri=True)) as file:
+        # A locked file fails here, where the copy would wait for ever.
+        file.execute("SELECT count(*) FROM riskatlas_about")
+        if source.stat().st_size > _IN_MEMORY_BYTES:
+            copy = _connect("")
+            try:
+                file.backup(copy)
+                return copy
+            except sqlite3.OperationalError:
+                # The folder for temporary files has no room.
+                copy.close()
+        copy = _connect(":memory:")
+        file.backup(copy)
+        return copy
+
+
 class Snapshot:
     """It may be read from several threads."""
 
     def __init__(self, source: Path | bytes) -> None:
-        large = isinstance(source, Path) and source.stat().st_size > _IN_MEMORY_BYTES
-        self._database = sqlite3.connect("" if large else ":memory:", check_same_thread=False, cached_statements=2048)
         self._lock = threading.Lock()
         if isinstance(source, bytes):
+            self._database = _connect(":memory:")
             self._database.deserialize(source)
         else:
-            with closing(sqlite3.connect(f"{source.resolve().as_uri()}?mode=ro", uri=True)) as file:
-                # A locked file fails here, where the copy would wait for ever.
-                file.execute("SELECT count(*) FROM riskatlas_about")
-                file.backup(self._database)
+            self._database = _copy_of(source)
         self._columns: dict[str, dict[str, str]] = {}
         self.tables = dict(self.rows("SELECT name, type FROM sqlite_master WHERE type IN ('table', 'view')"))
         self.about = self._read_about()

@@ -15,6 +15,7 @@ import pyogrio
 from riskatlas.estimators.language import speaking
 from riskatlas.estimators.result import Result, plain
 from riskatlas.geo.regions import Regions
+from riskatlas.layers.files.failures import Incomplete
 from riskatlas.layers.outcome import Outcome, layers_of
 from riskatlas.layers.styles import write_styles
 
@@ -67,6 +68,14 @@ def write_graph(path: Path, regions: Regions) -> None:
     with closing(sqlite3.connect(path)) as database, database:
         _write_table(database, "riskatlas_neighbours", pd.DataFrame({"region": keys[ones], "neighbour": keys[others]}))
         _write_table(database, "riskatlas_centres", pd.DataFrame({"region": keys, "lon": longitude, "lat": latitude}))
+
+
+def verify_store(path: Path, regions: int) -> None:
+    """GDAL writes the spatial index as it closes the file, and does not report a failure there."""
+    with closing(sqlite3.connect(path)) as database:
+        for table in ("regions", "rtree_regions_geom_rowid"):
+            if database.execute(f"SELECT count(*) FROM {table}").fetchone() != (regions,):
+                raise Incomplete(path)
 
 
 def _write_layer(database: sqlite3.Connection, name: str, result: Result) -> dict[str, str]:

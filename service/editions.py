@@ -14,7 +14,9 @@ from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from riskatlas.layers.atlas import open_atlas, store_file
+from riskatlas.layers.files.failures import is_out_of_memory
 from riskatlas.tables.errors import InputError
+from riskatlas.tables.notes import collecting_notes
 
 # How long, and how many of, the replaced atlases are kept for clients that are half way through their pages.
 _KEPT_SECONDS = 120
@@ -38,7 +40,10 @@ class Edition:
 
     def __init__(self, file: Path) -> None:
         self.file, self.stamp = file, stamp_of(file) or (0, 0, 0)
-        self.atlas = open_atlas(file)
+        with collecting_notes() as repairs:
+            self.atlas = open_atlas(file)
+        for repair in repairs:
+            log.warning("%s", repair)
         self.locator = self.atlas._geography.locator
         self.name = hashlib.sha256(repr(self.stamp).encode()).hexdigest()[:12]
         # Documents that are slow to make.
@@ -86,7 +91,10 @@ class Editions:
         try:
             edition = await run_in_threadpool(Edition, self._file)
         except Exception as error:
-            log.warning("Still serving the last good atlas. %s", error, exc_info=not isinstance(error, InputError))
+            if is_out_of_memory(error):
+                log.warning("Still serving the last good atlas. There is too little memory to open the new one.")
+            else:
+                log.warning("Still serving the last good atlas. %s", error, exc_info=not isinstance(error, InputError))
         else:
             now = stamp_of(self._file)
             # A file that changed in place as it was read, as under a copy, may be part old and part new.

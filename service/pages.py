@@ -98,7 +98,7 @@ def _page(edition: Edition, name: str) -> Any:
         written = stamp_of(file)
         if edition.file.name == FILE_NAME and written and written[0] >= edition.stamp[0] and file.is_file():
             page = file.read_bytes()
-            # A build renames the store first, so if that is unchanged the page is not from a later one.
+            # A build renames the store before its pages, so if that is unchanged the page is not from a later one.
             if stamp_of(file) == written and stamp_of(edition.file) == edition.stamp:
                 edition.made[name] = page
     if name not in edition.made:

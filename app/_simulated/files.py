@@ -1,11 +1,14 @@
 """The simulated registry as ordinary input files, with a study file that says what was planted."""
 
+from io import BytesIO
 from pathlib import Path
 
 from riskatlas._simulated.registry import MAPPED_YEARS, simulate_registry
 from riskatlas._simulated.truth import Truth, places
 from riskatlas._study.demo import demo_regions
 from riskatlas.geo.regions import Regions
+from riskatlas.layers.files.drafts import drafting, move_in, restore
+from riskatlas.layers.files.failures import unwritten
 from riskatlas.tables.errors import InputError
 
 _FIRST_LINE = "# SIMULATED DATA, on a real map. No case, patient or source here is real.\n"
@@ -46,18 +49,22 @@ exposure = {{ prevalence = 0.3, target_prevalence = 0.1, relative_risk = 2.5, la
 def write_registry(folder: Path, seed: int, truth: Truth | None = None) -> Path:
     """Returns the study file."""
     study, truth = folder / "study.toml", truth or Truth()
+    restore(folder)
     if folder.is_dir() and any(folder.iterdir()) and not _is_ours(study):
         raise InputError(f"{folder} holds files that the demo would overwrite. Choose another --out.")
     regions = demo_regions()[0]
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        study.write_text(_FIRST_LINE + _study_text(regions, truth, seed), encoding="utf-8")
-        (folder / "boundaries.gpkg").unlink(missing_ok=True)
-        regions.frame[["region", "name", "geometry"]].to_file(folder / "boundaries.gpkg")
-        for name, table in simulate_registry(regions, truth, seed).items():
-            table.to_csv(folder / f"{name}.csv", index=False)
+        with drafting(folder, "build") as draft:
+            (draft / study.name).write_text(_FIRST_LINE + _study_text(regions, truth, seed), encoding="utf-8")
+            # Through memory, since GDAL does not report every write that fails.
+            boundaries = BytesIO()
+            regions.frame[["region", "name", "geometry"]].to_file(boundaries, driver="GPKG", layer="boundaries")
+            (draft / "boundaries.gpkg").write_bytes(boundaries.getvalue())
+            for name, table in simulate_registry(regions, truth, seed).items():
+                table.to_csv(draft / f"{name}.csv", index=False)
+            move_in(draft, study.name)
     except OSError as error:
-        raise InputError(f"{folder}: the files could not be written ({error}). Choose another --out.") from None
+        raise unwritten(folder, "files", error) from None
     return study
 
 

@@ -7,10 +7,11 @@ import geopandas as gpd
 import pandas as pd
 
 from riskatlas.layers.atlas import Atlas
-from riskatlas.layers.exports import contents, gis, sheets
+from riskatlas.layers.exports import contents, gis, shapefile, sheets
 from riskatlas.layers.exports.contents import DICTIONARY_COLUMNS, Table
 from riskatlas.layers.exports.destination import Destination
 from riskatlas.layers.exports.selection import Chosen, about, distinct
+from riskatlas.layers.exports.verify import verify_table
 from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.notes import note
 
@@ -18,7 +19,7 @@ FILE_NAME_BYTES = 200
 _DICTIONARY = "dictionary.csv"
 _WITH_SHAPES = {
     "geojson": gis.write_geojson,
-    "shp": gis.write_shapefile,
+    "shp": shapefile.write_shapefile,
     "fgb": gis.write_flatgeobuf,
     "parquet": gis.write_parquet,
 }
@@ -34,6 +35,7 @@ def write_folder(draft: Path, format: str, atlas: Atlas, chosen: Sequence[Chosen
         own = format if table.is_layer or format == "parquet" else "csv"
         file = f"{'' if table.is_layer else 'tables/'}{name}.{own}"
         dictionaries.append(table.dictionary(file, _write(draft / file, own, table, atlas, described)))
+    place.take_turn()
     if place.is_ours(_DICTIONARY):
         # Earlier exports to this folder keep their entries.
         earlier = pd.read_csv(place.folder / _DICTIONARY, dtype="str", keep_default_na=False, na_values="")
@@ -87,11 +89,12 @@ def _write(path: Path, format: str, table: Table, atlas: Atlas, described: Mappi
         sheets.write_csv(path, frame)
         sheets.write_csv_types(path, frame)
         return list(frame)
-    fields = gis.shapefile_fields(frame) if format == "shp" else list(frame)
+    fields = shapefile.shapefile_fields(frame) if format == "shp" else list(frame)
     frame = frame.set_axis(fields, axis="columns")
     if table.is_layer:
         frame = gpd.GeoDataFrame(frame, geometry=atlas._shapes.geometry.array)
     _WITH_SHAPES[format](path, frame, described)
+    verify_table(path, format, len(frame))
     return fields
 
 

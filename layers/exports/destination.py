@@ -5,8 +5,9 @@ import json
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
+from riskatlas.layers.files import drafts
+from riskatlas.layers.files.locks import turn_at
 from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.notes import note
 
@@ -27,9 +28,16 @@ class Destination:
         if not existing.is_dir():
             raise InputError(f"'{existing}' is a file, where a folder is needed. Choose another --out.")
         self._record: dict[str, tuple[str, str]] = {}
+        self._turn = ExitStack()
+
+    def take_turn(self) -> None:
+        """Exports draft side by side. From here to the end of this one, no other changes the folder."""
+        self._turn.enter_context(turn_at(self.folder))
+        # One may have been killed since this began.
+        drafts.restore(self.folder)
         # Without a readable record no file is taken to be ours, which is the safe side.
         with suppress(OSError, ValueError, TypeError, AttributeError):
-            entries = json.loads((folder / RECORD).read_bytes())
+            entries = json.loads((self.folder / RECORD).read_bytes())
             self._record = {name: (own, source) for name, (own, source) in entries.items()}
 
     def is_ours(self, name: str) -> bool:
@@ -38,21 +46,22 @@ class Destination:
         return name in self._record and path.is_file() and checksum(path) == self._record[name][0]
 
     @contextmanager
-    def drafting(self) -> Iterator[Path]:
-        """A folder to write in, whose files move into place once they are all there."""
-        with ExitStack() as undo:
-            _make_folder(self.folder, undo)
-            with TemporaryDirectory(prefix=".exporting-", dir=self.folder) as scratch:
-                draft = Path(scratch, "new")
-                draft.mkdir()
-                yield draft
-                names = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file())
-                self._require_free(names)
-                kept = {name: entry for name, entry in self._record.items() if (self.folder / name).is_file()}
-                record = kept | {name: (checksum(draft / name), self._source) for name in names}
-                (draft / RECORD).write_text(json.dumps(record, indent=1), encoding="utf-8")
-                self._move_in(draft, [*names, RECORD], Path(scratch))
-            undo.pop_all()
+    def drafting(self, leading: str | None) -> Iterator[Path]:
+        """A folder to write in, whose files move into place once they are all there.
+
+        `leading` is the file that was asked for, if a folder was not.
+        """
+        if leading is None:
+            drafts.restore(self.folder, below=True)
+        with drafts.drafting(self.folder, "export") as draft, self._turn:
+            yield draft
+            self.take_turn()
+            names = drafts.drafted(draft)
+            self._require_free(names)
+            kept = {name: entry for name, entry in self._record.items() if (self.folder / name).is_file()}
+            record = kept | {name: (checksum(draft / name), self._source) for name in names}
+            (draft / RECORD).write_text(json.dumps(record, indent=1), encoding="utf-8")
+            drafts.move_in(draft, leading or RECORD)
         self.written = [self.folder / name for name in names]
         if stale := [name for name, (_, source) in record.items() if source != self._source]:
             note(
@@ -71,26 +80,3 @@ class Destination:
                 f"nothing was written, since this would replace files that are not an export's, or were changed "
                 f"after it: {listing(foreign, 10)}. Choose another --out, or add --overwrite."
             )
-
-    def _move_in(self, draft: Path, names: list[str], scratch: Path) -> None:
-        """If one cannot be replaced, as when Excel has it open, the others are put back."""
-        with ExitStack() as undo:
-            for number, name in enumerate(names):
-                target = self.folder / name
-                _make_folder(target.parent, undo)
-                if target.is_file():
-                    undo.callback(target.replace(scratch / str(number)).replace, target)
-                undo.callback((draft / name).replace(target).unlink)
-            undo.pop_all()
-
-
-def _make_folder(folder: Path, undo: ExitStack) -> None:
-    for path in (*reversed(folder.parents), folder):
-        if not path.is_dir():
-            path.mkdir()
-            undo.callback(_remove_if_empty, path)
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from pyogrio.errors import DataLayerError, DataSourceError
-
 from riskatlas.estimators.language import LANGUAGES, speaking
 from riskatlas.layers.atlas import Atlas, open_atlas, store_file
 from riskatlas.layers.exports import data
 from riskatlas.layers.exports.destination import Destination
 from riskatlas.layers.exports.selection import Chosen, choose
+from riskatlas.layers.files.failures import unwritten
 from riskatlas.tables.errors import InputError, blaming, listing
 
 _PICTURES = ("png", "svg", "pdf")
@@ -39,16 +38,13 @@ def export_atlas(
             chosen = choose(atlas, layers, outcomes)
         with blaming(str(out)), speaking(language or atlas._about["language"]):
             place = Destination(out.parent if is_file else out, store_file(source), overwrite)
-            with place.drafting() as draft:
+            with place.drafting(out.name if is_file else None) as draft:
                 if is_file:
                     _write_file(draft / out.name, format, atlas, chosen)
                 else:
                     _write_folder(draft, format, atlas, chosen, place)
-    except (OSError, DataSourceError, DataLayerError) as error:
-        raise InputError(
-            f"{out}: the export could not be written ({error}). Check the free space, close any program that has "
-            "it open, or choose another --out."
-        ) from None
+    except OSError as error:
+        raise unwritten(out, "export", error) from None
     return place.written
 
 

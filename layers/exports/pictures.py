@@ -16,6 +16,7 @@ from riskatlas.layers.choice import offered_layers
 from riskatlas.layers.colours import shared_breaks
 from riskatlas.layers.exports.data import FILE_NAME_BYTES
 from riskatlas.layers.exports.selection import Chosen, distinct, notices
+from riskatlas.layers.exports.verify import verify_picture
 from riskatlas.layers.paper import Paper
 from riskatlas.layers.static_map import static_map
 from riskatlas.tables.errors import InputError, listing
@@ -55,6 +56,7 @@ class Pictures:
             with _saving(), PdfPages(path, metadata=metadata) as pages:
                 for one, layer in self._maps:
                     pages.savefig(self._figure(one, layer))
+            verify_picture(path, format)
             return
         one, layer = max(self._maps, key=lambda pair: pair[1].prominence)
         if len(self._maps) > 1:
@@ -68,6 +70,7 @@ class Pictures:
         metadata = _UNDATED[format] | {"Title": self._title(one, layer)}
         with _saving():
             self._figure(one, layer).savefig(path, format=format, dpi=_DOTS_PER_INCH, metadata=metadata)
+        verify_picture(path, format)
 
     def _title(self, one: Chosen, layer: MapLayer) -> str:
         title = "".join(letter if letter.isprintable() or letter == "\u3000" else " " for letter in one.outcome_title)

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from riskatlas.layers.exports.verify import verify_table, verify_workbook
 from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.notes import note
 
@@ -26,6 +27,7 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
     with path.open("wb") as file:
         file.write(codecs.BOM_UTF8)
         pyarrow.csv.write_csv(table.rename_columns(_inert(pd.Series(table.column_names)).tolist()), file)
+    verify_table(path, "csv", len(frame))
 
 
 def write_csv_types(path: Path, frame: pd.DataFrame) -> None:
@@ -62,7 +64,9 @@ def write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame], front: str) -
                 _fill_sheet(book.add_worksheet(name), frame, *styles)
             book.get_worksheet_by_name(front).activate()
     except XlsxFileError as error:
-        raise OSError(str(error)) from None
+        # xlsxwriter wraps the system's error in its own.
+        raise error.__context__ if isinstance(error.__context__, OSError) else OSError(str(error)) from None
+    verify_workbook(path)
 
 
 def _fill_sheet(sheet: Any, frame: pd.DataFrame, heading: Any, plain: Any) -> None:
