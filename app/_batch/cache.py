@@ -3,9 +3,11 @@
 import hashlib
 import os
 import pickle
+import sys
 import time
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import NamedTemporaryFile
@@ -13,8 +15,9 @@ from typing import Any
 
 import pandas as pd
 import shapely
+from platformdirs import PlatformDirs
+from platformdirs.unix import Unix
 
-import riskatlas
 from riskatlas._study.job import Job
 from riskatlas._study.record import settings_of
 from riskatlas.geo.regions import Regions
@@ -22,14 +25,21 @@ from riskatlas.tables.errors import InputError
 
 KEPT_DAYS = 30
 _SUFFIX = ".riskatlas"
+# An editable install leaves each of these in its own folder, and not inside that of `riskatlas`.
+PACKAGES = (
+    "riskatlas",
+    *(f"riskatlas.{name}" for name in ("data", "tables", "geo", "estimators", "layers", "service")),
+)
 
 
 def usual_folder() -> Path:
     if named := os.environ.get("RISKATLAS_CACHE"):
         return Path(named)
-    return (
-        Path(os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache") / "riskatlas"
-    )
+    if parent := os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA"):
+        return Path(parent, "riskatlas")
+    # macOS has its caches elsewhere, but 0.2.0 kept this one where Linux does.
+    system = Unix if sys.platform == "darwin" else PlatformDirs
+    return system("riskatlas", appauthor=False, opinion=False).user_cache_path
 
 
 class Cache:
@@ -48,7 +58,7 @@ class Cache:
         if self._folder is None:
             return None
         path = self._folder / f"{key}{_SUFFIX}"
-        with suppress(OSError):
+        with suppress(OSError, MemoryError):
             # Loading a pickle runs code, so only this user's own are trusted.
             if hasattr(os, "getuid") and path.stat().st_uid != os.getuid():
                 return None
@@ -61,17 +71,20 @@ class Cache:
     def put(self, key: str, value: Any) -> None:
         if self._folder is None:
             return
-        content, draft = pickle.dumps(value), None
+        draft = None
         try:
+            content = pickle.dumps(value)
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             with NamedTemporaryFile(dir=self._folder, suffix=_SUFFIX, delete=False) as file:
                 draft = Path(file.name)
                 file.write(hashlib.sha256(content).digest() + content)
             draft.replace(self._folder / f"{key}{_SUFFIX}")
-        except OSError as error:
-            self.trouble = f"The cache could not be written ({error.strerror}), so the next build starts afresh."
+        except (OSError, MemoryError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "too little memory"
+            self.trouble = f"The cache could not be written ({cause}), so the next build starts afresh."
             if draft:
-                draft.unlink(missing_ok=True)
+                with suppress(OSError):
+                    draft.unlink()
 
     def forget_old(self) -> None:
         for path in self._folder.glob(f"*{_SUFFIX}") if self._folder else ():
@@ -91,10 +104,19 @@ def digest(*parts: object) -> str:
 @cache
 def release() -> str:
     """The code itself, not only its version, and the libraries whose versions can change a number."""
-    root = Path(riskatlas.__file__).parent
-    files = sorted(Path(folder, name) for folder, _, names in os.walk(root, followlinks=True) for name in names)
-    code = (path.read_bytes() for path in files if path.suffix in (".py", ".csv"))
+    code = (part for name, path in sorted(_source_files().items()) for part in (name, path.read_bytes()))
     return digest(*code, *map(version, ("numpy", "scipy", "pandas", "numba")))
+
+
+def _source_files() -> dict[str, Path]:
+    """By names that are the same however riskatlas was installed, and on any system."""
+    files = {}
+    for package in PACKAGES:
+        root = Path(import_module(package).__path__[0])
+        for folder, _, names in os.walk(root, followlinks=True):
+            for path in (Path(folder, name) for name in names if name.endswith((".py", ".csv"))):
+                files["/".join([*package.split("."), *path.relative_to(root).parts])] = path
+    return files
 
 
 def map_key(regions: Regions) -> str:
