@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from riskatlas import __version__
-from riskatlas._console import session
+from riskatlas._console import prepare_streams, session
 from riskatlas._export import export
 from riskatlas._serve import serve
 from riskatlas.tables.errors import InputError
@@ -154,8 +153,5 @@ def main() -> None:
     # The libraries make millions of lasting objects as they load, and collecting among them costs seconds.
     gc.set_threshold(200_000, 50, 100)
     atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        # A console with a narrow code page must not fail on a Japanese name.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     app(prog_name="riskatlas")

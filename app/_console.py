@@ -1,24 +1,60 @@
-"""What the commands share: how they print, and how they end on bad input."""
+"""What the commands share: how they print, and how they end on bad input or a lack of room."""
 
+import os
 import re
+import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import NoReturn
 
 import typer
 
+from riskatlas.layers.files.failures import NO_ROOM, is_out_of_memory
 from riskatlas.tables.errors import InputError
 from riskatlas.tables.notes import collecting_notes
+
+_JAPANESE = "データ、県、一覧"
+
+
+def prepare_streams() -> None:
+    """Output that is redirected under a code page with no Japanese becomes UTF-8. No character fails a command."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            has_japanese = _JAPANESE.encode(stream.encoding, "replace").decode(stream.encoding) == _JAPANESE
+            encoding = stream.encoding if has_japanese or stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 @contextmanager
 def session() -> Iterator[list[str]]:
-    """Collect the notes, and turn bad input into a message and exit code 2."""
+    """Collect the notes, and turn bad input, a full disk or too little memory into a message and exit code 2."""
     with collecting_notes() as notes:
         try:
             yield notes
         except InputError as error:
-            complain(str(error))
-            raise typer.Exit(2) from None
+            _stop(str(error))
+        except Exception as error:
+            if is_out_of_memory(error):
+                _stop(
+                    "there is too little memory. Close other programs, or use fewer --workers, fewer outcomes at a "
+                    "time, or a machine with more."
+                )
+            if isinstance(error, OSError) and error.errno in NO_ROOM:
+                place = error.filename or "a temporary file or the redirected output"
+                _stop(f"{place} could not be written ({error.strerror}). Free some space, and try again.")
+            raise
+
+
+def _stop(message: str) -> NoReturn:
+    with suppress(OSError):
+        complain(message)
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            # It is redirected to a full disk, and Python would fail on it again as it ends.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    raise typer.Exit(2) from None
 
 
 def say(heading: str, lines: Iterable[str]) -> None:

@@ -6,16 +6,21 @@ Nothing heavy is imported here, so that a new worker can limit its threads befor
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from riskatlas.tables.errors import InputError
 
 _CONNECT_SECONDS = 10
+# Python's pool waits on all its processes at once, and Windows allows it no more.
+_MOST_ON_WINDOWS = 61
 
 
 class InProcess(Executor):
@@ -30,6 +35,31 @@ class InProcess(Executor):
         return future
 
 
+class _Pool(ProcessPoolExecutor):
+    """Unpacks each task inside the task.
+
+    Unpacking loads the libraries, which is where memory first runs out. Outside a task, that prints a traceback and
+    breaks the pool.
+    """
+
+    def submit(self, function: Callable, /, *arguments: Any, **options: Any) -> Future:
+        return super().submit(_unpack_and_run, _Packed(partial(function, *arguments, **options)))
+
+
+class _Packed:
+    """Arrives as the task's pickle, which is made only when a worker is ready for it."""
+
+    def __init__(self, task: Callable) -> None:
+        self._task = task
+
+    def __reduce__(self) -> tuple:
+        return bytes, (pickle.dumps(self._task),)
+
+
+def _unpack_and_run(packed: Any) -> Any:
+    return pickle.loads(packed)()
+
+
 def usual_workers() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, 8)
@@ -37,8 +67,10 @@ def usual_workers() -> int:
 
 @contextmanager
 def local(workers: int) -> Iterator[Executor]:
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_ON_WINDOWS)
     # Not forked: this process has threads, and a fork would copy their locks.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+    pool = _Pool(workers, multiprocessing.get_context("spawn"), _start_worker)
     try:
         yield pool
     except BaseException:
@@ -54,7 +86,9 @@ def _start_worker() -> None:
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     gc.set_threshold(200_000, 50, 100)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    # With no memory for a thread, the task itself will say so.
+    with suppress(RuntimeError):
+        threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
 def _end_with_parent() -> None:
