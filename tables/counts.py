@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.tables import ages
+from riskatlas.tables.age_columns import age_column, with_open_groups
 from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.labels import sex_label
 from riskatlas.tables.notes import note
@@ -68,13 +69,17 @@ def normalise(
     """
     source = source or source_of(frame)
     frame = pd.DataFrame(with_ranges(frame)).copy(deep=False)
-    parsers: dict[str, Callable[[str], str]] = {"region": str, "age": ages.age_label, "sex": sex_label, STRATUM: str}
+    parsers: dict[str, Callable[[str], str]] = {"region": str, "sex": sex_label, STRATUM: str}
     for column in present(frame, tuple(parsers)):
         frame[column] = parse_cells(frame[column], parsers[column])
+    if "age" in frame:
+        frame["age"] = age_column(frame["age"], source, of_patients=partial)
     if "year" in frame:
         frame["year"] = period_column(frame["year"], source, partial, date_order)
     for column in present(frame, (*MEASURES, "rate")):
         frame[column] = _amounts(frame, column)
+    if "age" in frame:
+        frame = with_open_groups(frame, source)
     if keyed and "region" in frame:
         require_keys(frame)
     return frame.reset_index(drop=True) if keyed else frame
