@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from riskatlas.tables import ages, vocabulary
-from riskatlas.tables.labels import year_label
+from riskatlas.tables.period_spellings import period_heading
 from riskatlas.tables.text import fold, without_footnote
 
 _PLACES = {
@@ -50,7 +50,9 @@ def header_label(text: str) -> tuple[str, str] | None:
         return TOTAL
     if word in _SEXES:
         return "sex", _SEXES[word]
-    for dimension, parse in (("year", year_label), ("age", ages.age_label)):
+    if word == fold(ages.OPEN):
+        return "age", ages.OPEN
+    for dimension, parse in (("year", period_heading), ("age", ages.age_label)):
         try:
             return (dimension, parse(without_footnote(text))) if word else None
         except ValueError:

@@ -89,6 +89,17 @@ def spelled(text: str) -> Period | Pair | None:
         return None
 
 
+def period_heading(text: str) -> str:
+    """A period across the top of a wide table. One such as 2011-12 stays as it is, for its neighbours to settle."""
+    found = spelled(text)
+    if isinstance(found, Period):
+        return found.label.replace("-", "M") if found.kind == "month" else found.label
+    # 2019_85 is a year and an age.
+    if found and found.mark and "_" not in text and (found.is_span or found.is_month):
+        return f"{found.year}{found.mark}{found.number:02}"
+    raise ValueError("is not a period.")
+
+
 def _month(word: str) -> int | None:
     named = (number for number, name in enumerate(vocabulary.MONTHS, 1) if name.startswith(word))
     return int(word) if word.isdigit() and int(word) <= 12 else next(named, None)

@@ -161,3 +161,23 @@ def test_rolling_spans_are_distinct_and_subtotals_are_not(tmp_path):
     for labels in (["2010", "2011", "2010-2011"], ["2020", "2020-03"], ["2016", "2016/17"]):
         with pytest.raises(ra.InputError, match="subtotals"):
             require_distinct(pd.DataFrame({"year": labels}))
+
+
+@pytest.mark.parametrize(
+    ("top", "labels"),
+    [
+        ("2016-17,2017-18", "2016/17 2017/18"),
+        ("deaths 2016/17,deaths 2017/18", "2016/17 2017/18"),
+        ("2001-05,2006-10", "2001-2005 2006-2010"),
+        ("2005-07,2005-08", "2005-07 2005-08"),
+        ("Dec 2019,Jan 2020", "2019-12 2020-01"),
+        ("2020-W1,2020-W2", "2020-W01 2020-W02"),
+    ],
+)
+def test_periods_across_the_top(tmp_path, top, labels):
+    path = tmp_path / "wide.csv"
+    path.write_text(f"code,{top}\nA,1,2\nB,3,4\n")
+    with collecting_notes():
+        table = ra.read_table(path, values="cases")
+    assert table["year"].tolist() == labels.split() * 2
+    assert table["cases"].tolist() == [1, 2, 3, 4]
