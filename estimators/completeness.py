@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from riskatlas.estimators.limits import Z
+from riskatlas.tables.amounts import amounts
 from riskatlas.tables.counts import CARRIED, present
-from riskatlas.tables.errors import InputError
 
 COLUMNS = ("completeness", "completeness_se", "completeness_shared_se")
 # The same, in a form that can be added up.
@@ -33,10 +33,8 @@ def _checked(rows: pd.DataFrame, column: str) -> np.ndarray:
     is_share = column == "completeness"
     if column not in rows:
         return np.zeros(len(rows))
-    values = pd.to_numeric(rows[column], errors="coerce")
-    if (bad := rows[column].notna() & ~values.between(1e-9 if is_share else 0, 10)).any():
-        wanted = "the share of the cases that has been reported, such as 0.95" if is_share else "a standard error"
-        raise InputError(f"row {bad.idxmax()}: {column} '{rows[column][bad].iloc[0]}' cannot be used. Give {wanted}.")
+    wanted = "the share of the cases that has been reported, such as 0.95" if is_share else "a standard error"
+    values = amounts(rows[column], 1e-9 if is_share else 0, 10, wanted)
     return values.fillna(float(is_share)).to_numpy(float)
 
 

@@ -3,13 +3,14 @@
 import html
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.glossary import COMMON, Term
+from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.language import Words
 
 if TYPE_CHECKING:
@@ -88,11 +89,13 @@ COUNTS_IN_TOOLTIP = (("cases", "Cases"), ("expected", "Expected"))
 class Result:
     """`table` is a flat DataFrame, and `summary` a dict of plain values that is ready for JSON.
 
-    A subclass adds DataFrames as further fields; the store keeps them all.
+    `account` leads from the cases and person-years that were given to those analysed. A subclass adds
+    DataFrames as further fields; the store keeps them all.
     """
 
     table: pd.DataFrame
     summary: dict[str, Any]
+    account: pd.DataFrame = field(default_factory=lambda: Account().frame(), kw_only=True)
 
     _kind: ClassVar[str]
     _question: ClassVar[Question] = "risk"
@@ -133,7 +136,8 @@ class Result:
         return []
 
     def _parts(self) -> dict[str, pd.DataFrame]:
-        return {field.name: getattr(self, field.name) for field in fields(self) if field.name != "summary"}
+        parts = {own.name: getattr(self, own.name) for own in fields(self) if own.name not in ("summary", "account")}
+        return parts | ({"account": self.account} if len(self.account) else {})
 
     def _term(self, part: str, name: str) -> Term | None:
         """What a column of a part, or a key of the "summary", means."""

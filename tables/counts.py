@@ -3,16 +3,16 @@
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 
 from riskatlas.tables import ages
 from riskatlas.tables.age_columns import age_column, with_open_groups
+from riskatlas.tables.amounts import amounts
 from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.labels import sex_label
 from riskatlas.tables.notes import note
 from riskatlas.tables.periods import are_rolling, bounds_of, period_column
-from riskatlas.tables.text import as_text, parse_cells
+from riskatlas.tables.text import parse_cells
 from riskatlas.tables.withheld import CASES_MAX, CASES_MIN, RANGE, bounds, with_bounds, with_ranges
 
 STRATUM = "stratum"
@@ -20,7 +20,6 @@ DIMENSIONS = ("region", "age", "sex", "year", STRATUM)
 MEASURES = ("cases", "expected", "population")
 # Amounts that are added up with the measures, where counts are adjusted for late reports.
 CARRIED = ("_weight", "_reported", "_own_error", "_shared_error")
-_LARGEST = 1e12
 
 
 def source_of(frame: object, default: str = "counts") -> str:
@@ -77,7 +76,7 @@ def normalise(
     if "year" in frame:
         frame["year"] = period_column(frame["year"], source, partial, date_order)
     for column in present(frame, (*MEASURES, "rate")):
-        frame[column] = _amounts(frame, column)
+        frame[column] = amounts(frame[column], whole=column == "cases", regions=frame.get("region"))
     if "age" in frame:
         frame = with_open_groups(frame, source)
     if keyed and "region" in frame:
@@ -92,25 +91,6 @@ def require_keys(frame: pd.DataFrame) -> None:
         raise InputError(
             f"row {keyless.index[0]}{name} has no key, and is not a total of other rows. Give it a key, or remove it."
         )
-
-
-def _amounts(frame: pd.DataFrame, column: str) -> pd.Series:
-    cells = frame[column]
-    values = pd.to_numeric(cells, errors="coerce").astype(float)
-    faults = {
-        "is negative. Correct it, or leave the cell blank if it is not known": values < 0,
-        "is too large to be a count. Correct it": values > _LARGEST,
-    }
-    if not pd.api.types.is_numeric_dtype(cells):
-        faults["is not a number. Correct it, or leave the cell blank"] = values.isna() & (cells.map(as_text) != "")
-    if column == "cases":
-        faults["is not a whole number. Give counts of cases, not rates"] = (values - values.round()).abs() > 1e-9
-    for cause, bad in faults.items():
-        if bad.any():
-            first = int(np.argmax(bad))
-            region = f" (region {frame['region'].iloc[first]})" if "region" in frame else ""
-            raise InputError(f"row {frame.index[first]}{region}: {column} '{cells.iloc[first]}' {cause}.")
-    return values.round() if column == "cases" else values
 
 
 def require_distinct(frame: pd.DataFrame, strata: Sequence[str] = ()) -> None:

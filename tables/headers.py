@@ -1,9 +1,13 @@
 """What one header cell means."""
 
 import re
+from collections.abc import Collection, Hashable, Mapping
 from functools import lru_cache
 
+import pandas as pd
+
 from riskatlas.tables import ages, vocabulary
+from riskatlas.tables.errors import InputError, listing, require_choice
 from riskatlas.tables.period_spellings import period_heading
 from riskatlas.tables.text import fold, without_footnote
 
@@ -17,6 +21,8 @@ _BRACKETS = re.compile(r"[(\[【]([^)\]】]*)[)\]】]")
 _SEXES = {word: sex for sex in ("male", "female", "both") for word in vocabulary.SEXES[sex]}
 # The label of a total, whose dimension only its neighbours can tell.
 TOTAL = ("", "total")
+# Ranks that come before every synonym's.
+_CHOSEN, _EXACT = -2, -1
 
 
 def _bare(text: str) -> str:
@@ -41,6 +47,52 @@ def header_role(header: str) -> tuple[str, int] | None:
     if is_code:
         return {"name": ("region", 1), "parent": ("region", 3)}.get(place[0]) or (place[0], 9)
     return place[0], max(place[1], 1)
+
+
+def with_roles(
+    frame: pd.DataFrame,
+    roles: Collection[str],
+    words: Mapping[str, str] | None = None,
+    chosen: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """The frame, with the column that has each of `roles` under that role's name.
+
+    A role goes to the header that the user has `chosen` for it, or else to its own name, or else to its best
+    synonym. `words` gives the role of further folded headers, which this kind of table knows.
+    """
+    claims: dict[str, list[tuple[int, Hashable]]] = {}
+    for role, wanted in (chosen or {}).items():
+        require_choice("column", role, roles)
+        found = [header for header in frame.columns if fold(str(header)) == fold(str(wanted))]
+        if not found:
+            raise InputError(
+                f"there is no column '{wanted}' to read as {role}. Choose one of: {listing(frame.columns, 40)}."
+            )
+        claims[role] = [(_CHOSEN, wanted if wanted in frame else found[0])]
+    taken = [claim[0][1] for claim in claims.values()]
+    for header in frame.columns:
+        claim = _claim(str(header), roles, words or {})
+        if claim and header not in taken:
+            claims.setdefault(claim[0], []).append((claim[1], header))
+    names = {}
+    for role, own in claims.items():
+        best = min(rank for rank, _ in own)
+        rivals = [header for rank, header in own if rank == best]
+        if len(rivals) > 1:
+            how = f"Rename the right one to '{role}'" if chosen is None else f"Choose with columns={{'{role}': HEADER}}"
+            raise InputError(f"{listing(rivals)} could each be {role}. {how}.")
+        names[rivals[0]] = role
+    displaced = {role: f"{role}_" for role in names.values() if role in frame and role not in names}
+    return frame.rename(columns=displaced | names)
+
+
+def _claim(header: str, roles: Collection[str], words: Mapping[str, str]) -> tuple[str, int] | None:
+    if header in roles:
+        return header, _EXACT
+    word = fold(header)
+    own = next(((role, 0) for role in roles if fold(role) == word), None)
+    found = own or ((words[word], 1) if word in words else header_role(header))
+    return found if found and found[0] in roles else None
 
 
 def header_label(text: str) -> tuple[str, str] | None:

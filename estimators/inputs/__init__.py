@@ -1,0 +1,1 @@
+"""The one checked table of cases and person-time, and its account."""

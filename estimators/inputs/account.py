@@ -1,0 +1,67 @@
+"""The account: from the cases and person-years that were given, through every change, to those analysed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskatlas.estimators.language import say
+
+GIVEN, ANALYSED = "given", "analysed"
+# Every step, with its Japanese. None holds a figure or a name, so the words themselves give nothing away.
+STEPS = {
+    GIVEN: "入力",
+    "totals left out": "合計行を除外",
+    ANALYSED: "解析対象",
+}
+# Sums of person-years differ by this share with the order of adding.
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Account:
+    """The cases and person-years that remain after each step. Person-years are NaN where there are none to count."""
+
+    balances: tuple[tuple[str, float, float], ...] = ()
+
+    @classmethod
+    def opened(cls, cases: float, population: float = np.nan) -> "Account":
+        return cls(((GIVEN, float(cases), float(population)),))
+
+    @property
+    def cases(self) -> float:
+        return self.balances[-1][1]
+
+    @property
+    def population(self) -> float:
+        return self.balances[-1][2]
+
+    def leaving(self, step: str, cases: float | None = None, population: float | None = None) -> "Account":
+        """After a `step` that leaves these amounts. One that changes nothing is not entered."""
+        assert step in STEPS, step
+        cases = self.cases if cases is None else float(cases)
+        population = self.population if population is None else float(population)
+        if np.isnan(self.population) or np.isclose(population, self.population, rtol=_ROUNDING, atol=0):
+            population = self.population
+            if cases == self.cases:
+                return self
+        earlier = self.balances[:-1] if self.balances[-1][0] == step else self.balances
+        return Account((*earlier, (step, cases, population)))
+
+    def without(self, step: str, cases: float = 0, population: float = 0) -> "Account":
+        """After a `step` that takes these amounts away."""
+        return self.leaving(step, self.cases - cases, self.population - population)
+
+    def frame(self) -> pd.DataFrame:
+        """What was given, each signed change, and what was analysed."""
+        steps = [step for step, *_ in self.balances]
+        balances = np.array([amounts for _, *amounts in self.balances], float).reshape(-1, 2)
+        rows = np.concatenate([balances[:1], np.diff(balances, axis=0), balances[-1:]])
+        table = pd.DataFrame(rows, columns=["cases", "population"])
+        table.insert(0, "step", pd.array([*steps, ANALYSED] if steps else [], "str"))
+        return table if (table["cases"] % 1).any() else table.astype({"cases": int})
+
+
+def step_name(step: str) -> str:
+    """For a page. An atlas from a later release may have steps that this one lacks."""
+    return say(step.capitalize(), STEPS.get(step, step))
