@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,8 @@ from riskatlas.tables.counts import MEASURES, present
 from riskatlas.tables.errors import listing, plural
 from riskatlas.tables.notes import note
 from riskatlas.tables.sums import report_sums, summable
-from riskatlas.tables.text import fold, loose_key
-from riskatlas.tables.withheld import bounds
+from riskatlas.tables.text import fold, loose_key, parse_cells
+from riskatlas.tables.withheld import RANGE, bounds
 
 # Each total's place among the areas, with the places of all that it covers.
 Totals = dict[int, np.ndarray]
@@ -21,8 +22,26 @@ Totals = dict[int, np.ndarray]
 _CONVINCING_SUM = 1000
 
 
-def without_area_totals(frame: pd.DataFrame, title: str, map_keys: Collection[str], source: str) -> pd.DataFrame:
-    """`frame` has `region`, which is empty where a row has no code, or `name`, or both."""
+def without_total_regions(rows: pd.DataFrame, source: str) -> pd.DataFrame:
+    """For a normalised DataFrame, in which the order of the rows says nothing."""
+    if not present(rows, MEASURES):
+        return rows
+    table = rows[present(rows, ("region", *vocabulary.LABEL_ROLES, *MEASURES, *RANGE))].reset_index(drop=True)
+    if "name" in rows:
+        region, _ = pd.factorize(table["region"])
+        names = rows["name"].iloc[np.unique(region, return_index=True)[1]]
+        table["name"] = parse_cells(names, str).array.take(region)
+    kept = without_area_totals(table, "", (), source, as_printed=False)
+    return rows if len(kept) == len(rows) else rows.iloc[kept.index]
+
+
+def without_area_totals(
+    frame: pd.DataFrame, title: str, map_keys: Collection[str], source: str, as_printed: bool = True
+) -> pd.DataFrame:
+    """`frame` has `region`, which is empty where a row has no code, or `name`, or both.
+
+    Only where it is `as_printed` does a row's place tell what it totals.
+    """
     identity = present(frame, ("region", "name", "parent"))
     # A list of places, such as sources, has nothing to total.
     if not identity or (present(frame, ("lon", "x")) and not present(frame, MEASURES)):
@@ -39,10 +58,20 @@ def without_area_totals(frame: pd.DataFrame, title: str, map_keys: Collection[st
     hidden = most.groupby(area).sum().to_numpy() - amounts
 
     totals, repeats = _named_totals(areas), _repeated_cities(areas, title)
+    if not as_printed:
+        # SUM and ALL may be the codes of counties.
+        totals = {
+            total: covered
+            for total, covered in totals.items()
+            if not len(covered) or amounts[total, -1] == amounts[:, -1].max()
+        }
     rest = areas.drop([*totals, *repeats])
-    if japan.are_area_names(rest["word"].str.replace("(支庁|部)$", "郡", regex=True)):
+    is_ordered = as_printed or rest["region"].map(japan.is_code).all()
+    if is_ordered and japan.are_area_names(rest["word"].str.replace("(支庁|部)$", "郡", regex=True)):
         totals |= _japanese_totals(rest)
     totals |= _totals_by_arithmetic(areas, amounts, hidden, [*totals, *repeats], has_codes="region" in frame)
+    if as_printed:
+        totals |= _first_or_last(amounts, hidden, [*totals, *repeats])
     leaves = np.ones(len(areas), bool)
     leaves[[*totals, *repeats]] = False
     totals = {total: covered[leaves[covered]] for total, covered in totals.items()}
@@ -133,10 +162,7 @@ def _totals_by_arithmetic(
         return totals
     codes, free = areas["region"], np.ones(len(areas), bool)
     free[known] = False
-
-    def agrees(total: np.ndarray, summed: np.ndarray, room: np.ndarray | float) -> np.ndarray:
-        slack = np.where((amounts % 1 == 0).all(axis=0), 0, 0.005)
-        return ((summed - total <= slack * total) & (total - summed <= slack * total + room)).all(axis=-1)
+    agrees = partial(_agrees, amounts)
 
     for length in range(min(int(codes.str.len().max()), 12), 0, -1):
         members = np.flatnonzero(free & (codes.str.len() >= length))
@@ -155,7 +181,21 @@ def _totals_by_arithmetic(
                 telling = len(covered) > 1 and (covered is coded or amounts[head].max() >= _CONVINCING_SUM)
                 if telling and agrees(amounts[head], amounts[covered].sum(axis=0), hidden[covered].sum(axis=0)):
                     totals[head] = covered
-    rest = np.setdiff1d(np.flatnonzero(free), list(totals))
+    return totals
+
+
+def _agrees(amounts: np.ndarray, total: np.ndarray, summed: np.ndarray, room: np.ndarray | float) -> np.ndarray:
+    slack = np.where((amounts % 1 == 0).all(axis=0), 0, 0.005)
+    return ((summed - total <= slack * total) & (total - summed <= slack * total + room)).all(axis=-1)
+
+
+def _first_or_last(amounts: np.ndarray, hidden: np.ndarray, known: list[int]) -> Totals:
+    """A row at either end that sums the rest."""
+    totals: Totals = {}
+    if not amounts.shape[1]:
+        return totals
+    agrees = partial(_agrees, amounts)
+    rest = np.setdiff1d(np.arange(len(amounts)), known)
     if len(rest) > 3 and (amounts[rest].max() >= _CONVINCING_SUM or len(rest) > 20):
         # A large city can fall within the range of the rest, so a range needs another measure to bear it out.
         spare = hidden[rest].sum(axis=0) if amounts.shape[1] > 1 else 0

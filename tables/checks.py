@@ -4,8 +4,11 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from riskatlas.tables.counts import normalise, require_distinct
-from riskatlas.tables.sums import without_totals
+from riskatlas.tables.area_totals import without_total_regions
+from riskatlas.tables.counts import DIMENSIONS, STRATUM, normalise, present, require_distinct
+from riskatlas.tables.errors import InputError
+from riskatlas.tables.subtotals import without_subtotals, without_sum_of_all
+from riskatlas.tables.sums import without_period_totals, without_total_spans, without_totals
 
 
 def distinct_rows(
@@ -13,14 +16,36 @@ def distinct_rows(
     source: str,
     strata: Sequence[str] = (),
     match: Callable[[pd.Series, str], pd.Series] | None = None,
+    *,
+    within: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Normalised, without totals, and with nobody counted twice.
 
-    `match` respells the keys first, since two spellings of one key are a repeat.
+    `match` respells the keys first, since two spellings of one key are a repeat. `within` are columns that tell
+    rows apart without dividing the people, as the date of a report does.
     """
-    rows = without_totals(normalise(table, source=source), source)
-    if match is not None:
-        rows["region"] = match(rows["region"], source)
-    require_distinct(rows, strata)
+    rows = normalise(without_period_totals(table, source), source=source)
+    keys = present(rows, (*DIMENSIONS, *strata, *within))
+    for column in present(rows, (STRATUM, *strata)):
+        if column not in ("region", "age", "sex", "year"):
+            rows = without_subtotals(rows, column, keys, source)
+    rows = without_total_spans(without_totals(rows, source, keys=keys), source, keys)
+    if "region" in rows:
+        rows = _regions(rows, present(rows, keys), source, match)
+    rows = rows.reset_index(drop=True)
+    require_distinct(rows, (*strata, *within))
     rows.attrs = table.attrs | {"source": source}
     return rows
+
+
+def _regions(
+    rows: pd.DataFrame, keys: list[str], source: str, match: Callable[[pd.Series, str], pd.Series] | None
+) -> pd.DataFrame:
+    """What is on the map is a region. Anything else may be a total of regions."""
+    if match is not None:
+        try:
+            return rows.assign(region=match(rows["region"], source))
+        except InputError:
+            pass
+    parts = without_sum_of_all(without_total_regions(rows, source), "region", keys, source)
+    return parts if match is None else parts.assign(region=match(parts["region"], source))

@@ -13,7 +13,7 @@ from riskatlas.tables.area_totals import without_area_totals
 from riskatlas.tables.columns import Column, find_columns
 from riskatlas.tables.counts import MEASURES, normalise, present, require_keys
 from riskatlas.tables.dates import parse_dates
-from riskatlas.tables.errors import InputError, blaming, listing, option, plural
+from riskatlas.tables.errors import InputError, blaming, listing, option
 from riskatlas.tables.footnotes import speaks_of_withholding
 from riskatlas.tables.headers import TOTAL, header_label
 from riskatlas.tables.keys import tidy_keys
@@ -23,8 +23,8 @@ from riskatlas.tables.numbers import Numbers, parse_numbers
 from riskatlas.tables.options import Options
 from riskatlas.tables.reshape import carry_eras, fill_down, in_thousands, lengthen
 from riskatlas.tables.sheets import Sheet, read_sheets
-from riskatlas.tables.sums import BLOCK, with_blocks, without_age_subtotals, without_totals
-from riskatlas.tables.text import fold, parse_cells
+from riskatlas.tables.sums import BLOCK, with_blocks, without_age_subtotals, without_period_totals, without_totals
+from riskatlas.tables.text import fold
 from riskatlas.tables.withheld import RANGE, note_ranges
 
 _NUMERIC_ROLES = (*vocabulary.MEASURE_ROLES, "lon", "lat")
@@ -238,7 +238,7 @@ def _tidy(table: _Parsed, prints_zeros: bool, options: Options, source: str) -> 
     if is_triangle := not is_reports and reports.is_triangle(columns):
         note(f"{source}: the years across the top were read as those of the reports, and the cells as cumulative.")
         frame = reports.from_triangle(
-            lengthen(reports.aside(_without_period_totals(frame, source)), measures, numbers, bounds, source)
+            lengthen(reports.aside(without_period_totals(frame, source)), measures, numbers, bounds, source)
         )
     else:
         frame = lengthen(frame, measures, numbers, bounds, source)
@@ -246,13 +246,13 @@ def _tidy(table: _Parsed, prints_zeros: bool, options: Options, source: str) -> 
         # Where nobody lives, a blank hides nothing.
         frame[list(RANGE)] = frame[list(RANGE)].mask(frame["population"] == 0)
     if is_reports or is_triangle:
-        frame = reports.as_strata(_without_period_totals(frame, source), options.date_order, source)
+        frame = reports.by_report(without_period_totals(frame, source), options.date_order, source)
     dates = present(frame, vocabulary.DATE_ROLES)
     frame = frame.assign(
         **dict(zip(dates, parse_dates([frame[name] for name in dates], options.date_order, source), strict=True))
     )
     if not records:
-        frame = _without_period_totals(frame, source)
+        frame = without_period_totals(frame, source)
         frame = normalise(frame, keyed=False, source=source, date_order=options.date_order)
         frame = without_area_totals(frame, layout.title, options.map_keys, source)
     frame = _keyed(frame, required=bool(measures) and not records)
@@ -264,7 +264,7 @@ def _tidy(table: _Parsed, prints_zeros: bool, options: Options, source: str) -> 
         frame = without_totals(without_age_subtotals(with_blocks(frame), source), source, prove_zeros=prove_zeros)
         frame = frame.drop(columns=present(frame, (BLOCK,)))
     if is_reports or is_triangle:
-        frame = reports.from_strata(frame)
+        frame = reports.by_period(frame)
     parent = next((column.heading for column in columns if column.role == "parent"), "parent")
     read_as = {
         str(column.role): [other.heading for other in columns if other.role == column.role]
@@ -296,19 +296,6 @@ def _other_columns(columns: list[Column], measures: list[Column], layout: Layout
     if lost:
         note(f"{source}: these columns were not read: {listing(lost, 5)}.")
     return kept
-
-
-def _without_period_totals(frame: pd.DataFrame, source: str) -> pd.DataFrame:
-    """A total over all years has `Total` for its year, or leaves that blank."""
-    if "year" not in frame:
-        return frame
-    columns = frame[present(frame, ("year", "region", "name"))]
-    says_total = columns.apply(lambda cells: parse_cells(cells, lambda text: fold(text) in vocabulary.TOTAL, bool))
-    is_total = says_total["year"] | ((frame["year"] == "") & says_total.any(axis=1))
-    if not is_total.any() or is_total.all():
-        return frame
-    note(f"{source}: {plural(is_total.sum(), 'row')} for all years left out, as totals of the others.")
-    return frame[~is_total]
 
 
 def _keyed(frame: pd.DataFrame, required: bool) -> pd.DataFrame:

@@ -4,8 +4,9 @@ import pandas as pd
 
 from riskatlas.tables import vocabulary
 from riskatlas.tables.columns import Column
-from riskatlas.tables.counts import STRATUM, present
+from riskatlas.tables.counts import present
 from riskatlas.tables.periods import period_labels
+from riskatlas.tables.sums import REPORT
 from riskatlas.tables.vocabulary import REPORT_ROLES
 from riskatlas.tables.withheld import bounds
 
@@ -33,14 +34,15 @@ def from_triangle(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[bounds(frame)[0].notna() & ((frame["cases"] > 0) | (frame["report_year"] >= frame["year"]))]
 
 
-def as_strata(frame: pd.DataFrame, date_order: str | None, source: str) -> pd.DataFrame:
-    """Each report of each period becomes a stratum, within which the totals of areas, ages and sexes hold."""
+def by_report(frame: pd.DataFrame, date_order: str | None, source: str) -> pd.DataFrame:
+    """Each report of each period gets a label, within which the totals of areas, ages and sexes hold."""
     columns = present(frame, ("year", *REPORT_ROLES))
     period, *reports = period_labels([frame[column] for column in columns], date_order, source)
     labelled = frame.assign(**dict(zip(columns, (period, *reports), strict=True)))
-    stratum = period.str.cat([cells.to_numpy() for cells in reports], sep=" / ")
-    return labelled.rename(columns={"year": _PERIOD}).assign(**{STRATUM: stratum})
+    report = period.str.cat([cells.to_numpy() for cells in reports], sep=" / ")
+    return labelled.rename(columns={"year": _PERIOD}).assign(**{REPORT: report})
 
 
-def from_strata(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.drop(columns=STRATUM).rename(columns={_PERIOD: "year"})
+def by_period(frame: pd.DataFrame) -> pd.DataFrame:
+    """The reverse of `by_report`."""
+    return frame.drop(columns=REPORT).rename(columns={_PERIOD: "year"})

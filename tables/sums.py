@@ -1,20 +1,24 @@
-"""Totals over ages and sexes: used to check the sums, then left out."""
+"""Totals over ages, sexes and years: used to check the sums, then left out."""
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import chain, pairwise
 
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables import ages
+from riskatlas.tables import ages, vocabulary
 from riskatlas.tables.counts import DIMENSIONS, MEASURES, present
 from riskatlas.tables.errors import InputError, listing, plural
 from riskatlas.tables.labels import BOTH
 from riskatlas.tables.notes import note
-from riskatlas.tables.text import parse_cells
+from riskatlas.tables.periods import bounds_of
+from riskatlas.tables.text import fold, parse_cells
 from riskatlas.tables.withheld import CASES_MAX, CASES_MIN, RANGE, bounds
 
 BLOCK = "\0block"
+# Which report of which period a row belongs to.
+REPORT = "\0report"
 
 
 def summable(frame: pd.DataFrame) -> pd.DataFrame:
@@ -45,6 +49,10 @@ def _amount(sums: pd.DataFrame, measure: str, place: int) -> str:
     return f"{low:,.10g}" + ("" if low == high else " or more" if np.isinf(high) else f" to {high:,.10g}")
 
 
+def _place(label: object) -> str:
+    return " / ".join(map(str, label if isinstance(label, tuple) else [label]))
+
+
 def report_sums(stated: pd.DataFrame, summed: pd.DataFrame, what: str, source: str) -> None:
     """Both frames are sums of `summable`, with the same index, which names each total."""
     for measure in present(stated, MEASURES):
@@ -52,8 +60,7 @@ def report_sums(stated: pd.DataFrame, summed: pd.DataFrame, what: str, source: s
         if gaps.any():
             worst = int(gaps.argmax())
             places = plural((gaps > 0).sum(), "place")
-            label = gaps.index[worst]
-            where = " / ".join(map(str, label if isinstance(label, tuple) else [label]))
+            where = _place(gaps.index[worst])
             note(
                 f"{source}: {measure} differs from the file's own totals {what} in {places}; "
                 f"at most by {gaps.iloc[worst]:,.10g}, at {where}, where the parts sum to "
@@ -61,8 +68,13 @@ def report_sums(stated: pd.DataFrame, summed: pd.DataFrame, what: str, source: s
             )
 
 
-def without_totals(frame: pd.DataFrame, source: str, prove_zeros: bool = False) -> pd.DataFrame:
-    """Leave out the rows for all ages and both sexes. With `prove_zeros`, blanks that must be 0 become 0."""
+def without_totals(
+    frame: pd.DataFrame, source: str, prove_zeros: bool = False, keys: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Leave out the rows for all ages and both sexes. With `prove_zeros`, blanks that must be 0 become 0.
+
+    `keys` are any further columns that tell the rows apart.
+    """
     for column, total, words in (("age", ages.ALL, "all ages"), ("sex", BOTH, "both sexes")):
         if column not in frame or not (is_total := frame[column] == total).any():
             continue
@@ -74,28 +86,80 @@ def without_totals(frame: pd.DataFrame, source: str, prove_zeros: bool = False) 
                 "there are rows for both sexes beside those of one sex only, as when the sexes are coded 0 and 1. "
                 "Write male and female, or keep one kind of row."
             )
-        totals, parts = frame[is_total], frame[~is_total]
-        stated, summed = _by_group(totals, column), _by_group(parts, column)
-        alone = stated.index.difference(summed.index)
-        if (stated.loc[alone].drop(columns=CASES_MAX, errors="ignore") > 0).any(axis=None):
-            raise InputError(
-                f"there is only a row for {words} in {listing(alone, 5)}, while others are divided. "
-                f"Divide those too, or keep only the rows for {words}."
-            )
-        note(f"{source}: {plural(len(totals), 'row')} for {words} left out, as totals of the others.")
-        report_sums(stated, summed.reindex(stated.index), f"for {words}", source)
-        frame = parts
+        stated, summed = check_total(frame, column, total, words, keys, source)
+        frame = frame[~is_total]
         if prove_zeros:
-            measures = present(parts, MEASURES)
-            frame = _with_proven_zeros(
-                parts, summed[measures] == stated[measures].reindex(summed.index), column, source
-            )
+            measures = present(frame, MEASURES)
+            is_full = summed[measures] == stated[measures].reindex(summed.index)
+            frame = _with_proven_zeros(frame, is_full, column, source)
+    return frame
+
+
+def check_total(
+    frame: pd.DataFrame, column: str, total: object, words: str, keys: Sequence[str], source: str
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Check the rows whose `column` is `total` against the others, and say that they are left out.
+
+    The result is the totals and the sums of the others, by the remaining dimensions.
+    """
+    is_total = frame[column] == total
+    stated = _by_group(frame[is_total], column, keys)
+    summed = _by_group(frame[~is_total], column, keys)
+    alone = stated.loc[stated.index.difference(summed.index)].drop(columns=CASES_MAX, errors="ignore")
+    if (has_any := (alone > 0).any(axis=1)).any():
+        raise InputError(
+            f"there is only a row for {words} in {listing(map(_place, alone.index[has_any]), 5)}, while others are "
+            f"divided. Divide those too, or keep only the rows for {words}."
+        )
+    note(f"{source}: {plural(is_total.sum(), 'row')} for {words} left out, as totals of the others.")
+    report_sums(stated, summed.reindex(stated.index), f"for {words}", source)
+    return stated, summed
+
+
+def without_period_totals(frame: pd.DataFrame, source: str) -> pd.DataFrame:
+    """A total over all years has `Total` for its year, or leaves that blank. The labels are still as written."""
+    if "year" not in frame or (pd.api.types.is_numeric_dtype(frame["year"]) and not frame["year"].hasnans):
+        return frame
+    words = parse_cells(frame["year"], fold)
+    is_total = words.isin(vocabulary.ALL_YEARS)
+    if (is_blank := words == "").any():
+        for column in present(frame, ("region", "name")):
+            is_total |= is_blank & parse_cells(frame[column], fold).isin(vocabulary.TOTAL)
+    if not is_total.any() or is_total.all():
+        return frame
+    note(f"{source}: {plural(is_total.sum(), 'row')} for all years left out, as totals of the others.")
+    return frame[~is_total]
+
+
+def without_total_spans(frame: pd.DataFrame, source: str, keys: Sequence[str]) -> pd.DataFrame:
+    """Leave out a period, such as 2015-2019, wherever the shorter ones that fill it are there too."""
+    if "year" not in frame:
+        return frame
+    periods = bounds_of(frame["year"].unique())
+    if all(earlier[1] <= later[0] for earlier, later in pairwise(periods.values())):
+        return frame
+    for label, (start, end) in sorted(periods.items(), key=lambda item: item[1][1] - item[1][0]):
+        inside = {
+            other: ends for other, ends in periods.items() if other != label and start <= ends[0] < ends[1] <= end
+        }
+        edges = [start, *chain(*inside.values()), end]
+        if not inside or not np.allclose(edges[::2], edges[1::2], rtol=0, atol=1e-6):
+            continue
+        groups = _groups(frame, "year", keys)
+        is_part = frame["year"].isin(inside)
+        is_total = (frame["year"] == label) & groups.isin(groups[is_part])
+        if is_total.any():
+            # A span's population may be its person-years or its average, so only the cases are checked.
+            checked = frame[is_total | is_part].drop(columns=present(frame, ("population", "expected")))
+            check_total(checked, "year", label, label, keys, source)
+            frame = frame[~is_total]
+            del periods[label]
     return frame
 
 
 def with_blocks(frame: pd.DataFrame) -> pd.DataFrame:
     """Where another column, such as the site, tells repeated rows apart, totals hold only within its values."""
-    keys = present(frame, DIMENSIONS)
+    keys = present(frame, (*DIMENSIONS, REPORT))
     repeats = frame.duplicated(keys).sum() if keys else 0
     telling: list[str] = []
     for column in frame.columns.drop([*keys, *present(frame, (*MEASURES, *RANGE, "rate"))]):
@@ -112,16 +176,16 @@ def with_blocks(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _dimensions(frame: pd.DataFrame) -> list[str]:
-    return present(frame, (*DIMENSIONS, BLOCK))
+    return present(frame, (*DIMENSIONS, BLOCK, REPORT))
 
 
-def _groups(frame: pd.DataFrame, column: str) -> pd.MultiIndex:
-    keys = [key for key in _dimensions(frame) if key != column]
+def _groups(frame: pd.DataFrame, column: str, further: Sequence[str] = ()) -> pd.MultiIndex:
+    keys = [key for key in present(frame, (*_dimensions(frame), *further)) if key != column]
     return pd.MultiIndex.from_frame(frame[keys] if keys else pd.DataFrame({"all": "the table"}, frame.index))
 
 
-def _by_group(frame: pd.DataFrame, column: str, skip_blanks: bool = True) -> pd.DataFrame:
-    groups = _groups(frame, column)
+def _by_group(frame: pd.DataFrame, column: str, further: Sequence[str] = (), skip_blanks: bool = True) -> pd.DataFrame:
+    groups = _groups(frame, column, further)
     measures = summable(frame).set_axis(groups)
     sums = measures.groupby(level=list(range(groups.nlevels)), sort=False).sum(min_count=1, skipna=skip_blanks)
     return sums if groups.nlevels > 1 else sums.set_axis(pd.MultiIndex.from_arrays([sums.index]))

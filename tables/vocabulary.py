@@ -115,6 +115,7 @@ TOTAL = _words("total totals all overall sum grandtotal subtotal 計 合計 総�
 WHOLE_AREA = (*TOTAL, *_words("allareas allregions national nation nationwide 全国 全域 全県 県計 全体"))
 UNKNOWN = _words("unknown unk notstated notreported 不詳 不明")
 ALL_AGES = (*TOTAL, *_words("allages 全年齢 年齢計"))
+ALL_YEARS = (*TOTAL, *_words("allyears allperiods 全期間 期間計"))
 UNKNOWN_AGE = (*UNKNOWN, *_words("ageunknown unknownage 年齢不詳 年齢不明"))
 SEXES = {
     "male": _words("male males m man men 男 男性 男子"),

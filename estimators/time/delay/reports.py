@@ -149,7 +149,12 @@ def _distinct(table: pd.DataFrame, periods: list[str], regions: "Regions | None"
     if divided := present(rows, ("age", "sex")):
         rows[STRATUM] = rows[periods[0]].str.cat(rows[periods[1:]], sep=" / ")
         parts = rows[[*present(table, ("region",)), *divided, STRATUM, "cases"]]
-        sums = add_up(distinct_rows(parts, source), present(parts, ("region", STRATUM)))
+        sums = add_up(
+            distinct_rows(parts.rename(columns={STRATUM: "report"}), source, within=["report"]).rename(
+                columns={"report": STRATUM}
+            ),
+            present(parts, ("region", STRATUM)),
+        )
         rows = sums.merge(rows[[STRATUM, *periods]].drop_duplicates()).assign(region=sums.get("region", ""))
         note(f"{source}: the reports were added up over {listing(divided)}, so all share one completeness.")
     elif rows.duplicated(keys).any():
