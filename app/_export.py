@@ -31,8 +31,11 @@ def export(
     with session() as notes:
         from riskatlas.layers.exports.export import export_atlas
 
-        files = export_atlas(
-            atlas, out, format, layers=layer or (), outcomes=outcome or (), language=language, overwrite=overwrite
-        )
-        say("Notes", notes)
+        try:
+            files = export_atlas(
+                atlas, out, format, layers=layer or (), outcomes=outcome or (), language=language, overwrite=overwrite
+            )
+        finally:
+            # One may be of a draft that is still there.
+            say("Notes", notes)
         say("Wrote", map(str, files) if len(files) <= _MOST_LISTED else [f"{len(files):,} files in {out}"])

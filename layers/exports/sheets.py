@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Mapping
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -51,21 +52,23 @@ def _inert(values: pd.Series) -> pd.Series:
 def write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame], front: str) -> None:
     """The workbook opens at the sheet named `front`."""
     import xlsxwriter
-    from xlsxwriter.exceptions import XlsxFileError
+    from xlsxwriter.exceptions import FileSizeError
 
     for name, frame in sheets.items():
         if len(frame) > _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
             raise InputError(f"the table {name} is larger than a sheet of Excel's. Choose --format csv or parquet.")
+    content = BytesIO()
     try:
-        with xlsxwriter.Workbook(path, {"tmpdir": str(path.parent)}) as book:
+        # After a failed write, xlsxwriter leaves its files open, and Windows would then not remove the draft.
+        with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
             # As text, a key stays whole and a name stays inert even when the cell is edited.
             styles = book.add_format({"num_format": "@", "bold": True}), book.add_format({"num_format": "@"})
             for name, frame in sheets.items():
                 _fill_sheet(book.add_worksheet(name), frame, *styles)
             book.get_worksheet_by_name(front).activate()
-    except XlsxFileError as error:
-        # xlsxwriter wraps the system's error in its own.
-        raise error.__context__ if isinstance(error.__context__, OSError) else OSError(str(error)) from None
+    except FileSizeError:
+        raise InputError("the tables are too large for one workbook. Choose --format csv or parquet.") from None
+    path.write_bytes(content.getbuffer())
     verify_workbook(path)
 
 

@@ -13,7 +13,15 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from riskatlas.layers.files.failures import Incomplete, is_out_of_memory
 
-_UNREADABLE = (ValueError, struct.error, zipfile.BadZipFile, FileNotFoundError, DataLayerError, DataSourceError)
+_UNREADABLE = (
+    ValueError,
+    IndexError,
+    struct.error,
+    zipfile.BadZipFile,
+    FileNotFoundError,
+    DataLayerError,
+    DataSourceError,
+)
 _ENDINGS = {"png": b"IEND\xaeB`\x82", "svg": b"</svg>", "pdf": b"%%EOF"}
 
 

@@ -67,9 +67,9 @@ def move_in(draft: Path, leading: str, removing: Sequence[str] = ()) -> None:
         for name in others:
             _make_folder((folder / name).parent, undo)
         (draft / _EARLIER).mkdir()
-        (draft / _MOVING).write_bytes(os.fsencode(leading))
-        _flush(draft / _MOVING)
         try:
+            (draft / _MOVING).write_bytes(os.fsencode(leading))
+            _flush(draft / _MOVING)
             for name in (*others, *removing):
                 if (folder / name).is_file():
                     _rename(folder / name, draft / _EARLIER / name)

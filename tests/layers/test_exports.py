@@ -21,6 +21,7 @@ from riskatlas.layers.exports import sheets
 from riskatlas.layers.exports.selection import distinct
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.store import write_store
+from shortages import files_in
 from support import counts_for, grid, run
 
 NAMES = [
@@ -71,10 +72,6 @@ def assert_same(read, stored, tolerance=0):
     if "withheld" in stored:
         assert read.pop("withheld").tolist() == stored.pop("withheld").eq(True).tolist() == [True] + [False] * 8
     np.testing.assert_allclose(read.to_numpy(float, na_value=np.nan), stored.to_numpy(float), rtol=tolerance)
-
-
-def files_in(folder):
-    return {path.relative_to(folder).as_posix(): path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
 @pytest.mark.parametrize("format", GIS)
