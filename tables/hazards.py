@@ -1,6 +1,6 @@
 """A life table's rows, checked, as one array of hazards by region, sex, year and age."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from riskatlas.tables import ages
 from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.labels import years_of
+from riskatlas.tables.life_expectancy import require_human
 from riskatlas.tables.notes import note
 
 # From this age on, one year's table may end before another's.
@@ -33,6 +34,8 @@ class LifeTable:
     # Whether it is Japan's cohort survival table, whose years run from each anniversary of diagnosis.
     cohort: bool
     source: str
+    # Whether half of it implies a life expectancy that no population has had, though not so far as to be refused.
+    doubtful: bool = False
 
     def by_age(self, sex: str, year: int | None = None, region: str = "") -> np.ndarray:
         """The hazards from `first_age` on, in the nearest year that the table covers; by default its last."""
@@ -107,8 +110,16 @@ def gridded(rows: pd.DataFrame, cohort: bool, source: str) -> LifeTable:
         source,
     )
     _require_whole(table)
+    stated = ~table.carried[..., 0]
+    places = np.argwhere(stated)
+    doubtful = require_human(hazards[stated], first_age, lambda row: _named(table, *places[row]), source)
     _fill(table)
-    return table
+    return replace(table, doubtful=doubtful)
+
+
+def _named(table: LifeTable, region: int, sex: int, year: int) -> str:
+    when = str(table.first_year + year) if table.first_year else ""
+    return ", ".join(filter(None, (table.regions[region], table.sexes[sex], when)))
 
 
 def _spread(limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -133,10 +144,7 @@ def _require_whole(table: LifeTable) -> None:
     owed_ages = _before_last(known) | ((age <= OLD) & _before_last(np.any(known, axis=(0, 1, 2))))
     missing = np.argwhere(owed_years[..., None] & owed_ages & ~known)
     if len(missing):
-        cells = []
-        for r, s, y, a in missing[:5]:
-            year = str(table.first_year + y) if table.first_year else ""
-            cells.append(", ".join(filter(None, (table.regions[r], table.sexes[s], year, f"age {age[a]}"))))
+        cells = [f"{_named(table, r, s, y)}, age {age[a]}" for r, s, y, a in missing[:5]]
         more = f"; and {len(missing) - 5:,} more" if len(missing) > 5 else ""
         raise InputError(f"the life table is missing a value for {'; '.join(cells)}{more}. Fill in those cells.")
 

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.tables import ages, limits, vocabulary
+from riskatlas.tables.amounts import amounts, as_numbers
 from riskatlas.tables.counts import present, require_columns, source_of
 from riskatlas.tables.errors import InputError, blaming, listing, require_choice
 from riskatlas.tables.hazards import OLD, LifeTable, age_limits, gridded
-from riskatlas.tables.headers import header_label, header_role
+from riskatlas.tables.headers import header_label, with_roles
 from riskatlas.tables.labels import sex_label, year_label
 from riskatlas.tables.notes import collecting_notes, note
 from riskatlas.tables.text import fold, narrow, parse_cells
@@ -85,7 +86,7 @@ def checked_life_table(frame: pd.DataFrame) -> LifeTable:
     source = source_of(frame, "life_table")
     with blaming(source):
         require_columns(frame)
-        rows = _rows(frame, {}, source)
+        rows = _rows(frame, None, source)
         return gridded(rows, bool(rows["cohort"].any()), source)
 
 
@@ -107,7 +108,7 @@ def _frames(path: Path, columns: Mapping[str, str], sheet: str | None, encoding:
         layout = find_layout(one, named, path.name)
         frame = layout.body.rename(columns=layout.heading)
         label = header_label(one.name)
-        if label and label[0] in ("sex", "year") and label[0] not in map(_role, frame.columns):
+        if label and label[0] in ("sex", "year") and label[0] not in _by_role(frame, columns):
             frame = frame.assign(**dict([label]))
         yield frame
 
@@ -140,15 +141,7 @@ def _mortality_database(path: Path) -> pd.DataFrame | None:
     return frame[~frame.assign(out=gave_out).groupby(["sex", "Year"])["out"].cummax().to_numpy()]
 
 
-def _role(header: object) -> str | None:
-    word = fold(str(header))
-    if after := _AFTER_YEARS.fullmatch(word):
-        return f"after_{int(after[1] or after[2])}"
-    found = header_role(str(header))
-    return _ROLES.get(word) or (found[0] if found and found[0] in _KEYS and word != "id" else None)
-
-
-def _rows(frame: pd.DataFrame, columns: Mapping[str, str], source: str) -> pd.DataFrame:
+def _rows(frame: pd.DataFrame, columns: Mapping[str, str] | None, source: str) -> pd.DataFrame:
     """The keys as categories of standard labels, with `hazard` and `cohort`."""
     frame = _by_role(frame, columns)
     require_columns(frame, "age", _MEASURES if "after_1" not in frame else "after_1")
@@ -159,6 +152,8 @@ def _rows(frame: pd.DataFrame, columns: Mapping[str, str], source: str) -> pd.Da
     measure = present(frame, _MEASURES)[0]
     hazard = _hazards(frame[measure], measure)
     age, width = age_limits(rows["age"].cat.categories.tolist())[rows["age"].cat.codes].T
+    if measure == "survival_probability":
+        _require_conditional(hazard, age)
     if measure in ("qx", "survival_probability") and (width > 1).any():
         note(f"{source}: the ages are in groups, so {measure} was taken to cover the whole of each group.")
         hazard = hazard / width
@@ -177,17 +172,15 @@ def _labels(frame: pd.DataFrame, name: str, parse: Callable[[str], str]) -> pd.C
     return pd.Categorical.from_codes(np.zeros(len(frame), np.int8), ["both" if name == "sex" else ""])
 
 
-def _by_role(frame: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:
-    chosen = {fold(str(header)): role for role, header in columns.items()}
-    if lacking := set(chosen) - {fold(str(header)) for header in frame.columns}:
-        raise InputError(f"there is no column {listing(sorted(lacking))}. Choose from: {listing(frame.columns, 40)}.")
-    taken = {*columns, *(_MEASURES if set(columns) & set(_MEASURES) else ())}
-    names = []
-    for header in frame.columns:
-        role = _role(header)
-        is_rival = role in taken or (role != header and role in frame.columns)
-        names.append(chosen.get(fold(str(header))) or (f"{header} " if is_rival else role or header))
-    return frame.set_axis(names, axis=1).loc[:, [name != "" for name in names]]
+def _by_role(frame: pd.DataFrame, columns: Mapping[str, str] | None) -> pd.DataFrame:
+    """Without an `id`, which is a row's and not a region's, or any measure that was passed over for another."""
+    folded = [fold(str(header)) for header in frame.columns]
+    named = {fold(str(header)) for header in (columns or {}).values()}
+    frame = frame.loc[:, [word in named or word not in ("", "id") for word in folded]]
+    later = {word: f"after_{int(n[1] or n[2])}" for word in folded if (n := _AFTER_YEARS.fullmatch(word))}
+    frame = with_roles(frame, (*_KEYS, *_MEASURES, "cohort", *later.values()), _ROLES | later, columns)
+    chosen = set(columns or ()) & set(_MEASURES)
+    return frame.drop(columns=[name for name in present(frame, _MEASURES) if chosen and name not in chosen])
 
 
 def _sex(text: str) -> str:
@@ -196,20 +189,18 @@ def _sex(text: str) -> str:
     return sex
 
 
-def _number(text: str) -> float:
+def _plain(text: str) -> str:
     word = narrow(text).casefold()
-    if not word or word in vocabulary.NOT_AVAILABLE or word in vocabulary.DASHES:
-        return np.nan
-    try:
-        # No hazard or probability has thousands, so a comma is a decimal mark.
-        return float(word.replace(",", "."))
-    except ValueError:
-        raise ValueError("is not a number. Correct it.") from None
+    # No hazard or probability has thousands, so a comma is a decimal mark.
+    return "" if word in vocabulary.NOT_AVAILABLE or word in vocabulary.DASHES else word.replace(",", ".")
 
 
 def _hazards(cells: pd.Series, measure: str) -> np.ndarray:
-    numbers = cells if pd.api.types.is_numeric_dtype(cells) else parse_cells(cells, _number, float)
-    values, is_rate = numbers.to_numpy(float, na_value=np.nan), measure in ("hazard", "mx")
+    numbers, unreadable = as_numbers(cells if pd.api.types.is_numeric_dtype(cells) else parse_cells(cells, _plain))
+    # Only for its message: the range is checked below, since the hazard that closes a table may be infinite.
+    amounts(cells[unreadable.to_numpy()])
+    values = numbers.to_numpy()
+    is_rate = measure in ("hazard", "mx")
     wrong = (values < 0) | ((values > (_HIGHEST_HAZARD if is_rate else 1)) & ~(is_rate & np.isposinf(values)))
     if wrong.any():
         first = int(np.argmax(wrong))
@@ -227,6 +218,18 @@ def _require_yearly(hazard: np.ndarray, age: np.ndarray) -> None:
     old, young = (hazard[(np.abs(age - centre) <= 2) & (hazard > 0)] for centre in (80, 40))
     if len(old) and len(young) and 10 * np.median(young) < np.median(old) < 0.002 and np.median(old) > 2e-5:
         raise InputError("the hazards are far too low for a year, and look like daily ones. Multiply them by 365.241.")
+
+
+def _require_conditional(hazard: np.ndarray, age: np.ndarray) -> None:
+    """The share still alive starts at exactly 1, and never rises. The chance of surviving one age does neither."""
+    if age.min() > 0 or hazard[age == 0].any():
+        return
+    by_age = pd.Series(hazard).groupby(age).mean()
+    if by_age.is_monotonic_increasing and by_age.iloc[1:2].gt(0).any() and by_age.iloc[-1] > 1:
+        raise InputError(
+            "survival_probability starts at 1 and only falls, so it looks like the share still alive (lx). Give the "
+            "probability of surviving each age: the next age's value over this age's."
+        )
 
 
 def _from_cohort_table(frame: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:

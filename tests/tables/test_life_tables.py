@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from hypothesis import strategies as st
 from patients import life_table, usual_hazard
 
 import riskatlas as ra
+from riskatlas.tables.life_expectancy import life_expectancy
 from riskatlas.tables.life_tables import checked_life_table
 from riskatlas.tables.notes import collecting_notes
 from support import shared
@@ -110,3 +113,78 @@ def test_own_headers_and_decimal_commas(tmp_path):
 def test_faults(table, message):
     with pytest.raises(ra.InputError, match=f"life_table: .*{message}"):
         checked_life_table(table)
+
+
+QX = -np.expm1(-LIFE.hazard)
+ONE_TABLE = (LIFE.sex == "female") & (LIFE.year == 2002)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (KEYS.assign(qx=1 - QX), "implausibly short.*name the column survival_probability"),
+        (KEYS.assign(survival_probability=QX), "implausibly short.*if of dying, qx"),
+        (KEYS.assign(hazard=1 - QX), "implausibly short"),
+        (LIFE.assign(hazard=LIFE.hazard * 100).query("age < 85"), "implausibly short.*divide"),
+        (LIFE.assign(hazard=LIFE.hazard / 1e5), "implausibly long"),
+        (LIFE.assign(hazard=LIFE.hazard.where(LIFE.age < 60, 0)), "implausibly long.*zeros"),
+        (LIFE.assign(hazard=LIFE.hazard.mask(ONE_TABLE, 0)), "female, 2002 implies .* long\\."),
+        (KEYS.assign(qx=QX.mask(ONE_TABLE, 1 - QX)), "female, 2002 implies .* short\\."),
+        (pd.concat([LIFE.assign(region="a"), LIFE.assign(region="b", hazard=1 - QX)]), "b, female, 2000 .* 7 more"),
+        (KEYS.assign(qx=1 - QX).query("age >= 65"), "at age 65"),
+        (
+            KEYS.assign(survival_probability=np.exp(LIFE.hazard - LIFE.groupby(["sex", "year"]).hazard.cumsum())),
+            "share still alive",
+        ),
+    ],
+)
+def test_nobody_could_live_by_these(tmp_path, table, message):
+    table.to_csv(tmp_path / "t.csv", index=False)
+    counts = pd.DataFrame({"age": ["0-49", "50+"], "cases": 5, "population": 10_000})
+    for use in (
+        checked_life_table,
+        lambda _: ra.read_life_table(tmp_path / "t.csv"),
+        partial(ra.lifetime_risk, counts),
+    ):
+        with pytest.raises(ra.InputError, match=message):
+            use(table)
+
+
+@pytest.mark.parametrize("hazard", [LIFE.hazard * 12, LIFE.hazard / 10, 0.0, 0.2])
+def test_a_table_past_all_experience_draws_a_note(hazard):
+    with collecting_notes() as notes:
+        assert checked_life_table(LIFE.assign(hazard=hazard)).doubtful
+    assert "life expectancy" in notes[0]
+
+
+def test_life_expectancy_is_the_mortality_databases():
+    rows = pd.read_csv(shared("japan/life_tables_female_annual_1947_2020.csv")).query("age <= 100")
+    hazards, theirs = (rows.pivot_table(name, "year", "age").to_numpy() for name in ("mx", "ex"))
+    assert life_expectancy(hazards, 0)[:, [0, 60, 80]] == pytest.approx(theirs[:, [0, 60, 80]], abs=0.25)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "japan/life_tables_complete_1947_2020.csv",
+        "japan/life_tables_female_annual_1947_2020.csv",
+        "survival-finland/life_table.csv",
+        "survival-slovenia/life_table.csv",
+    ],
+)
+def test_real_tables_pass_whole_cut_short_and_abridged(name):
+    rows = ra.read_life_table(shared(name))
+    starts = np.where(rows.age < 5, np.minimum(rows.age, 1), rows.age // 5 * 5)
+    abridged = rows.assign(age=starts).query("age <= 85").groupby(["sex", "year", "age"], as_index=False).mean()
+    with collecting_notes() as notes:
+        for table in (rows, abridged, *map(rows.query, ("age >= 15", "age >= 80", "age < 75", "age < 40", "age < 20"))):
+            checked_life_table(table)
+    assert not [note for note in notes if "expectancy" in note]
+
+
+def test_a_year_of_famine_passes():
+    """Siler's model, with half of infants dying and a life expectancy under 17."""
+    famine = KEYS.assign(hazard=0.7 * np.exp(-0.9 * KEYS.age) + 0.015 + 3e-4 * np.exp(0.08 * KEYS.age))
+    with collecting_notes() as notes:
+        assert life_expectancy(checked_life_table(famine).hazards[0, 0], 0)[0, 0] < 17
+    assert not notes
