@@ -9,11 +9,12 @@ import pandas as pd
 import pyarrow
 
 from riskatlas.tables import vocabulary
-from riskatlas.tables.errors import InputError, option
+from riskatlas.tables.errors import InputError, listing, option, plural
 from riskatlas.tables.labels import western_years
 from riskatlas.tables.notes import note
 from riskatlas.tables.text import as_text, narrow, parse_cells
 
+_EPOCH = datetime.date(1970, 1, 1)
 _TIME = re.compile(r"[t ]\d{1,2}:\d\d.*$")
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/. ](\d{1,2})[-/. ](\d{4})")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.年 ] ?(\d{1,2})(?:[-/.月 ] ?(\d{1,2})日?|月)?|(\d\d)(\d\d)?)")
@@ -22,6 +23,15 @@ _NAMED = re.compile(
 )
 # The columns at which follow-up can end, in the order of preference.
 EXITS = ("exit_date", "death_date", "last_contact")
+PATIENT_DATES = ("birth_date", "diagnosis_date", *EXITS, "lost_date", "closing_date")
+# What databases and spreadsheets hold where there is no date. Those that are in no calendar are read as the last.
+_PLACEHOLDERS = np.array(
+    "0001-01-01 1753-01-01 1800-01-01 1899-12-30 1899-12-31 1900-01-01 2099-12-31 2262-04-11 2999-12-31 "  # noqa: SIM905
+    "9999-01-01 9999-09-09 9999-12-31".split(),
+    "M8[D]",
+).astype(float)
+_PLACEHOLDER_YEARS = ("0001", "1753", "2999", "8888", "9999")
+_MAY_BE_OPEN = set(PATIENT_DATES) - {"diagnosis_date"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +41,13 @@ class Days:
     numbers: np.ndarray
     month_only: np.ndarray
     unreadable: np.ndarray
+    # Marked by `patient_days` alone.
+    placeholder: np.ndarray
+
+    def in_future(self) -> np.ndarray:
+        """The 15th stands for any day of its month."""
+        later = self.numbers > today()
+        return later & ~(self.month_only & (self.numbers <= today() + 14)) if later.any() else later
 
 
 class _OrderUnknownError(ValueError):
@@ -45,7 +62,7 @@ def parse_dates(columns: list[pd.Series], order: str | None, source: str) -> lis
     """The columns share one order of day and month, which must be stated or proved by some date."""
     found = read_days(columns, order, source, strict=True)
     return [
-        cells
+        _local(cells)
         if cells.dtype.kind == "M"
         else pd.Series(as_dates(days.numbers).astype("M8[s]"), cells.index, name=cells.name)
         for cells, days in zip(columns, found, strict=True)
@@ -66,6 +83,31 @@ def read_days(columns: list[pd.Series], order: str | None, source: str, strict: 
     return found
 
 
+def patient_days(frame: pd.DataFrame, order: str | None, source: str, strict: bool = False) -> dict[str, Days]:
+    """Each of a list's columns of dates. A placeholder such as 9999-12-31 is marked, and read as a blank."""
+    names = [name for name in PATIENT_DATES if name in frame]
+    dates = dict(zip(names, read_days([frame[name] for name in names], order, source, strict), strict=True))
+    for name, days in dates.items():
+        odd = np.flatnonzero((days.numbers <= new_year(1900)) | (days.numbers > today()))
+        odd = odd[np.isin(days.numbers[odd], _PLACEHOLDERS)]
+        if name == "birth_date" and len(odd):
+            # Among others born about then, 1 January 1900 is somebody's birthday.
+            is_1900 = days.numbers[odd] == new_year(1900)
+            peers = np.count_nonzero((days.numbers > new_year(1900)) & (days.numbers <= new_year(1902)))
+            odd = odd[~is_1900] if is_1900.sum() <= peers else odd
+        if len(odd):
+            shown = listing(map(as_text, frame[name].iloc[odd].unique()), 3)
+            note(f"{source}: in {name}, {shown} was read as a placeholder for no date ({plural(len(odd), 'row')}).")
+            days.numbers[odd] = np.nan
+            days.placeholder[odd] = True
+    return dates
+
+
+def today() -> int:
+    """The day number of the latest date anywhere on Earth."""
+    return (datetime.datetime.now(datetime.UTC) + datetime.timedelta(hours=14)).toordinal() - _EPOCH.toordinal()
+
+
 def as_dates(numbers: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(numbers), np.datetime64("NaT", "D"), np.nan_to_num(numbers).astype(np.int64).view("M8[D]"))
 
@@ -79,10 +121,20 @@ def year_of(days: np.ndarray) -> np.ndarray:
     return np.searchsorted(new_year(np.arange(1801, 2202)), days, "right") + 1800
 
 
+def _local(cells: pd.Series) -> pd.Series:
+    """Real dates as NumPy holds them, by the clock of their own time zone."""
+    if not isinstance(cells.dtype, pd.ArrowDtype):
+        return cells.dt.tz_localize(None)
+    stamps = pyarrow.array(cells)
+    if pyarrow.types.is_date(stamps.type):
+        stamps = stamps.cast(pyarrow.timestamp("s"))
+    return stamps.to_pandas().dt.tz_localize(None).set_axis(cells.index).rename(cells.name)
+
+
 def _typed(cells: pd.Series, strict: bool) -> Days | None:
     """Real dates, and text that is all like 2020-06-30, which need no parsing in Python."""
     if cells.dtype.kind == "M":
-        dates = cells.astype("M8[s]") if isinstance(cells.dtype, pd.ArrowDtype) else cells.dt.tz_localize(None)
+        dates = _local(cells)
         numbers = np.where(dates.isna(), np.nan, dates.to_numpy().astype("M8[D]").view(np.int64))
     else:
         try:
@@ -93,14 +145,16 @@ def _typed(cells: pd.Series, strict: bool) -> Days | None:
                 days = text.cast(pyarrow.date32())
             except pyarrow.ArrowInvalid:
                 days = pyarrow.array(cells.where(cells != ""), text.type, from_pandas=True).cast(pyarrow.date32())
-        except pyarrow.ArrowException:
+        except (pyarrow.ArrowException, OverflowError):
             return None
         numbers = days.cast(pyarrow.int32()).to_numpy(zero_copy_only=False).astype(float)
     implausible = (numbers < new_year(1800)) | (numbers >= new_year(2201))
+    if cells.name in _MAY_BE_OPEN and implausible.any():
+        implausible &= ~np.isin(numbers, _PLACEHOLDERS)
     if strict and cells.dtype.kind != "M" and implausible.any():
         return None
     numbers[implausible] = np.nan
-    return Days(numbers, np.zeros(len(cells), bool), implausible)
+    return Days(numbers, np.zeros(len(cells), bool), implausible, np.zeros(len(cells), bool))
 
 
 def _spelled(cells: pd.Series, order: str | None, strict: bool) -> Days:
@@ -109,13 +163,25 @@ def _spelled(cells: pd.Series, order: str | None, strict: bool) -> Days:
         try:
             return _day(text, order)
         except ValueError as error:
+            if cells.name in _MAY_BE_OPEN and _is_placeholder(_date_part(text)):
+                return _PLACEHOLDERS[-1]
             if strict or isinstance(error, _OrderUnknownError):
                 raise
             return np.inf
 
     marked = parse_cells(cells, parse, float).to_numpy()
     numbers = np.where(np.isinf(marked), np.nan, np.floor(marked))
-    return Days(numbers, marked > numbers, np.isinf(marked))
+    return Days(numbers, marked > numbers, np.isinf(marked), np.zeros(len(cells), bool))
+
+
+def _is_placeholder(word: str) -> bool:
+    """For a cell that is no plausible date."""
+    runs = re.findall(r"\d+", word)
+    digits = "".join(runs)
+    if not digits or re.search("[a-z]", word):
+        return False
+    years = {run[:4] for run in runs}
+    return set(digits) == {"0"} or digits in ("19000100", "190010") or not years.isdisjoint(_PLACEHOLDER_YEARS)
 
 
 def _day(text: str, order: str | None) -> float:
@@ -128,7 +194,7 @@ def _day(text: str, order: str | None) -> float:
     # Registries write an unknown day as 00 or 99.
     day = None if day == 99 else day
     try:
-        return (datetime.date(year, month, day or 15) - datetime.date(1970, 1, 1)).days + (0 if day else 0.5)
+        return (datetime.date(year, month, day or 15) - _EPOCH).days + (0 if day else 0.5)
     except ValueError:
         raise ValueError(f"is not in the calendar. Correct it, or check {option('date_order')}.") from None
 

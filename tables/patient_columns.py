@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.tables import ages, vocabulary
-from riskatlas.tables.errors import InputError, listing, require_choice
-from riskatlas.tables.headers import header_role
+from riskatlas.tables.errors import InputError, require_choice
 from riskatlas.tables.labels import sex_label
 from riskatlas.tables.text import as_text, fold, narrow
 
@@ -20,9 +19,17 @@ UNREADABLE = -1
 
 _HEADERS = {
     "id": "patientid personid 患者id 患者番号 個人識別番号",
-    "death_date": "dateofdeath 死亡日 死亡年月日",
-    "last_contact": "lastcontactdate dateoflastcontact lastseen 最終生存確認日 最終生存確認年月日",
-    "exit_date": "enddate endoffollowup endoffollow-up 観察終了日 追跡終了日",
+    "death_date": "dateofdeath dod datedied deathdt 死亡日 死亡年月日 死亡年月 死亡日付",
+    "last_contact": (
+        "lastcontactdate dateoflastcontact lastseen datelastseen lastseendate lastknownalive lastalivedate "
+        "lastfollowup lastfollow-up lastfollowupdate dateoflastfollowup dateoflastfollow-up "
+        "最終生存確認日 最終生存確認年月日 生存最終確認日 生存確認日 最終確認日 最終観察日"
+    ),
+    "exit_date": "enddate endoffollowup endoffollow-up followupend followupenddate 観察終了日 追跡終了日",
+    "lost_date": "datelost emigrationdate dateofemigration 転出日 転出年月日 国外転出日 追跡不能日",
+    "closing_date": (
+        "studyend studyenddate endofstudy cutoffdate censordate censoringdate 打ち切り日 打切日 観察打ち切り日 締切日"
+    ),
     "status": "vitalstatus event dead died 生死 生死区分 生存状況 転帰",
     "dco": "deathcertificateonly dco区分 死亡票のみ 死亡情報のみ",
     "basis": "basisofdiagnosis 診断根拠",
@@ -43,39 +50,12 @@ ROLES = tuple(dict.fromkeys((*_SHARED, *_HEADERS)))
 KNOWN_HEADERS = {word: role for role, words in _HEADERS.items() for word in (fold(role), *words.split())}
 
 _STATUSES = {
-    "alive": "0 alive a living censored false no 生存 生",
-    "dead": "1 dead d died death deceased true yes 死亡 死",
-    "lost": "lost losttofollowup losttofollow-up emigrated 追跡不能 消息不明 転出",
+    "alive": "0 alive a living censored false no 生存 生 生存中 存命 打ち切り",
+    "dead": "1 dead d died death deceased true yes 死亡 死 がん死 癌死 原病死 他病死 他因死",
+    "lost": "lost losttofollowup losttofollow-up emigrated 追跡不能 消息不明 転出 国外転出",
 }
 _YES = ("1", "true", "t", "yes", "y", "はい", "有", "あり", "該当", "○", "〇")
 _NO = ("", "0", "false", "f", "no", "n", "いいえ", "無", "なし", "非該当", "×", *vocabulary.DASHES)
-
-
-def with_roles(frame: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:
-    """The frame, with each column that has a role under that role's name."""
-    headers = {fold(str(header)): header for header in frame.columns}
-    best: dict[str, list[tuple[int, Any]]] = {}
-    for role, header in columns.items():
-        require_choice("column", role, ROLES)
-        if fold(str(header)) not in headers:
-            raise InputError(
-                f"there is no column '{header}' to read as {role}. Choose one of: {listing(frame.columns, 40)}."
-            )
-        best[role] = [(-2, header if header in frame else headers[fold(str(header))])]
-    chosen = [found[0][1] for found in best.values()]
-    for header in frame.columns:
-        word = fold(str(header))
-        found = (KNOWN_HEADERS[word], 1) if word in KNOWN_HEADERS else header_role(str(header))
-        if found and found[0] in ROLES and header not in chosen:
-            best.setdefault(found[0], []).append((-1 if header == found[0] else found[1], header))
-    names = {}
-    for role, claims in best.items():
-        rivals = [header for rank, header in claims if rank == min(rank for rank, _ in claims)]
-        if len(rivals) > 1:
-            raise InputError(f"{listing(rivals)} could each be {role}. Choose with columns={{'{role}': HEADER}}.")
-        names[rivals[0]] = role
-    displaced = {role: f"{role}_" for role in names.values() if role in frame and role not in names}
-    return frame.rename(columns=displaced | names)
 
 
 def decode(cells: pd.Series, parse: Callable[[str], float], dtype: type = np.int8) -> np.ndarray:

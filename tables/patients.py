@@ -10,11 +10,13 @@ import pandas as pd
 
 from riskatlas.tables import patient_columns as coded
 from riskatlas.tables.counts import present, require_columns, source_of
-from riskatlas.tables.dates import EXITS, Days, as_dates, read_days
+from riskatlas.tables.dates import EXITS, Days, as_dates, patient_days
 from riskatlas.tables.errors import InputError, blaming, listing, plural
+from riskatlas.tables.follow_up import Fault, follow_up
+from riskatlas.tables.headers import with_roles
 from riskatlas.tables.notes import note
 from riskatlas.tables.options import Options
-from riskatlas.tables.patient_columns import ALIVE, DEAD, LOST, UNREADABLE, decode
+from riskatlas.tables.patient_columns import UNREADABLE, decode
 from riskatlas.tables.text import as_text, fold, is_japanese
 
 # Days in a year of age or of follow-up, as in R's survival packages.
@@ -39,7 +41,7 @@ def read_patients(path: Path, options: Options) -> pd.DataFrame:
             if role in coded.ROLES and (options.strict or fold(str(header)) in headers)
         }
         japanese = any(map(is_japanese, frame.columns))
-        own = dict(zip(frame.columns, (frame := coded.with_roles(frame, chosen)).columns, strict=True))
+        own = dict(zip(frame.columns, (frame := _with_roles(frame, chosen)).columns, strict=True))
         if "region" in frame:
             frame["region"] = tidy_keys(frame[["region"]], japanese, path.name)["region"]
     frame.attrs = {"source": path.name, "date_order": options.date_order, "file_rows": True, "roles": own}
@@ -64,8 +66,7 @@ class Records:
     dead: np.ndarray
     # Only those that the table has a column for.
     marks: dict[str, np.ndarray]
-    # Each cause with the column that shows it, and the rows that have it.
-    faults: list[tuple[str, str, np.ndarray]]
+    faults: list[Fault]
 
     def faulty(self) -> np.ndarray:
         return np.logical_or.reduce([np.zeros(len(self.sex), bool), *(rows for _, _, rows in self.faults)])
@@ -104,30 +105,29 @@ def checked_records(
         require_columns(patients)
         if not isinstance(columns, Mapping | None):
             raise InputError(f"columns={columns!r} cannot be used. Give headers by role, as {{'status': HEADER}}.")
+        patients = _with_own_exit_header(patients)
         earlier = patients.attrs.get("roles", {})
-        frame = coded.with_roles(patients, {role: earlier.get(name, name) for role, name in (columns or {}).items()})
+        frame = _with_roles(patients, {role: earlier.get(name, name) for role, name in (columns or {}).items()})
         require_columns(frame, "sex", ("birth_date", "age"), "diagnosis_date", EXITS, ("status", "death_date"))
-        names = present(frame, ("birth_date", "diagnosis_date", *EXITS))
-        order = date_order or patients.attrs.get("date_order")
-        dates = dict(zip(names, read_days([frame[name] for name in names], order, source), strict=True))
+        dates = patient_days(frame, date_order or patients.attrs.get("date_order"), source)
         age, completed_age = _ages(frame, dates, source)
+        status = decode(frame["status"], coded.status_parser(status_codes)) if "status" in frame else None
+        ended = follow_up(frame, dates, status, closing, source)
     now = dict(zip(patients.columns, frame.columns, strict=True))
     faults = [(f"The {name} is not a date like 2020-06-30", name, days.unreadable) for name, days in dates.items()]
+    faults += [(f"The {name} is in the future", name, days.in_future()) for name, days in dates.items()]
+    if status is not None:
+        cause = "The status is not 0 (alive) or 1 (dead); name every code, as in status_codes={'alive': 1, 'dead': 2}"
+        faults.append((cause, "status", status == UNREADABLE))
     sex = decode(frame["sex"], coded.sex_code)
-    died = ~np.isnan(dates["death_date"].numbers) if "death_date" in dates else np.zeros(len(frame), bool)
-    status = decode(frame["status"], coded.status_parser(status_codes)) if "status" in frame else died.astype(np.int8)
-    diagnosis, (first_exit, *other_exits) = dates["diagnosis_date"].numbers, present(frame, EXITS)
-    exit_day = dates[first_exit].numbers
-    for name in other_exits:
-        exit_day = np.where(np.isnan(exit_day), dates[name].numbers, exit_day)
-    if closing is not None and present(frame, EXITS) == ["death_date"]:
-        exit_day = np.where(np.isnan(exit_day) & (status == ALIVE), closing, exit_day)
+    diagnosis = dates["diagnosis_date"].numbers
+    exit_day = ended.exit
+    first_exit = present(frame, EXITS)[0]
     dated = ~np.logical_or.reduce([days.unreadable for days in dates.values()])
     age_column = present(frame, ("birth_date", "age"))[0]
     faults += [
         ("The sex is not male or female", "sex", sex == UNREADABLE),
-        ("The status is not 0 (alive) or 1 (dead); name other codes in status_codes=", "status", status == UNREADABLE),
-        ("There is a date of death, but the status is not dead", "status", died & (status != DEAD) & (status >= 0)),
+        *ended.faults,
         ("There is no diagnosis date", "diagnosis_date", np.isnan(diagnosis) & dated),
         ("There is no exit date", first_exit, np.isnan(exit_day) & dated),
         ("The exit is before the diagnosis", first_exit, exit_day < diagnosis),
@@ -140,8 +140,8 @@ def checked_records(
         ),
     ]
     marks = _marks(frame, faults)
-    if (status == LOST).any():
-        marks["lost"] = marks.get("lost", False) | (status == LOST)
+    if ended.lost.any():
+        marks["lost"] = marks.get("lost", False) | ended.lost
     return Records(
         frame,
         source,
@@ -151,10 +151,22 @@ def checked_records(
         completed_age,
         diagnosis,
         exit_day,
-        status == DEAD,
+        ended.dead,
         marks,
         [fault for fault in faults if fault[2].any()],
     )
+
+
+def _with_roles(frame: pd.DataFrame, chosen: Mapping[str, str]) -> pd.DataFrame:
+    return with_roles(frame, coded.ROLES, coded.KNOWN_HEADERS, chosen)
+
+
+def _with_own_exit_header(patients: pd.DataFrame) -> pd.DataFrame:
+    """`read_table` has one role for the day of death and the last contact, and keeps the header that tells which."""
+    header = next(iter(patients.attrs.get("headers", {}).get("exit_date", ())), "")
+    if coded.KNOWN_HEADERS.get(fold(header)) in EXITS[1:] and header not in patients:
+        return patients.rename(columns={"exit_date": header})
+    return patients
 
 
 def _ages(frame: pd.DataFrame, dates: dict[str, Days], source: str) -> tuple[np.ndarray, np.ndarray]:
@@ -193,7 +205,7 @@ def _month_and_day(numbers: np.ndarray) -> np.ndarray:
     return months.astype(int) * 31 + (days - months).astype(int)
 
 
-def _marks(frame: pd.DataFrame, faults: list[tuple[str, str, np.ndarray]]) -> dict[str, np.ndarray]:
+def _marks(frame: pd.DataFrame, faults: list[Fault]) -> dict[str, np.ndarray]:
     marks: dict[str, np.ndarray] = {}
     for mark, parsers in coded.MARKS.items():
         for column in present(frame, list(parsers)):

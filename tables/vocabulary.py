@@ -75,7 +75,12 @@ HEADERS: dict[str, tuple[tuple[str, ...], ...]] = {
     "icd": (("icd",), _words("icd10 icd-10 icdcode icd10code icd-10code icdコード icd10コード icd-10コード")),
     "birth_date": (("birthdate",), _words("dateofbirth dob born 生年月日")),
     "diagnosis_date": (("diagnosisdate",), _words("dateofdiagnosis diagnosed incidencedate 診断日 診断年月日")),
-    "exit_date": (("exitdate",), _words("dateofdeath deathdate dateofexit 死亡日 死亡年月日 最終生存確認日")),
+    "exit_date": (
+        ("exitdate",),
+        ("dateofexit",),
+        _words("dateofdeath deathdate 死亡日 死亡年月日"),
+        ("最終生存確認日",),
+    ),
 }
 MEASURE_ROLES = ("cases", "expected", "population", "rate")
 LABEL_ROLES = ("age", "sex", "year")
