@@ -13,17 +13,23 @@ from pyproj import Transformer
 from riskatlas.geo.points import coordinate_columns
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables import ages
+from riskatlas.tables.amounts import as_numbers
 from riskatlas.tables.counts import normalise, present, require_columns, source_of
-from riskatlas.tables.dates import parse_dates
+from riskatlas.tables.dates import as_dates, patient_days, today, year_of
 from riskatlas.tables.errors import InputError, blaming, listing, plural
+from riskatlas.tables.follow_up import rows_named
+from riskatlas.tables.headers import with_roles
 from riskatlas.tables.icd import icd_filter
+from riskatlas.tables.labels import years_of
 from riskatlas.tables.notes import note
 from riskatlas.tables.options import Options
 from riskatlas.tables.read import read_file
-from riskatlas.tables.text import parse_cells
-from riskatlas.tables.vocabulary import DATE_ROLES
+from riskatlas.tables.text import fold, parse_cells
+from riskatlas.tables.vocabulary import DATE_ROLES, PERSONAL
 
 FIVE_YEARS = tuple(range(0, 90, 5))
+_LONGEST_GAP = 5
+_MOST_STRAYS = 0.02
 
 
 def count_cases(
@@ -43,27 +49,31 @@ def count_cases(
     The year is `year`, or that of `diagnosis_date` or else `exit_date`; the age is `age`, or is worked out from
     `birth_date`. `age_groups` are lower bounds. `icd` keeps the codes in ranges such as "C18-C20,C21.0".
 
-    Patients with no place, or outside every region, are counted in a warning. With `regions`, a region with no
-    patient gets a row of 0 cases. The other arguments are those of `read_table`.
+    Patients with no place, or outside every region, are left out and counted in a warning. So that none is lost,
+    a blank age or sex is counted as "unknown", with a warning, and a blank or future year is an error. With
+    `regions`, a region with no patient gets a row of 0 cases. The other arguments are those of `read_table`.
     """
     if icd is not None:
         icd_filter(icd)
     if isinstance(cases, str | PathLike):
         sheets = () if sheet is None else (sheet,)
         cases = read_file(Path(cases), Options(columns or {}, sheets, encoding, date_order=date_order, records=True))
-    elif columns and isinstance(cases, pd.DataFrame):
-        cases = cases.rename(columns={header: role for role, header in columns.items()})
+        columns = None
     if regions is not None:
         require_regions(regions)
     source = source_of(cases, "cases")
     with blaming(source):
         require_columns(cases)
+        cases = _with_usual_headers(cases, columns or {})
         listed, patients = len(cases), _within_icd(cases, icd, source)
         # A file's rows need not be held twice.
         del cases
         rows = _ages_and_years(patients, date_order, _require_groups(age_groups), source)
-        rows["region"] = _places(patients, regions, source)
+        rows["region"] = _places(patients, rows["cases"].to_numpy(), regions, source)
     unplaced = rows["region"] == ""
+    for name in present(rows, ("age", "sex")):
+        if unknown := rows["cases"].to_numpy().sum(where=((rows[name] == ages.UNKNOWN) & ~unplaced).to_numpy()):
+            note(f"{source}: the {name} of {plural(unknown, 'patient')} is not known, and is 'unknown' in the counts.")
     counts = rows[~unplaced].groupby(present(rows, ("region", "age", "sex", "year")), as_index=False)["cases"].sum()
     note(
         f"{source}: read as one row a patient; {counts['cases'].sum():,.0f} of its {plural(listed, 'row')} "
@@ -78,6 +88,20 @@ def count_cases(
         counts["year"] = counts["year"].astype(int)
     counts.attrs["source"] = source
     return counts
+
+
+def _with_usual_headers(patients: pd.DataFrame, chosen: Mapping[str, str]) -> pd.DataFrame:
+    """A `code` or `period` may be anything in a list of patients, so these are guessed only for want of better."""
+    roles = ["age", "sex", "icd", "birth_date", "diagnosis_date", *chosen]
+    patients = with_roles(patients, roles, chosen=chosen)
+    wanted = {
+        "region": not isinstance(patients, gpd.GeoDataFrame) and coordinate_columns(patients) is None,
+        "year": "diagnosis_date" not in patients,
+        "exit_date": "diagnosis_date" not in patients and "year" not in patients,
+    }
+    own = patients.head(0).drop(columns=[header for header in patients if fold(str(header)) in PERSONAL])
+    named = with_roles(own, [role for role, is_wanted in wanted.items() if is_wanted], chosen={})
+    return patients.rename(columns=dict(zip(own.columns, named.columns, strict=True)))
 
 
 def _require_groups(age_groups: Sequence[int]) -> np.ndarray:
@@ -99,24 +123,23 @@ def _within_icd(cases: pd.DataFrame, icd: str | Sequence[str] | None, source: st
 
 def _ages_and_years(patients: pd.DataFrame, date_order: str | None, starts: np.ndarray, source: str) -> pd.DataFrame:
     rows = normalise(patients[present(patients, ("age", "sex", "year", "cases"))], keyed=False, partial=True)
+    rows.attrs = patients.attrs
+    if "cases" in rows and rows["cases"].isna().any():
+        blank = rows["cases"].isna().to_numpy()
+        note(
+            f"{source}: cases is blank in {plural(blank.sum(), 'row')}, which counted as 0: {rows_named(rows, blank)}."
+        )
     rows["cases"] = rows["cases"].fillna(0) if "cases" in rows else 1
     if "sex" in rows and (rows["sex"] == "both").any():
         raise InputError("a patient's sex reads as 'both', as when the sexes are coded 0 and 1. Write male and female.")
-    names = present(patients, DATE_ROLES)
-    dates = dict(zip(names, parse_dates([patients[name] for name in names], date_order, source), strict=True))
-    event = dates.get("diagnosis_date", dates.get("exit_date"))
-    if "year" not in rows and event is not None:
-        rows["year"] = parse_cells(event.dt.year, str).to_numpy()
-    if "year" in rows and (undated := (rows["year"] == "").to_numpy()).any():
-        raise InputError(
-            f"there is no year or date in row {listing(patients.index[undated][:20], 10)}. Fill it in, "
-            "or remove the row."
-        )
-    if "age" not in rows and "birth_date" in dates and event is not None:
-        birth = dates["birth_date"].dt
-        before_birthday = event.dt.month * 100 + event.dt.day < birth.month * 100 + birth.day
-        years = (event.dt.year - birth.year - before_birthday).rename("age from the dates")
-        rows["age"] = parse_cells(years, _age_from_dates).to_numpy()
+    dates = patient_days(patients[present(patients, DATE_ROLES)], date_order, source, strict=True)
+    event = next((name for name in ("diagnosis_date", "exit_date") if name in dates), None)
+    if event and (future := dates[event].in_future()).any():
+        raise InputError(f"the {event} is in the future in {rows_named(patients, future)}. Correct it.")
+    if event:
+        rows = _with_dates(rows, dates[event].numbers, dates["birth_date"].numbers if "birth_date" in dates else None)
+    if "year" in rows:
+        _require_years(rows, source)
     if "age" in rows:
         labels = {
             start: ages.span_label(span)
@@ -128,13 +151,48 @@ def _ages_and_years(patients: pd.DataFrame, date_order: str | None, starts: np.n
     return rows.reset_index(drop=True)
 
 
+def _with_dates(rows: pd.DataFrame, event: np.ndarray, birth: np.ndarray | None) -> pd.DataFrame:
+    """The year and the age from the dates, in each row that does not state them."""
+    if birth is None and "year" in rows and (rows["year"] != "").all():
+        return rows
+    day = pd.Series(as_dates(event).astype("M8[s]"), rows.index).dt
+    if "year" not in rows or (rows["year"] == "").any():
+        years = parse_cells(day.year, str).array
+        rows["year"] = rows["year"].where(rows["year"] != "", years) if "year" in rows else years
+    unstated = (rows["age"] == ages.UNKNOWN).to_numpy() if "age" in rows else np.ones(len(rows), bool)
+    if birth is not None and unstated.any():
+        born = pd.Series(as_dates(birth).astype("M8[s]"), rows.index).dt
+        before_birthday = day.month * 100 + day.day < born.month * 100 + born.day
+        completed = (day.year - born.year - before_birthday).where(unstated).rename("age from the dates")
+        worked_out = parse_cells(completed, _age_from_dates).array
+        rows["age"] = rows["age"].where(~unstated, worked_out) if "age" in rows else worked_out
+    return rows
+
+
+def _require_years(rows: pd.DataFrame, source: str) -> None:
+    if (undated := (rows["year"] == "").to_numpy()).any():
+        raise InputError(f"there is no year or date in {rows_named(rows, undated)}. Fill it in, or remove the row.")
+    labels = sorted(rows["year"].unique())
+    starts = np.array([years_of(label).start for label in labels])
+    if future := [label for label, start in zip(labels, starts, strict=True) if start > year_of(np.array(today()))]:
+        where = rows_named(rows, rows["year"].isin(future).to_numpy())
+        raise InputError(f"the year {listing(future, 5)} is in the future, in {where}. Correct it.")
+    runs = np.split(np.array(labels), np.flatnonzero(np.diff(starts) > _LONGEST_GAP) + 1)
+    for run in runs if len(runs) > 1 else ():
+        if (stray := rows["year"].isin(run).to_numpy()).mean() <= _MOST_STRAYS:
+            note(
+                f"{source}: the year in {rows_named(rows, stray)} is over {_LONGEST_GAP} years from the others, and "
+                "the years between count as having no cases. Correct it if it is mistyped."
+            )
+
+
 def _age_from_dates(text: str) -> str:
     if text.startswith("-"):
         raise ValueError("is negative: the birth is after the diagnosis. Correct the dates.")
     return ages.age_label(text)
 
 
-def _places(patients: pd.DataFrame, regions: Regions | None, source: str) -> pd.Series:
+def _places(patients: pd.DataFrame, cases: np.ndarray, regions: Regions | None, source: str) -> pd.Series:
     """Each patient's key, from the table or else from the point; empty where there is none."""
     is_located = isinstance(patients, gpd.GeoDataFrame) or coordinate_columns(patients) is not None
     # Only the reader can vouch that `name` is a place's, and not the patient's.
@@ -159,7 +217,7 @@ def _places(patients: pd.DataFrame, regions: Regions | None, source: str) -> pd.
             raise InputError("most points lie outside every region. Check that longitude and latitude are not swapped.")
     for lost, why in ((outside, "outside every region"), ((keys == "").to_numpy() & ~outside, "with no place")):
         if lost.any():
-            note(f"{source}: left out {plural(lost.sum(), 'patient')} {why}.")
+            note(f"{source}: left out {plural(cases[lost].sum(), 'patient')} {why}.")
     return keys
 
 
@@ -172,7 +230,7 @@ def _coordinates(patients: pd.DataFrame, regions: Regions) -> tuple[np.ndarray, 
         x, y = shapely.bounds(centres)[:, :2].T
     else:
         across, up, is_global = coordinate_columns(patients) or ("", "", False)
-        x, y = (pd.to_numeric(patients[name], errors="coerce").to_numpy(float) for name in (across, up))
+        x, y = (as_numbers(patients[name])[0].to_numpy() for name in (across, up))
         crs = 4326 if is_global else regions._frame.crs
     moved = Transformer.from_crs(crs, regions._frame.crs, always_xy=True).transform(x, y)
     return np.where(np.isnan(x + y), np.nan, moved[0]), np.where(np.isnan(x + y), np.nan, moved[1])

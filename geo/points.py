@@ -9,11 +9,11 @@ import shapely
 
 from riskatlas.geo import files
 from riskatlas.geo.distances import Places, longitude_latitude
+from riskatlas.tables.amounts import as_numbers
 from riskatlas.tables.errors import InputError, blaming, listing, option
-from riskatlas.tables.headers import header_role
+from riskatlas.tables.headers import with_roles
 from riskatlas.tables.options import Options
 from riskatlas.tables.read import read_file
-from riskatlas.tables.text import fold
 
 # A point is refused beyond this, or beyond half the map's own width, from the map's edge.
 _NEAR_KM = 50
@@ -23,10 +23,7 @@ def read_points(path: Path, map_crs: object, options: Options) -> pd.DataFrame:
     """A file of points, or a table with coordinates. A table without them comes back as it is."""
     with blaming(path.name):
         if path.suffix.lower() in set(files.SUFFIXES) - {".parquet"} or files.is_geoparquet(path):
-            points = files.read_shapes(path, None, None, None)
-            roles = sorted((role, header) for header in points.columns if (role := header_role(header)))
-            headers = {role: header for (role, _), header in reversed(roles) if role in ("region", "name")}
-            points = points.rename(columns={header: role for role, header in headers.items()})
+            points = with_roles(files.read_shapes(path, None, None, None), ("region", "name"))
         else:
             points = located(read_file(path, options), map_crs)
     points.attrs["source"] = path.name
@@ -35,7 +32,8 @@ def read_points(path: Path, map_crs: object, options: Options) -> pd.DataFrame:
 
 def coordinate_columns(table: pd.DataFrame) -> tuple[str, str, bool] | None:
     """`lon` and `lat`, which are in WGS 84, or else `x` and `y`, in the map's own system; and which it is."""
-    headers = {(header_role(str(header)) or (fold(str(header)),))[0]: header for header in table.columns}
+    roles = with_roles(pd.DataFrame(columns=table.columns), ("lon", "lat", "x", "y")).columns
+    headers = dict(zip(roles, table.columns, strict=True))
     for across, up in (("lon", "lat"), ("x", "y")):
         if across in headers and up in headers:
             return headers[across], headers[up], across == "lon"
@@ -47,7 +45,7 @@ def located(table: pd.DataFrame, map_crs: object) -> pd.DataFrame:
     found = coordinate_columns(table)
     if found is None:
         return table
-    x, y = (pd.to_numeric(table[header], errors="coerce") for header in found[:2])
+    x, y = (as_numbers(table[header])[0] for header in found[:2])
     return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(x, y), crs=4326 if found[2] else map_crs)
 
 

@@ -6,6 +6,7 @@ import pytest
 import riskatlas as ra
 from riskatlas.tables import numbers
 from riskatlas.tables.icd import icd_filter
+from riskatlas.tables.notes import collecting_notes
 from support import UTM, grid, run, write_study
 
 PATIENTS = """ID,Name,市区町村コード,性別,生年月日,診断日,ICD10
@@ -117,3 +118,61 @@ def test_a_list_with_old_codes_leaves_no_region_without_data(tmp_path):
     others = ["--population", tmp_path / "people.csv", "--crosswalk", tmp_path / "changes.csv", "--case-list"]
     assert run("build", *arguments, *others).exit_code == 0
     assert ra.open_atlas(tmp_path / "atlas")["smr"].cases.tolist() == [2, 0, 1] + [0] * 6
+
+
+@pytest.mark.parametrize(
+    ("ranges", "kept"),
+    [
+        ("C00-C97", "C43.9 C4A.0 C44.1 C49 C75.9 C7A.1 C7B C76 C84.0 C84.A0 C61X"),
+        ("C43-C44", "C43.9 C4A.0 C44.1"),
+        ("C43,C45-C49,C61", "C43.9 C49 C61X"),
+        ("C73-C75,C76-C80", "C75.9 C76"),
+        ("C7A-C7B, D3A", "C7A.1 C7B D3A.0"),
+        ("C84.A", "C84.A0"),
+    ],
+)
+def test_codes_with_a_letter_stand_where_icd_10_cm_lists_them(ranges, kept):
+    codes = "C43.9 C4A.0 C44.1 C49 C75.9 C7A.1 C7B C76 C84.0 C84.A0 C61X D3A.0"
+    assert list(filter(icd_filter(ranges), codes.split())) == kept.split()
+
+
+def counted(**columns):
+    with collecting_notes() as notes:
+        return ra.count_cases(pd.DataFrame(columns)), " ".join(notes)
+
+
+def test_no_blank_is_passed_over():
+    counts, notes = counted(
+        region=["a", "a", "a", None, "a"],
+        age=[None, 50, 50, None, 50],
+        sex=["m", None, "m", "m", "m"],
+        year=2020,
+        cases=[2, 1, 1, 3, None],
+    )
+    assert counts.cases.sum() == 4
+    for said in ("age of 2 patients", "sex of 1 patient ", "3 patients with no place", "cases is blank in 1 row"):
+        assert said in notes
+
+
+def test_dates_fill_in_a_blank_age_or_year():
+    counts, notes = counted(region="a", age=[50, None], year=[None, 2020], dob="1950-06-01", 診断日="2020-05-31")
+    assert counts.to_numpy().tolist() == [["a", "50-54", 2020, 1], ["a", "65-69", 2020, 1]] and "not known" not in notes
+
+
+def test_a_frames_usual_headers_are_read_as_a_files_are(tmp_path):
+    (tmp_path / "patients.csv").write_text(PATIENTS)
+    frame = pd.read_csv(tmp_path / "patients.csv")
+    pd.testing.assert_frame_equal(
+        ra.count_cases(frame, icd="C18"), ra.count_cases(tmp_path / "patients.csv", icd="C18")
+    )
+
+
+def test_dates_that_cannot_be():
+    for columns in ({"year": [2020, 2190]}, {"diagnosis_date": ["2020-01-01", "2190-01-01"]}):
+        with pytest.raises(ra.InputError, match=r"in the future,? in row 1"):
+            counted(region="a", **columns)
+    with pytest.raises(ra.InputError, match="no year or date in row 1"):
+        counted(region="a", diagnosis_date=["2020-01-01", "1900-01-01"])
+    assert "year in row 99 is over 5 years" in counted(region="a", year=[2020] * 99 + [2002])[1]
+    counts, _ = counted(region="a", birth_date=["1900-01-01"], diagnosis_date="2010-01-01", exit_date="9999-12-31")
+    assert counts.age.tolist() == ["unknown"]
