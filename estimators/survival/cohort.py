@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.survival.age_standards import AgeStandard
+from riskatlas.estimators.survival.closing import closing_day
+from riskatlas.estimators.survival.glossary import STEPS
 from riskatlas.estimators.survival.settings import STANDARD_EXCLUSIONS, Settings
-from riskatlas.tables.dates import new_year
+from riskatlas.tables.dates import new_year, today
 from riskatlas.tables.errors import InputError, listing, plural
+from riskatlas.tables.follow_up import SLACK_DAYS
 from riskatlas.tables.notes import note
 from riskatlas.tables.patients import YEAR, Records
 
-# A last contact within this many days of the end of follow-up is not a loss.
-_SLACK_DAYS = 31
+_FEWEST_FAULTS = 10
+_MOST_SHIFT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,62 +44,99 @@ class Cohort:
         return Cohort(*(getattr(self, field.name)[places] for field in fields(self)))
 
 
-def select(
-    records: Records, settings: Settings, standard: AgeStandard | None
-) -> tuple[Cohort, pd.DataFrame, dict[str, Any]]:
-    """The patients, the table of exclusions, and the summary's counts. A record is counted under its first reason."""
-    kept, counts = np.ones(len(records.sex), bool), {}
+@dataclass(frozen=True, eq=False)
+class Selection:
+    cohort: Cohort
+    exclusions: pd.DataFrame
+    account: Account
+    # The summary's counts.
+    summary: dict[str, Any]
+    # The checks of plausibility that need the records, and whether each failed.
+    failed: dict[str, bool]
 
-    def leave_out(reason: str, rows: np.ndarray | None) -> None:
-        counts[reason] = None if rows is None else int(np.count_nonzero(rows & kept))
-        if rows is not None:
-            kept[rows] = False
 
+class _Sieve:
+    """The records still in, with their days of follow-up, and the account of the others."""
+
+    def __init__(self, days: np.ndarray) -> None:
+        self.kept = np.ones(len(days), bool)
+        self.counts: dict[str, int | None] = {}
+        # A record with no usable dates has no time to count.
+        self._days = np.fmax(days, 0)
+        self.account = Account.opened(len(days), self._days.sum() / YEAR)
+
+    def leave_out(self, reason: str, rows: np.ndarray | None) -> None:
+        """`rows` is None where the reason was not applied. A record is counted under its first reason."""
+        if rows is None:
+            self.counts[reason] = None
+            return
+        leaving = np.flatnonzero(rows & self.kept)
+        self.counts[reason] = (self.counts.get(reason) or 0) + len(leaving)
+        self.kept[leaving] = False
+        self.account = self.account.without(STEPS[reason], len(leaving), self._days[leaving].sum() / YEAR)
+
+    def follow(self, step: str, days: np.ndarray) -> None:
+        """Those still in are now followed for `days`."""
+        self._days = days
+        self.account = self.account.leaving(step, population=days[self.kept].sum() / YEAR)
+
+
+def select(records: Records, settings: Settings, standard: AgeStandard | None) -> Selection:
+    """The patients in the analysis, and what became of the others."""
+    sieve = _Sieve(records.exit - records.diagnosis)
+    kept = sieve.kept
     if settings.cohort or settings.closing is not None:
-        first, last = new_year(np.array(settings.cohort or (1800, 2200)) + np.arange(2)) - np.arange(2)
-        # A case known only from its death certificate may have no other date.
-        found = np.where(np.isnan(records.diagnosis) & records.marks.get("dco", False), records.exit, records.diagnosis)
-        leave_out(
-            "other_years",
-            (found < first) | (found > min(last, np.inf if settings.closing is None else settings.closing)),
-        )
+        sieve.leave_out("other_years", _of_other_years(records, settings))
     incident = kept.copy()
     for reason in STANDARD_EXCLUSIONS:
-        leave_out(reason, records.marks.get(reason) if reason in settings.exclude else None)
-    faulty = records.faulty()
-    if settings.bad_records == "error" and (faulty & kept).any():
+        sieve.leave_out(reason, records.marks.get(reason) if reason in settings.exclude else None)
+    faulty = records.faulty() & kept
+    if settings.bad_records == "error" and faulty.any():
         raise records.fault_error(kept)
-    leave_out("bad_record", faulty)
+    sieve.leave_out("bad_record", faulty)
+    uneven = _is_uneven(records.dead, faulty, kept)
 
-    closing = records.exit.max(where=kept, initial=-np.inf) if settings.closing is None else settings.closing
+    closing, heaped = closing_day(records, kept, settings.closing)
+    if (too_late := kept & (records.diagnosis > closing)).any():
+        sieve.leave_out("other_years", too_late)
     last_day = np.minimum(records.exit, closing)
-    dead, days = records.dead & (records.exit <= closing), last_day - records.diagnosis
-    leave_out("zero_days", (days == 0) & (settings.zero_days == "exclude"))
+    dead = records.dead & (records.exit <= closing)
+    days = last_day - records.diagnosis
+    sieve.follow("follow-up after the closing date left out", days)
+    sieve.leave_out("zero_days", (days == 0) & (settings.zero_days == "exclude"))
     days = np.maximum(days, 1)
+    if settings.zero_days == "one_day":
+        sieve.follow("no days of follow-up counted as one", days)
     if standard:
-        leave_out("other_ages", standard.group_of[records.completed_age] < 0)
+        sieve.leave_out("other_ages", standard.group_of[records.completed_age] < 0)
     entry = np.zeros(len(days), np.int32)
     if settings.period:
         # Follow-up on day d spans the time from d - 1 to d, so that every day of the period counts.
         opens, closes = (
             new_year(year) - 1 - records.diagnosis for year in (settings.period[0], settings.period[1] + 1)
         )
-        entry, dead, days = np.maximum(opens, 0), dead & (days <= closes), np.minimum(days, closes)
-        leave_out("outside_period", days <= entry)
+        entry = np.maximum(opens, 0)
+        dead = dead & (days <= closes)
+        days = np.minimum(days, closes)
+        sieve.leave_out("outside_period", days <= entry)
+        sieve.follow("follow-up outside the period left out", days - entry)
+    counts = sieve.counts
     _require_patients(records, kept, counts)
 
     places = np.flatnonzero(kept)
+    # Where nobody is left out, nothing need be copied.
+    chosen = slice(None) if len(places) == len(kept) else places
     whole = (records.diagnosis, entry, days, np.where(dead, np.maximum(closing - records.diagnosis, days), days))
-    diagnosis, entry, days, potential = (values[places].astype(np.int32) for values in whole)
-    person = (values[places] for values in (records.sex, records.age, records.completed_age))
+    diagnosis, entry, days, potential = (values[chosen].astype(np.int32) for values in whole)
+    person = (values[chosen] for values in (records.sex, records.age, records.completed_age))
     sex, age, completed_age = person
-    cohort = Cohort(places, sex, age, completed_age, diagnosis, entry, days, dead[places], potential)
+    cohort = Cohort(places, sex, age, completed_age, diagnosis, entry, days, dead[chosen], potential)
 
     due = np.minimum(records.diagnosis + settings.times[-1] * YEAR, closing)
     if settings.period:
         due = np.minimum(due, new_year(settings.period[1] + 1))
     lost = ~dead & (
-        records.marks["lost"] & (last_day < due) if "lost" in records.marks else last_day < due - _SLACK_DAYS
+        records.marks["lost"] & (last_day < due) if "lost" in records.marks else last_day < due - SLACK_DAYS
     )
     summary: dict[str, Any] = {"records": len(kept), "patients": len(cohort), "deaths": int(cohort.dead.sum())}
     summary |= {"excluded": len(kept) - len(cohort)} | {f"excluded_{reason}": count for reason, count in counts.items()}
@@ -114,7 +155,24 @@ def select(
         "patients": patients,
         "share": patients / len(kept),
     }
-    return cohort, pd.DataFrame(exclusions), summary
+    failed = {"deaths_on_last_day": heaped, "uneven_exclusion": uneven}
+    return Selection(cohort, pd.DataFrame(exclusions), sieve.account, summary, failed)
+
+
+def _of_other_years(records: Records, settings: Settings) -> np.ndarray:
+    first, last = new_year(np.array(settings.cohort or (1800, 2200)) + np.arange(2)) - np.arange(2)
+    last = min(last, np.inf if settings.closing is None else settings.closing)
+    # A case known only from its death certificate may have no other date.
+    found = np.where(np.isnan(records.diagnosis) & records.marks.get("dco", False), records.exit, records.diagnosis)
+    # A diagnosis in the future is a fault, and may belong to any year.
+    return (found < first) | ((found > last) & (found <= today()))
+
+
+def _is_uneven(dead: np.ndarray, faulty: np.ndarray, kept: np.ndarray) -> bool:
+    """Whether leaving out the faulty records moves the share who died by much."""
+    if np.count_nonzero(faulty) < _FEWEST_FAULTS or not kept.any():
+        return False
+    return bool(abs(dead[kept].mean() - dead[kept | faulty].mean()) > _MOST_SHIFT)
 
 
 def _require_patients(records: Records, kept: np.ndarray, counts: dict[str, int | None]) -> None:

@@ -8,6 +8,7 @@ from riskatlas.estimators.limits import Z
 from riskatlas.estimators.survival import kernels
 from riskatlas.estimators.survival.background import Background
 from riskatlas.estimators.survival.cohort import Cohort
+from riskatlas.estimators.survival.exact import exact_margins
 from riskatlas.estimators.survival.settings import Settings
 from riskatlas.tables.patients import YEAR
 
@@ -29,6 +30,11 @@ class Curves:
     variance: np.ndarray
     # The relative survival if nobody had died.
     ceiling: np.ndarray
+    # At 100% and at 0% the variance is 0. These are then the squared distances to the exact limits, and otherwise 0.
+    observed_below: np.ndarray
+    observed_above: np.ndarray
+    below: np.ndarray
+    above: np.ndarray
 
     def columns(self, times: np.ndarray) -> dict[str, np.ndarray]:
         """Flat columns, at these places of the grid."""
@@ -36,6 +42,10 @@ class Curves:
         observed_se, se = np.sqrt(part.observed_variance), np.sqrt(part.variance)
         observed_lower, observed_upper = _limits(part.observed, observed_se, 1.0)
         lower, upper = _limits(part.relative, se, part.ceiling)
+        observed_lower = _widened(part.observed, observed_lower, part.observed_below, -1)
+        observed_upper = np.minimum(_widened(part.observed, observed_upper, part.observed_above, 1), 1)
+        lower = _widened(part.relative, lower, part.below, -1)
+        upper = _widened(part.relative, upper, part.above, 1)
         return {name: getattr(part, name).astype(int) for name in ("patients", "deaths", "at_risk")} | {
             "observed": part.observed,
             "observed_se": observed_se,
@@ -54,10 +64,14 @@ def _limits(value: np.ndarray, se: np.ndarray, ceiling: np.ndarray | float) -> t
     with np.errstate(all="ignore"):
         share = value / ceiling
         spread = np.exp(Z * se / value / -np.log(share))
-        exact = np.where(value > 0, value, np.nan)
-        return np.where(se > 0, ceiling * share**spread, exact), np.where(
-            se > 0, ceiling * share ** (1 / spread), exact
-        )
+        lower = np.where(se > 0, ceiling * share**spread, value)
+        upper = np.where(se > 0, ceiling * share ** (1 / spread), value)
+    return lower, upper
+
+
+def _widened(value: np.ndarray, limit: np.ndarray, square: np.ndarray, side: int) -> np.ndarray:
+    """Distances to the limits of independent parts add as squares (Zou and Donner, 2008)."""
+    return np.where(square > 0, np.maximum(value + side * np.sqrt((limit - value) ** 2 + square), 0), limit)
 
 
 def grace(years: np.ndarray | float) -> np.ndarray | float:
@@ -78,6 +92,8 @@ def estimate(cohort: Cohort, background: Background, group: np.ndarray, size: in
         found = _product_limit(cohort, background, bounds, float(is_net), settings)
     at_risk, deaths, observed, greenwood, weighted, weighted_variance, expected, unwatched = found
     ended = unwatched > grace(grid)
+    # Once all have died, this stays as it was at the last death.
+    while_followed = expected
     if settings.method in ("ederer1", "hakulinen"):
         followed = replace(cohort, exit=followed_until(cohort, settings), dead=np.zeros(len(cohort), bool))
         potential = _product_limit(followed, background, bounds, -1.0, settings)
@@ -91,7 +107,12 @@ def estimate(cohort: Cohort, background: Background, group: np.ndarray, size: in
     ceiling = np.where(observed == 0, np.nan_to_num(1 / expected, nan=1), 1 / expected)
     relative = np.where(np.isnan(observed), np.nan, weighted if is_net else observed) * ceiling
     variance = relative**2 * (weighted_variance if is_net else greenwood)
-    return Curves(patients, deaths, at_risk, observed, observed**2 * greenwood, expected, relative, variance, ceiling)
+    down, up = exact_margins(cohort, group, observed, grid * YEAR, grace(grid), settings.conditional_on * YEAR)
+    scale = np.nan_to_num(1 / np.where(np.isnan(expected), while_followed, expected), nan=1)
+    squares = (down**2, up**2, (down * scale) ** 2, (up * scale) ** 2)
+    return Curves(
+        patients, deaths, at_risk, observed, observed**2 * greenwood, expected, relative, variance, ceiling, *squares
+    )
 
 
 def followed_until(cohort: Cohort, settings: Settings) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What the columns and summary entries of a survival analysis mean, and the words for its settings."""
 
+from riskatlas.estimators.doubts import DOUBTS
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words
 
@@ -13,6 +14,18 @@ REASONS = {
     "zero_days": Words("No days of follow-up", "観察日数が0日"),
     "other_ages": Words("Outside the ages of the age standard", "年齢調整の対象年齢外"),
     "outside_period": Words("No follow-up within the period", "対象期間内の観察なし"),
+}
+# The account's step for each reason.
+STEPS = {
+    "other_years": "diagnoses of other years left out",
+    "dco": "death certificate only left out",
+    "in_situ": "in situ left out",
+    "mucosal": "mucosal colorectal cancers left out",
+    "later_cancer": "second and later cancers left out",
+    "bad_record": "unusable records left out",
+    "zero_days": "no days of follow-up left out",
+    "other_ages": "ages outside the age standard left out",
+    "outside_period": "patients not followed in the period left out",
 }
 METHOD_NAMES = {"ederer2": "Ederer II", "ederer1": "Ederer I", "hakulinen": "Hakulinen", "pohar_perme": "Pohar Perme"}
 
@@ -55,6 +68,9 @@ GLOSSARY = {
     "applied": Term("open", "Whether the exclusion was asked for, and the records have a column for it"),
     "exclusions.patients": Term("count", "Records left out"),
     "share": Term("derived", "Their share of all records"),
+    "account.cases": Term("count", "Patients"),
+    "account.population": Term("derived", "Their years of follow-up, from diagnosis to exit"),
+    "doubts": DOUBTS,
     "records": Term("count", "Records read"),
     "summary.deaths": Term("count", "Deaths among the patients in the analysis, at any time"),
     "excluded": Term("count", "Records left out for any reason"),

@@ -10,7 +10,7 @@ from riskatlas.estimators.survival.background import Background
 from riskatlas.estimators.survival.cohort import Cohort
 from riskatlas.estimators.survival.curves import Curves, estimate
 from riskatlas.estimators.survival.settings import Settings
-from riskatlas.tables.dates import EXITS, year_of
+from riskatlas.tables.dates import PATIENT_DATES, year_of
 from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.notes import note
 from riskatlas.tables.patient_columns import SEXES
@@ -21,7 +21,7 @@ MOST_GROUPS = 10_000
 # Age groups with no estimate may hold this much of the standard; the others' weights are then scaled up.
 _SPARE_WEIGHT = 0.01
 _FEW = 10
-_PERSONAL = ("id", "name", "birth_date", "diagnosis_date", *EXITS)
+_PERSONAL = ("id", "name", *PATIENT_DATES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +123,8 @@ def standardised(
         if name in ("patients", "deaths", "at_risk"):
             pooled[name] = values.sum(axis=1)
         else:
-            pooled[name] = (np.where(known, values, 0) * shares ** (2 if name.endswith("variance") else 1)).sum(axis=1)
+            power = 2 if name.endswith(("variance", "below", "above")) else 1
+            pooled[name] = (np.where(known, values, 0) * shares**power).sum(axis=1)
 
     asked = np.searchsorted(settings.grid, settings.times)
     labels = groups.labels.loc[groups.labels.index.repeat(size)].assign(

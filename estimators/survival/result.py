@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from riskatlas.estimators import doubts
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.result import MapLayer, Names, Result
-from riskatlas.estimators.survival import report
+from riskatlas.estimators.survival import plausibility, report
 from riskatlas.estimators.survival.glossary import GLOSSARY, MODELLED
 
 if TYPE_CHECKING:
@@ -130,12 +131,15 @@ class Survival(Result):
         ]
 
     def _findings(self, names: Names) -> list[str]:
-        regional = [report.regional_finding(self._by_region(), self.summary, names)] if self._is_mapped else []
-        return [
-            report.overall_finding(self.overall, self.summary),
-            *regional,
-            *report.quality(self.without_screening, self.summary),
-        ]
+        overall = plausibility.plausible_rows(self.overall, self.summary)
+        unscreened = self.without_screening.iloc[: 0 if doubts.doubts_of(self.summary) else None]
+        if len(overall) < len(self.overall) and overall["relative"].isna().all():
+            findings = [str(doubts.NO_FINDING)]
+        else:
+            findings = [report.overall_finding(overall, self.summary)]
+        if self._is_mapped and plausibility.areas_compare(self.summary):
+            findings.append(report.regional_finding(self._by_region(), self.summary, names))
+        return [*findings, *report.quality(unscreened, self.summary)]
 
     def _caveats(self) -> list[str]:
         caveat = say(
@@ -143,7 +147,7 @@ class Survival(Result):
             "A difference between areas does not by itself show a difference in care.",
             "生存率は、検診の普及、診断時の進行度、予後調査の精度によっても変わります。地域差がそのまま医療の差を示すわけではありません。",
         )
-        return [caveat] if self._is_mapped else []
+        return [*doubts.caveats(plausibility.KNOWN, self.summary), *([caveat] if self._is_mapped else [])]
 
     def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
         summary = self.summary

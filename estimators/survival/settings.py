@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables.dates import read_days
+from riskatlas.tables.dates import read_days, today
 from riskatlas.tables.errors import InputError, require_choice, require_whole
 
 METHODS = ("ederer2", "ederer1", "hakulinen", "pohar_perme")
@@ -109,7 +109,9 @@ def checked_years(name: str, years: Any) -> tuple[int, int] | None:
 def checked_closing(date: Any) -> float | None:
     if date is None:
         return None
-    [days] = read_days([pd.Series([str(date)], name="closing_date")], None, "closing_date")
+    [days] = read_days([pd.Series([str(date)], name="closing")], None, "closing_date")
     if np.isnan(days.numbers[0]) or days.month_only[0]:
         raise InputError(f"closing_date={date!r} is not a date. Write it as 2020-12-31.")
+    if days.numbers[0] > today():
+        raise InputError(f"closing_date={date!r} is in the future. Give the day up to which deaths are known.")
     return float(days.numbers[0])

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from riskatlas.estimators.doubts import raised
+from riskatlas.estimators.survival import plausibility
 from riskatlas.estimators.survival import settings as options
 from riskatlas.estimators.survival.age_standards import age_standard_from
 from riskatlas.estimators.survival.background import background_of, beyond_the_table
@@ -54,11 +56,14 @@ def survival(
     """The patients' survival at `times` years from diagnosis, against that of people like them in the life table.
 
     `patients` has `sex`, `birth_date` or `age`, `diagnosis_date`, `exit_date` and `status` (1 is dead).
+    `death_date` and `last_contact` may stand for the last two, or beside them.
     `life_table` has `sex`, `year`, `age`, and `hazard`, `qx` or `survival_probability`.
 
     With a `region` column, `.table` is by region: `relative` is then the net survival from an excess-hazard model
     that smooths over the neighbours in `regions`, standardised to the whole map's patients. `.overall` always has
     the whole population's estimates, `.curves` has them monthly, and `.exclusions` says who was left out.
+    `.account` leads from the patients and person-years given to those analysed. `summary["doubts"]` names any check
+    of plausibility that the estimates failed; each draws a note.
 
     Parameters
     ----------
@@ -80,7 +85,8 @@ def survival(
     exclude
         Which of "dco", "in_situ", "mucosal" and "later_cancer" to leave out, where a column marks them.
     closing_date
-        The end of follow-up. By default it is the latest exit date.
+        The day up to which deaths are known. By default it is the latest exit, strays apart. It is needed where the
+        living have no exit.
     zero_days, bad_records
         "exclude" or "one_day" for an exit on the day of diagnosis; "error" or "exclude" for an unusable record.
     columns, status_codes, date_order
@@ -113,7 +119,9 @@ def survival(
         checked_records(patients, columns, status_codes, date_order, settings.closing),
         checked_life_table(life_table),
     )
-    kept, exclusions, summary = select(records, settings, standard)
+    selection = select(records, settings, standard)
+    kept = selection.cohort
+    summary = selection.summary
     background = background_of(records, kept, life)
 
     is_mapped = "region" in records.frame and (
@@ -159,7 +167,12 @@ def survival(
         table, summary = found.table, summary | found.summary
         coefficients = coefficients if found.coefficients is None else found.coefficients
     curves = whole[[*by, "time", *_CURVE_COLUMNS]]
-    return Survival(table, summary, overall, curves, by_age, unscreened, exclusions, coefficients)
+    estimates = [overall, by_age] if standard else [overall]
+    failed = {"life_table": life.doubtful} | selection.failed
+    failed |= plausibility.failed_checks(kept, background, settings.times[-1], estimates, table if is_mapped else None)
+    summary["doubts"] = raised(plausibility.KNOWN, failed, records.source)
+    parts = (overall, curves, by_age, unscreened, selection.exclusions, coefficients)
+    return Survival(table, summary, *parts, account=selection.account.frame())
 
 
 def _empty(column: str) -> pd.DataFrame:
