@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables.counts import require_columns
 from riskatlas.tables.errors import InputError, listing
-from riskatlas.tables.text import fold, narrow, parse_cells
+from riskatlas.tables.text import fold, parse_cells
 
 YES_OR_NO = {
     1.0: "1 true yes y present positive あり 有 有り 認める",
@@ -44,34 +43,6 @@ def settings(name: str, given: Any, known: Collection[str]) -> dict[str, Any]:
     if unknown:
         raise InputError(f"{name} has no setting {listing(map(repr, unknown))}. It has: {listing(known, 30)}.")
     return dict(given)
-
-
-def with_headers(frame: pd.DataFrame, headers: Mapping[str, str]) -> pd.DataFrame:
-    """Each absent column taken from the one header, among the words given for it, that could mean it."""
-    require_columns(frame)
-    renamed = {}
-    for column, words in headers.items():
-        found = [header for header in frame.columns if fold(str(header)) in (fold(column), *words.split())]
-        if column not in frame and len(found) == 1:
-            renamed[found[0]] = column
-    return frame.rename(columns=renamed)
-
-
-def amounts(cells: pd.Series, least: float, most: float, unit: str, *, blanks: bool = False) -> pd.Series:
-    """A column of numbers within their plausible range."""
-
-    def parse(text: str) -> float:
-        if blanks and fold(text) in _NOT_KNOWN:
-            return math.nan
-        try:
-            value = float(narrow(text))
-        except ValueError:
-            value = math.nan
-        if not least <= value <= most:
-            raise ValueError(f"cannot be used. Give {unit}, from {least:g} to {most:g}.")
-        return value
-
-    return parse_cells(cells, parse, float)
 
 
 def coded(cells: pd.Series, meanings: Mapping[float, str]) -> pd.Series:

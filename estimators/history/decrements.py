@@ -8,10 +8,15 @@ from riskatlas.estimators.history.risk_inputs import ALL_DEATHS, DEATHS, DIAGNOS
 from riskatlas.tables.errors import InputError
 from riskatlas.tables.hazards import LifeTable
 from riskatlas.tables.labels import BOTH
+from riskatlas.tables.life_expectancy import require_human
 from riskatlas.tables.notes import note
 
 # 105 boys are born for 100 girls.
 BIRTHS = {"male": 1.05, "female": 1.0, BOTH: 1.0}
+# The rate of the open age group is that of about its first ten years.
+_OPEN_YEARS = 10
+_UNITS = "Give all_cause_rate per 100,000, or all_cause_deaths with population in person-years (people times years)"
+_REMEDIES = {"short": _UNITS, "long": f"{_UNITS}, and count the deaths from every cause"}
 
 
 def survival(hazard: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -82,8 +87,8 @@ class Cohort:
         by_sex = [_by_age(table, sex, year, region) for sex in self.sexes]
         return np.array([hazards[np.minimum(places, len(hazards) - 1)] for hazards in by_sex])
 
-    def require_possible(self, rates: np.ndarray, events: Events) -> None:
-        """`rates` are the whole population's."""
+    def require_possible(self, rates: np.ndarray, events: Events) -> bool:
+        """`rates` are the whole population's. Gives whether the counts' own deaths from all causes are in doubt."""
         if np.isinf(self.edges[-1]) and not rates[ALL_DEATHS, :, -1].all():
             raise InputError(
                 "nobody dies at the oldest age, so life has no end. Pool the oldest ages, or give to_age=."
@@ -95,6 +100,15 @@ class Cohort:
                     f"at ages {events.ages.labels[group]} more die of the cancer than of all causes. Check that "
                     "population is in person-years (people times years), and that the rates are per 100,000."
                 )
+        return ALL_DEATHS in events.given and self._require_human(rates, events)
+
+    def _require_human(self, rates: np.ndarray, events: Events) -> bool:
+        """Deaths from all causes that come with the counts are a life table too."""
+        last = min(self.edges[-1], events.ages.starts[-1] + _OPEN_YEARS)
+        years = np.arange(int(self.edges[0]), max(int(np.ceil(last)), int(self.edges[0]) + 1))
+        steps = np.searchsorted(self.edges[:-1], years + 0.5, "right") - 1
+        hazards = rates[ALL_DEATHS][:, np.maximum(steps, 0)]
+        return require_human(hazards, int(years[0]), lambda row: f"sex '{self.sexes[row]}'", events.source, _REMEDIES)
 
 
 def _by_age(table: LifeTable, sex: str, year: int | None, region: str) -> np.ndarray:

@@ -9,11 +9,12 @@ import pandas as pd
 
 from riskatlas.estimators.areas import checked_rows, complete_regions, nothing_to_estimate, require_people
 from riskatlas.estimators.expected import PER, unclassified
-from riskatlas.estimators.history.checks import amounts, with_headers
 from riskatlas.estimators.time.panel import Ages, lay_out, with_usual_headers
 from riskatlas.tables import ages
+from riskatlas.tables.amounts import amounts
 from riskatlas.tables.counts import DIMENSIONS, add_up, normalise, present, require_columns, source_of
 from riskatlas.tables.errors import InputError, blaming, listing, plural, require_choice
+from riskatlas.tables.headers import with_roles
 from riskatlas.tables.labels import BOTH, years_of
 from riskatlas.tables.notes import collecting_notes, note
 from riskatlas.tables.text import fold
@@ -105,7 +106,8 @@ def read_events(
 
 
 def _event_columns(table: pd.DataFrame, cases_are: str | None, source: str) -> tuple[pd.DataFrame, dict[int, str]]:
-    table = with_headers(table, _HEADERS)
+    require_columns(table)
+    table = with_roles(table, _HEADERS, {word: role for role, words in _HEADERS.items() for word in words.split()})
     # With no `cases`, the usual headers would make the deaths pass for them.
     deaths = table[present(table, ["deaths"])]
     usual = with_usual_headers(table.drop(columns=deaths.columns))
@@ -146,9 +148,9 @@ def _rows(
     measures = ["cases", "expected", "rate", *(name for names in _COLUMNS.values() for name in names)]
     rows = normalise(table.drop(columns=present(table, [name for name in measures if name != column])), keyed=False)
     if column.endswith("rate"):
-        events = amounts(table[column], 0, 10 * PER, "a rate per 100,000", blanks=True) * rows["population"] / PER
+        events = amounts(table[column], 0, 10 * PER, "a rate per 100,000") * rows["population"] / PER
     else:
-        events = amounts(table[column], 0, 1e12, "a count", blanks=True)
+        events = amounts(table[column], 0, 1e12, "a count")
     rows = checked_rows(rows.drop(columns=column).assign(expected=events), strata, regions)
     require_columns(rows, "age")
     ages.require_real_ages(table["age"].drop_duplicates().astype(str))

@@ -10,18 +10,21 @@ from scipy.special import betaincinv, ndtri
 
 from riskatlas.data.japan_rates import japan_2016
 from riskatlas.estimators import progress
+from riskatlas.estimators.doubts import raised
 from riskatlas.estimators.history.calibration import STEP, Calibrated, calibrate
 from riskatlas.estimators.history.decrements import Cohort
 from riskatlas.estimators.history.lives import MOST_LESIONS, OUTCOMES, Tally, live
 from riskatlas.estimators.history.presets import PRESETS, Disease, parameter_table, read_disease, read_screening
 from riskatlas.estimators.history.risk_inputs import ALL_DEATHS, DEATHS, DIAGNOSES, read_events
-from riskatlas.estimators.history.simulate_result import Simulation
+from riskatlas.estimators.history.simulate_result import DOUBTS, Simulation
 from riskatlas.estimators.limits import TAIL
 from riskatlas.tables.errors import InputError, blaming, require_choice, require_seed, require_whole
 from riskatlas.tables.notes import collecting_notes, note
 
 MOST_LIVES = 1_000_000_000
 _LESIONS_A_BATCH = 200_000
+# In Japan, the risk of all cancers together is two in three.
+_HIGHEST_RISK = 0.8
 
 
 def simulate(
@@ -64,7 +67,7 @@ def simulate(
     if screening is not None and screening is not False:
         schedule, more = read_screening(preset, screening, disease.end_age)
         listed += more
-    model = _calibrated(disease, japan_2016(preset, sex) if rates is None else rates, sex, rates is not None)
+    model, doubtful = _calibrated(disease, japan_2016(preset, sex) if rates is None else rates, sex, rates is not None)
     target = model.target[-1]
     table = parameter_table([(name, target if value is None else value, source) for name, value, source in listed])
 
@@ -89,10 +92,13 @@ def simulate(
         )
     summary = {"preset": preset, "sex": sex, "lives": lives, "seed": seed, "end_age": disease.end_age}
     summary |= {"target_risk": target, "mean_age": age, "target_mean_age": target_age}
+    too_common = rates is not None and disease.lifetime_risk is None and target > _HIGHEST_RISK
+    summary["doubts"] = raised(DOUBTS, {"life_expectancy": doubtful, "too_common": too_common}, "rates")
     return _result(tally, model, summary, table, lives - at_risk)
 
 
-def _calibrated(disease: Disease, rates: pd.DataFrame, sex: str, own: bool) -> Calibrated:
+def _calibrated(disease: Disease, rates: pd.DataFrame, sex: str, own: bool) -> tuple[Calibrated, bool]:
+    """The model, and whether its deaths from all causes are in doubt."""
     with collecting_notes() as notes:
         events = read_events(rates, None, "diagnoses")
     for text in notes if own else ():
@@ -112,13 +118,13 @@ def _calibrated(disease: Disease, rates: pd.DataFrame, sex: str, own: bool) -> C
         groups = np.searchsorted(events.ages.starts, (ages[1:] + ages[:-1]) / 2) - 1
         cohort = replace(Cohort.of(events, 0, disease.end_age), edges=ages, group=groups)
         hazards, place = cohort.rates(events.rates, None), events.sexes.index(sex) if sex in events.sexes else 0
-        cohort.require_possible(hazards, events)
+        doubtful = cohort.require_possible(hazards, events)
         target = np.append(0, cohort.accrued(hazards, DIAGNOSES)[place])
         if not target[-1]:
             raise InputError(f"there are no cases before end_age={disease.end_age:g}, so no age curve to follow.")
     other = np.maximum(hazards[ALL_DEATHS, place] - hazards[DEATHS, place], 1e-12)
     target *= (disease.lifetime_risk or target[-1]) / target[-1]
-    return calibrate(disease, ages, target, np.append(0, np.cumsum(other * np.diff(ages))))
+    return calibrate(disease, ages, target, np.append(0, np.cumsum(other * np.diff(ages)))), doubtful
 
 
 def _result(tally: Tally, model: Calibrated, summary: dict, parameters: pd.DataFrame, never: int) -> Simulation:

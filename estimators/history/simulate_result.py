@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from riskatlas.estimators import wording
+from riskatlas.estimators import doubts, wording
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.history.lives import MOST_LESIONS
 from riskatlas.estimators.language import Words, say
@@ -18,6 +18,24 @@ _STAGES = {
     "localised": Words("Localised", "限局"),
     "regional": Words("Regional", "領域"),
     "distant": Words("Distant", "遠隔"),
+}
+DOUBTS = {
+    "life_expectancy": doubts.Doubt(
+        Words(
+            "The deaths from all causes imply a life expectancy that no population has, so the simulated lives are "
+            "not plausible.",
+            "全死因の死亡率から求めた平均余命が現実にはありえない値のため、シミュレーションの結果は信頼できません。",
+        ),
+        "Give all_cause_rate per 100,000, or population in person-years.",
+    ),
+    "too_common": doubts.Doubt(
+        Words(
+            "Nearly everyone gets the cancer, which is not plausible. The cases and the population probably cover "
+            "different years, or the rates are in another unit.",
+            "ほぼ全員がこのがんに罹患しており、現実的ではありません。症例と人口の対象年が異なるか、率の単位が違う可能性があります。",
+        ),
+        "Give rate per 100,000, or population in person-years.",
+    ),
 }
 _SIMULATED = {
     "cases": "Simulated people with a diagnosis before end_age",
@@ -68,6 +86,7 @@ class Simulation(Result):
     _references = ("坂本亘, 伊森晋平, 加茂憲一. 数理モデルによるがん自然史のシミュレーション (分担研究報告書).",)
     _glossary = {  # noqa: RUF012
         **{name: Term("model", meaning) for name, meaning in _SIMULATED.items()},
+        "doubts": doubts.DOUBTS,
         "arm": Term("open", "With screening, or without"),
         "lives": Term("open", "The number of simulated lives"),
         "preset": Term("open", "The preset"),
@@ -88,8 +107,13 @@ class Simulation(Result):
     def _layers(self) -> list[MapLayer]:
         return []
 
+    def _caveats(self) -> list[str]:
+        return doubts.caveats(DOUBTS, self.summary)
+
     def _findings(self, names: Names) -> list[str]:
         found = self.summary
+        if doubts.doubts_of(found):
+            return [str(doubts.NO_FINDING)]
         lives, age, risk, target = f"{found['lives']:,}", found["end_age"], found["risk"], found["target_risk"]
         findings = [
             say(

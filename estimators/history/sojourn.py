@@ -4,16 +4,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from riskatlas.estimators.doubts import raised
 from riskatlas.estimators.expected import PER
 from riskatlas.estimators.history import day_walter
 from riskatlas.estimators.history.checks import number
 from riskatlas.estimators.history.day_walter import GROWTH, LEAST, LEVEL, MEAN, MOST, SENSITIVITY, SHAPE, Fit, Model
 from riskatlas.estimators.history.sojourn_inputs import read_cells
-from riskatlas.estimators.history.sojourn_result import RISE, Sojourn
+from riskatlas.estimators.history.sojourn_result import DOUBTS, RISE, Sojourn
 from riskatlas.tables.errors import InputError, require_choice
 from riskatlas.tables.notes import note
 
 _NAMES = {MEAN: "mean_sojourn", SHAPE: "shape", SENSITIVITY: "sensitivity", LEVEL: "onset_rate", GROWTH: "onset_growth"}
+_HIGHEST_RATE = 0.1
+_LONGEST_YEARS = 25
 
 
 def sojourn(
@@ -51,7 +54,7 @@ def sojourn(
         Keep only these ages, such as those at which incidence rises exponentially.
     """
     require_choice("distribution", distribution, ("exponential", "lognormal", "weibull"))
-    cells = read_cells(incidence, screens, interval_cancers, interval, min_age, max_age)
+    cells, account = read_cells(incidence, screens, interval_cancers, interval, min_age, max_age)
     screened = bool((cells["kind"] != "incidence").any())
     start, free = np.array([-7.0, 0.05, 0, 0, 0.8]), [LEVEL, GROWTH, MEAN]
     if shape is not None:
@@ -116,8 +119,14 @@ def sojourn(
         "fit_p_value": p_value,
         "dispersion": dispersion,
     }
+    totals = cells.groupby("kind")[["cases", "population"]].sum()
+    failed = {
+        "too_common": (totals["cases"] > _HIGHEST_RATE * totals["population"]).any(),
+        "too_long": identified and mean > _LONGEST_YEARS,
+    }
+    summary["doubts"] = raised(DOUBTS, failed, "sojourn")
     profile = profile.drop_duplicates("mean_sojourn", ignore_index=True)
-    return Sojourn(table, summary, profile, cells.assign(fitted=expected))
+    return Sojourn(table, summary, profile, cells.assign(fitted=expected), account=account.frame())
 
 
 def _parameters(model: Model, best: Fit, free: list[int], rise: float, screened: bool) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from scipy import special
 
-from riskatlas.estimators import wording
+from riskatlas.estimators import doubts, wording
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.result import MapLayer, Names, Result
@@ -16,6 +16,25 @@ if TYPE_CHECKING:
 
 # The rise in deviance at the 95% limits.
 RISE = float(special.chdtri(1, wording.ALPHA))
+DOUBTS = {
+    "too_common": doubts.Doubt(
+        Words(
+            "More than a tenth of people get the cancer in a year or at one screen, which is not plausible. The "
+            "population is probably in thousands, or the cases are rates.",
+            "1年間または1回の検診で1割を超える人ががんと診断されており、現実的ではありません。"
+            "人口が千人単位であるか、症例数の欄が率である可能性があります。",
+        ),
+        "Give counts of cases, and population as people or person-years.",
+    ),
+    "too_long": doubts.Doubt(
+        Words(
+            "The sojourn time is several decades, which is not plausible. The times are probably in months, or "
+            "the tables are not of the same cancer and population.",
+            "滞在時間が数十年に及び、現実的ではありません。時間の単位が月であるか、表ごとにがんの種類や対象集団が異なる可能性があります。",
+        ),
+        "Give interval, start and end in years, and check each table's population.",
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +72,8 @@ class Sojourn(Result):
         "median_sojourn": Term("model", "The median sojourn time, in years"),
         "onset_rate": Term("model", "Cancers that become detectable, per 100,000 a year, at onset_age"),
         "onset_age": Term("model", "The mean age of the cases"),
+        "doubts": doubts.DOUBTS,
+        "account.population": Term("open", "Person-years, and people screened"),
         "deviance": Term("model", "The Poisson deviance"),
         "profile.deviance": Term("model", "The deviance above that of the best fit, over the dispersion"),
         "df": Term("open", "The degrees of freedom"),
@@ -76,8 +97,13 @@ class Sojourn(Result):
     def _layers(self) -> list[MapLayer]:
         return []
 
+    def _caveats(self) -> list[str]:
+        return doubts.caveats(DOUBTS, self.summary)
+
     def _findings(self, names: Names) -> list[str]:
         found = self.summary
+        if doubts.doubts_of(found):
+            return [str(doubts.NO_FINDING)]
         if not found["identified"]:
             return [
                 say(

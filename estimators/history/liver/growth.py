@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from riskatlas.estimators import doubts
 from riskatlas.estimators.glossary import Term
-from riskatlas.estimators.history.checks import amounts, number, with_headers
+from riskatlas.estimators.history.checks import number
+from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.limits import TAIL
 from riskatlas.estimators.result import MapLayer, Names, Result
+from riskatlas.tables.amounts import amounts
 from riskatlas.tables.counts import require_columns, source_of
 from riskatlas.tables.errors import InputError, blaming, listing, plural
+from riskatlas.tables.headers import with_roles
 from riskatlas.tables.notes import note
 from riskatlas.tables.text import parse_cells
 
@@ -21,9 +25,29 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HEADERS = {
-    "tumour": "tumor tumourid tumorid id patient",
-    "day": "days 日数",
-    "size": "sizemm2 area areamm2 腫瘍サイズ",
+    **dict.fromkeys(("tumor", "tumourid", "tumorid", "id", "patient"), "tumour"),
+    **dict.fromkeys(("days", "日数"), "day"),
+    **dict.fromkeys(("sizemm2", "area", "areamm2", "腫瘍サイズ"), "size"),
+}
+# Burkitt's lymphoma, the fastest, doubles in a day or two; liver cancers take weeks or months.
+_SHORTEST_DOUBLING_DAYS = 5
+_FEWEST_SHRINKING = 5
+_DOUBTS = {
+    "too_fast": doubts.Doubt(
+        Words(
+            "The tumours double within a few days, which is not plausible. The times are probably in months or years.",
+            "腫瘍が数日で2倍になっており、現実的ではありません。時間の単位が月または年である可能性があります。",
+        ),
+        "Give day in days.",
+    ),
+    "shrinking": doubts.Doubt(
+        Words(
+            "Most tumours shrink, which is not plausible without treatment. The days probably count backwards, or "
+            "some measurements follow treatment.",
+            "大半の腫瘍が縮小しており、未治療では現実的ではありません。日数の向きが逆か、治療後の測定を含む可能性があります。",
+        ),
+        "Count day from onset or the first scan, and keep the measurements before treatment.",
+    ),
 }
 
 
@@ -47,8 +71,12 @@ def tumour_growth(
         number("initial_size", initial_size, 0, split_size, above=True)
     source = source_of(measurements, "measurements")
     with blaming(source):
-        rows = _measurements(with_headers(measurements, _HEADERS), initial_size is not None, source)
+        rows = _measurements(measurements, initial_size is not None, source)
+        account = Account.opened(rows["tumour"].nunique())
+        rows = rows.dropna().sort_values(["tumour", "day"], ignore_index=True)
+        account = account.leaving("tumours with no size left out", rows["tumour"].nunique())
         lines = _lines(rows, initial_size, source)
+        account = account.leaving("tumours measured on one day only left out", len(lines))
     seen = ((rows["day"] <= split_day) & (rows["size"] >= split_size)).groupby(rows["tumour"]).any()
     fast = seen[lines.index] | (lines["start"] + lines["rate"] * split_day >= np.log(split_size) - 1e-9)
     classes = {"fast": lines[fast], "slow": lines[~fast]}
@@ -57,18 +85,25 @@ def tumour_growth(
             note(f"{source}: the {name} class has {plural(len(members), 'tumour')}, too few for limits.")
     table = pd.DataFrame([{"growth": name, **_curve(members, len(lines))} for name, members in classes.items()])
     summary = {"tumours": len(lines), "split_size": split_size, "split_day": split_day, "last_day": rows["day"].max()}
-    return TumourGrowth(
-        table, summary | dict(zip(table["growth"] + "_doubling_days", table["doubling_days"], strict=True))
-    )
+    summary |= dict(zip(table["growth"] + "_doubling_days", table["doubling_days"], strict=True))
+    shrinking = np.count_nonzero(lines["rate"] < 0)
+    failed = {
+        "too_fast": (table["doubling_days"] < _SHORTEST_DOUBLING_DAYS).any(),
+        "shrinking": shrinking >= _FEWEST_SHRINKING and shrinking > 0.75 * len(lines),
+    }
+    summary["doubts"] = doubts.raised(_DOUBTS, failed, source)
+    return TumourGrowth(table, summary, account=account.frame())
 
 
 def _measurements(table: pd.DataFrame, anchored: bool, source: str) -> pd.DataFrame:
+    require_columns(table)
+    table = with_roles(table, ("tumour", "day", "size"), _HEADERS)
     require_columns(table, "day", "size", *["tumour"] * (not anchored))
     rows = pd.DataFrame(
         {
             "tumour": parse_cells(table["tumour"], str) if "tumour" in table else np.arange(len(table)),
-            "day": amounts(table["day"], 0, 40_000, "the days since onset, or since the first scan"),
-            "size": amounts(table["size"], 1e-6, 1e6, "the size in mm²", blanks=True),
+            "day": amounts(table["day"], 0, 40_000, "the days since onset, or since the first scan", blanks=False),
+            "size": amounts(table["size"], 1e-6, 1e6, "the size in mm²"),
         }
     )
     if (rows["tumour"] == "").any():
@@ -81,7 +116,7 @@ def _measurements(table: pd.DataFrame, anchored: bool, source: str) -> pd.DataFr
         )
     if rows["size"].isna().any():
         note(f"{source}: {plural(rows['size'].isna().sum(), 'row')} with a blank size left out.")
-    return rows.dropna().sort_values(["tumour", "day"], ignore_index=True)
+    return rows
 
 
 def _lines(rows: pd.DataFrame, initial_size: float | None, source: str) -> pd.DataFrame:
@@ -151,6 +186,8 @@ class TumourGrowth(Result):
         "volume_doubling_days": Term("model", "The days in which the volume doubles"),
         "fast_doubling_days": Term("model", "The days in which a fast tumour's area doubles"),
         "slow_doubling_days": Term("model", "The days in which a slow tumour's area doubles"),
+        "account.cases": Term("count", "Tumours"),
+        "doubts": doubts.DOUBTS,
         "split_size": Term("open", "The size, in mm², that a fast tumour reaches"),
         "split_day": Term("open", "The day by which it does so"),
         "last_day": Term("open", "The day of the last measurement"),
@@ -164,7 +201,12 @@ class TumourGrowth(Result):
     def _layers(self) -> list[MapLayer]:
         return []
 
+    def _caveats(self) -> list[str]:
+        return doubts.caveats(_DOUBTS, self.summary)
+
     def _findings(self, names: Names) -> list[str]:
+        if doubts.doubts_of(self.summary):
+            return [str(doubts.NO_FINDING)]
         findings = [
             say(
                 f"The {row.growth} tumours double in area in {row.doubling_days:,.0f} days.",

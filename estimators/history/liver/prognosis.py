@@ -9,14 +9,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from riskatlas.estimators import doubts
 from riskatlas.estimators.glossary import Term
-from riskatlas.estimators.history.checks import amounts, coded, number, with_headers
+from riskatlas.estimators.history.checks import coded, number
+from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.limits import TAIL
 from riskatlas.estimators.result import MapLayer, Names, Result
 from riskatlas.tables import ages, vocabulary
+from riskatlas.tables.amounts import amounts
 from riskatlas.tables.counts import column_names, require_columns, source_of
 from riskatlas.tables.errors import InputError, blaming, listing, plural, require_choice
+from riskatlas.tables.headers import with_roles
 from riskatlas.tables.notes import note
 
 if TYPE_CHECKING:
@@ -32,13 +36,28 @@ FACTORS = {
 COVARIATES = ("sex", "age", "stage", "child_pugh", "cause")
 _STATUS = {1.0: "1 dead died true 死亡", 0.0: "0 alive censored false 生存"}
 _HEADERS = {
-    "sex": "性別",
-    "age": "年齢",
-    "stage": "ステージ 病期",
-    "child_pugh": "child-pugh",
-    "status": "dead died event",
+    **dict.fromkeys(("ステージ", "病期"), "stage"),
+    **dict.fromkeys(("dead", "died", "event"), "status"),
+    "child-pugh": "child_pugh",
 }
 _CENTRAL_AGE = 65
+_DOUBTS = {
+    "reversed": doubts.Doubt(
+        Words(
+            "Patients with the most advanced disease clearly die least, which is not plausible. The codes for alive "
+            "and dead are probably swapped.",
+            "最も進行した患者の死亡が明らかに少なく、現実的ではありません。生存と死亡のコードが逆である可能性があります。",
+        ),
+        "Give status as 1 for dead and 0 for alive, and check stage and child_pugh.",
+    ),
+    "too_old": doubts.Doubt(
+        Words(
+            "Some patients are followed past any human age, which is not plausible. The times are probably in months.",
+            "人の寿命を超える年齢まで追跡された患者がおり、現実的ではありません。時間の単位が月である可能性があります。",
+        ),
+        "Give time in years.",
+    ),
+}
 
 
 def liver_prognosis(
@@ -60,7 +79,9 @@ def liver_prognosis(
     for name in names or [""]:
         require_choice("covariates", name, COVARIATES)
     with blaming(source):
-        rows = _followed(with_headers(patients, _HEADERS), names, method, horizon, source)
+        rows = _outcomes(_with_roles(patients), names, method == "cox" or horizon is not None, source)
+        too_old = "time" in rows and (rows["time"] + rows.get("age", _CENTRAL_AGE) > ages.OLDEST).any()
+        rows, account = _followed(rows, method, horizon, source)
         terms = _terms(rows, names)
         free = ~terms["reference"]
         fit = _fit(rows, _design(rows, terms[free]), method)
@@ -88,7 +109,19 @@ def liver_prognosis(
         )
     p_value = special.chdtrc(free.sum(), max(2 * (fit.llf - null), 0))
     summary = {"method": method, "patients": len(rows), "deaths": deaths, "horizon": horizon, "p_value": p_value}
-    return LiverPrognosis(table, summary, baseline)
+    worst = table[table["term"].isin(("stage", "child_pugh"))].groupby("term").tail(1)
+    summary["doubts"] = doubts.raised(_DOUBTS, {"reversed": _is_protective(worst), "too_old": too_old}, source)
+    return LiverPrognosis(table, summary, baseline, account=account.frame())
+
+
+def _is_protective(levels: pd.DataFrame) -> bool:
+    """Far beyond chance, so that a small study's accident is still reported."""
+    return bool(((levels["estimate"] < 0) & (levels["p_value"] < 0.001)).any())
+
+
+def _with_roles(patients: pd.DataFrame) -> pd.DataFrame:
+    require_columns(patients)
+    return with_roles(patients, (*COVARIATES, "status", "time"), _HEADERS)
 
 
 def _covariates(patients: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
@@ -96,27 +129,37 @@ def _covariates(patients: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     rows = pd.DataFrame(index=patients.index)
     for name in names:
         if name == "age":
-            rows[name] = amounts(patients[name], 0, ages.OLDEST, "the age in years", blanks=True)
+            rows[name] = amounts(patients[name], 0, ages.OLDEST, "the age in years")
         else:
             codes = coded(patients[name], dict(enumerate(FACTORS[name].values())))
             rows[name] = codes.map(dict(enumerate(FACTORS[name])))
     return rows
 
 
-def _followed(patients: pd.DataFrame, names: list[str], method: str, horizon: Any, source: str) -> pd.DataFrame:
+def _outcomes(patients: pd.DataFrame, names: list[str], timed: bool, source: str) -> pd.DataFrame:
     rows = _covariates(patients, names)
-    timed = method == "cox" or horizon is not None
     require_columns(patients, "status", *["time"] * timed)
     rows["status"] = coded(patients["status"], _STATUS)
     if timed:
-        rows["time"] = amounts(patients["time"], 0, 80, "the follow-up in years (not days or months)", blanks=True)
+        rows["time"] = amounts(patients["time"], 0, 80, "the follow-up in years (not days or months)")
     elif "time" in patients:
         note(f"{source}: the logistic model ignores how long each patient was followed. Give horizon=, or use 'cox'.")
+    return rows
+
+
+def _size(rows: pd.DataFrame) -> tuple[int, float]:
+    """The patients, and their years of follow-up if the model takes them."""
+    return len(rows), rows["time"].sum() if "time" in rows else np.nan
+
+
+def _followed(rows: pd.DataFrame, method: str, horizon: Any, source: str) -> tuple[pd.DataFrame, Account]:
+    account = Account.opened(*_size(rows))
     blank = rows.isna().any(axis=1)
     if blank.any():
         columns = listing(rows.columns[rows.isna().any()])
         note(f"{source}: {plural(blank.sum(), 'patient')} left out for a blank {columns}.")
         rows = rows[~blank]
+        account = account.leaving("patients with a blank left out", *_size(rows))
     if horizon is not None:
         horizon = number("horizon", horizon, 0, 80, above=True)
         lost = (rows["status"] == 0) & (rows["time"] < horizon)
@@ -126,10 +169,12 @@ def _followed(patients: pd.DataFrame, names: list[str], method: str, horizon: An
                 "which overstates the risk of death. The Cox model uses them."
             )
             rows = rows[~lost]
+            account = account.leaving("patients last seen before the horizon left out", *_size(rows))
         rows = rows.assign(status=rows["status"] * (rows["time"] <= horizon), time=rows["time"].clip(upper=horizon))
+        account = account.leaving("follow-up after the horizon left out", *_size(rows))
     if not rows["status"].any():
         raise InputError("nobody died, so there is nothing to estimate. Check the column status: 1 is dead.")
-    return rows.sort_values(list(rows.columns), ignore_index=True)
+    return rows.sort_values(list(rows.columns), ignore_index=True), account
 
 
 def _terms(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
@@ -219,6 +264,9 @@ class LiverPrognosis(Result):
         "se": Term("model", "That logarithm's standard error"),
         "p_value": Term("model", "Wald's test of a ratio of 1"),
         "summary.p_value": Term("model", "The likelihood ratio test of all the covariates together"),
+        "account.cases": Term("count", "Patients"),
+        "account.population": Term("derived", "Their years of follow-up"),
+        "doubts": doubts.DOUBTS,
         "horizon": Term("open", "The years within which deaths were counted"),
         "time": Term("open", "Years since diagnosis"),
         "risk": Term("derived", "The probability of death by then, at age 65 and the reference levels"),
@@ -230,7 +278,7 @@ class LiverPrognosis(Result):
         if not cox and years not in (None, self.summary["horizon"]):
             raise InputError(f"years={years!r} needs the Cox model, or a logistic one fitted with that horizon=.")
         with blaming(source_of(patients, "patients")):
-            rows = _covariates(with_headers(patients, _HEADERS), self.table["term"].unique().tolist())
+            rows = _covariates(_with_roles(patients), self.table["term"].unique().tolist())
             for name, levels in self.table[self.table["term"] != "age"].groupby("term")["level"]:
                 if unseen := set(rows[name].dropna()) - set(levels):
                     raise InputError(f"no patient in the fit had {name} {listing(sorted(unseen))}. Leave those out.")
@@ -265,7 +313,12 @@ class LiverPrognosis(Result):
     def _layers(self) -> list[MapLayer]:
         return []
 
+    def _caveats(self) -> list[str]:
+        return doubts.caveats(_DOUBTS, self.summary)
+
     def _findings(self, names: Names) -> list[str]:
+        if doubts.doubts_of(self.summary):
+            return [str(doubts.NO_FINDING)]
         if not self.summary["p_value"] < 2 * TAIL:
             return [say("No factor is related to death beyond chance.", "死亡との関連が偶然を超える要因はありません。")]
         place = self.table["p_value"].idxmin()

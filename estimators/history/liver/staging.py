@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.history.checks import YES_OR_NO, amounts, coded
+from riskatlas.estimators.history.checks import YES_OR_NO, coded
+from riskatlas.tables.amounts import amounts
 from riskatlas.tables.errors import InputError, listing, plural
 from riskatlas.tables.notes import note
 
@@ -34,10 +35,10 @@ def liver_stage(tumours: Any, diameter_cm: Any, vascular_invasion: Any, nodes: A
         nodes=nodes,
         metastasis=metastasis,
     )
-    count = amounts(found["tumours"], 1, 1000, "the number of tumours", blanks=True)
+    count = amounts(found["tumours"], 1, 1000, "the number of tumours")
     if (count % 1 > 0).any():
         raise InputError(f"tumours {count[count % 1 > 0].iloc[0]:g} is not a whole number. Give the number of tumours.")
-    diameter = amounts(found["diameter_cm"], 0.01, 40, "the largest diameter in cm (not mm)", blanks=True)
+    diameter = amounts(found["diameter_cm"], 0.01, 40, "the largest diameter in cm (not mm)")
     invaded, node, distant = (coded(found[name], YES_OR_NO) for name in ("vascular_invasion", "nodes", "metastasis"))
     adverse = np.column_stack([_exceeds(count, 1), _exceeds(diameter, 2), invaded, node, distant])
 
@@ -72,9 +73,9 @@ def child_pugh(
     found, single = _findings(
         encephalopathy=encephalopathy, ascites=ascites, bilirubin=bilirubin, albumin=albumin, prothrombin=prothrombin
     )
-    bile = amounts(found["bilirubin"], 0, 80, "bilirubin in mg/dl (µmol/l divided by 17.1)", blanks=True)
-    protein = amounts(found["albumin"], 0.5, 8, "albumin in g/dl (g/l divided by 10)", blanks=True)
-    clotting = amounts(found["prothrombin"], 5, 200, "prothrombin activity in percent (not the INR)", blanks=True)
+    bile = amounts(found["bilirubin"], 0, 80, "bilirubin in mg/dl (µmol/l divided by 17.1)")
+    protein = amounts(found["albumin"], 0.5, 8, "albumin in g/dl (g/l divided by 10)")
+    clotting = amounts(found["prothrombin"], 5, 200, "prothrombin activity in percent (not the INR)")
     points = np.column_stack(
         [
             coded(found["encephalopathy"], _ENCEPHALOPATHY),

@@ -17,7 +17,7 @@ SHAPES = {"exponential": 1, "lognormal": 0.7, "weibull": 1.6}
 def test_expected_counts_are_the_reports_integrals(name):
     incidence = pd.DataFrame({"age": ["4-4"], "cases": 1, "population": 1e5})
     screens = pd.DataFrame({"age": [50], "round": 2, "cases": 1, "population": 1e5})
-    model, wait = Model(read_cells(incidence, screens, None, 2, None, None), name), SOJOURNS[name]
+    model, wait = Model(read_cells(incidence, screens, None, 2, None, None)[0], name), SOJOURNS[name]
 
     def over_onsets(kernel, age, start, end):
         return quad(lambda onset: 10 * np.exp(0.06 * onset) * kernel(age - onset), start, end, epsrel=1e-6)[0]
