@@ -14,6 +14,8 @@ from riskatlas.tables.errors import InputError
 from riskatlas.tables.notes import collecting_notes
 
 _JAPANESE = "データ、県、一覧"
+# Set aside, untouched, so that there is room to say that memory has run out.
+_RESERVE_BYTES = 2**24
 
 
 def prepare_streams() -> None:
@@ -28,17 +30,20 @@ def prepare_streams() -> None:
 @contextmanager
 def session() -> Iterator[list[str]]:
     """Collect the notes, and turn bad input, a full disk or too little memory into a message and exit code 2."""
+    reserve = bytes(_RESERVE_BYTES)
     with collecting_notes() as notes:
         try:
             yield notes
-        except InputError as error:
-            _stop(str(error))
         except Exception as error:
+            del reserve
+            # First, since a reader that ran out of memory may have blamed its file.
             if is_out_of_memory(error):
                 _stop(
                     "there is too little memory. Close other programs, or use fewer --workers, fewer outcomes at a "
                     "time, or a machine with more."
                 )
+            if isinstance(error, InputError):
+                _stop(str(error))
             if isinstance(error, OSError) and error.errno in NO_ROOM:
                 place = error.filename or "a temporary file or the redirected output"
                 _stop(f"{place} could not be written ({error.strerror}). Free some space, and try again.")

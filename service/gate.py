@@ -11,6 +11,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from riskatlas.layers.files.failures import is_out_of_memory
 from riskatlas.service.editions import Editions, log
 from riskatlas.service.replies import problem
 from riskatlas.service.settings import HOST, LONGEST_URL, Settings, is_loopback
@@ -50,10 +51,15 @@ class Gate:
             # The server sends no body for HEAD.
             method = "GET" if scope["method"] == "HEAD" else scope["method"]
             await self._app({**scope, "path": path, "method": method, "state": state}, receive, sending)
-        except Exception:
-            log.exception("A request failed.")
+        except Exception as error:
+            if is_out_of_memory(error):
+                log.warning("A request failed for lack of memory.")
+                answer = problem(503, "The service has too little memory for this. Ask for less, or try again later.")
+            else:
+                log.exception("A request failed.")
+                answer = problem(500, "The service failed. Its log has the cause.")
             if not started:
-                await problem(500, "The service failed. Its log has the cause.")(scope, receive, sending)
+                await answer(scope, receive, sending)
 
     def _path(self, raw: bytes) -> str:
         """Routes see each segment still escaped, so that a key may hold a slash or a line break."""

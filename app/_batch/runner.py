@@ -55,7 +55,7 @@ class Runner(ExitStack):
             if (error := future.exception()) is None:
                 self._cache.put(keys[name], future.result())
                 yield name, future.result(), False
-            elif isinstance(error, InputError):
+            elif isinstance(error, InputError) and not is_out_of_memory(error):
                 self._loaded.failed[name] = str(error)
             elif len(self._loaded.jobs) == 1 and self.is_local:
                 raise error

@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
+from riskatlas.layers.files.failures import is_out_of_memory
 from riskatlas.tables.errors import InputError
 
 _CONNECT_SECONDS = 10
@@ -57,7 +58,14 @@ class _Packed:
 
 
 def _unpack_and_run(packed: Any) -> Any:
-    return pickle.loads(packed)()
+    try:
+        return pickle.loads(packed)()
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+    # Only here are the task's arrays freed, which leaves room to send the error back.
+    gc.collect()
+    raise MemoryError
 
 
 def usual_workers() -> int:

@@ -17,7 +17,8 @@ _PAGING_FILE_TOO_SMALL = 1455
 # How libraries that do not raise MemoryError say it.
 _NO_MEMORY = re.compile(
     "bad_alloc|bad allocation|out of memory|(cannot|unable to|failed to|could not) allocate|failed to map segment"
-    "|cannot map zero-fill|can't start new thread|failed to launch worker thread|paging file is too small",
+    "|cannot map zero-fill|can't start new thread|failed to launch worker thread|paging file is too small"
+    "|return without exception set|NULL without setting an exception",
     re.IGNORECASE,
 )
 _PROBE_BYTES = 2**20
@@ -40,7 +41,10 @@ def is_out_of_memory(error: BaseException | None) -> bool:
     while error is not None:
         if isinstance(error, MemoryError) or getattr(error, "winerror", None) == _PAGING_FILE_TOO_SMALL:
             return True
-        if getattr(error, "errno", None) == errno.ENOMEM or _NO_MEMORY.search(str(error)):
+        if getattr(error, "errno", None) == errno.ENOMEM:
+            return True
+        # Our own messages quote the user's text.
+        if not isinstance(error, InputError) and _NO_MEMORY.search(str(error)):
             return True
         error = error.__cause__ or error.__context__
     return False

@@ -8,8 +8,11 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pyarrow.csv
 import pytest
+from serving import assert_problem, client_of, store
 
+import riskatlas as ra
 from riskatlas._batch import cache, workers
 from riskatlas._batch.cache import Cache
 from riskatlas._batch.runner import Runner
@@ -52,6 +55,24 @@ def test_too_little_memory_is_said_plainly_and_the_atlas_stays(tmp_path, monkeyp
     result = run("build", study, "--title", "Another")
     assert (result.exit_code, "too little memory" in result.stderr) == (2, True)
     assert files_in(tmp_path / "atlas") == before
+
+
+def test_a_sound_file_is_not_blamed_for_too_little_memory(tmp_path, monkeypatch):
+    def failing(*_, **__):
+        raise pyarrow.ArrowMemoryError("malloc of size 1048576 failed")
+
+    study = study_file(tmp_path, QUICK, all=counts_for(grid().code))
+    monkeypatch.setattr(pyarrow.csv, "read_csv", failing)
+    result = run("check", study)
+    assert (result.exit_code, "too little memory" in result.stderr) == (2, True), result.output
+
+
+def test_the_service_outlives_too_little_memory(tmp_path, monkeypatch, caplog):
+    with client_of(store(tmp_path, ra.read_regions(grid()))) as client:
+        monkeypatch.setattr("riskatlas.service.pages._draw", lambda *_: bytes(2**60))
+        assert_problem(client.get("/map.html"), 503, "too little memory")
+        assert client.get("/health").json()["status"] == "ok"
+    assert "Traceback" not in caplog.text
 
 
 @pytest.fixture
