@@ -52,7 +52,7 @@ class LifeTable:
 def age_limits(labels: list[str]) -> np.ndarray:
     """Each label's first age and width. Bare numbers are single years, unless all are those of an abridged table."""
     if ages.UNKNOWN in labels or ages.ALL in labels:
-        raise InputError("some rows have no age, or are for all ages. Remove them.")
+        raise InputError("some rows have no age, or are for all ages. Fill in the age, or remove a total.")
     # The usual case, and ages.spans is slow for a hundred of them.
     if all(map(str.isdigit, labels)) and len(labels) > 30:
         return np.array([(int(label), 1) for label in labels])
@@ -94,7 +94,7 @@ def gridded(rows: pd.DataFrame, cohort: bool, source: str) -> LifeTable:
     if repeated.any():
         raise InputError(
             f"rows {listing(rows.index[np.unique(row[repeated])], 10)} repeat or overlap in sex, year and age. "
-            "Keep one row of each; if they are different areas, name that column region."
+            "Keep one row of each; if they are different sexes or areas, add a column sex or region."
         )
     hazards = np.full(shape, np.nan)
     hazards.flat[cells] = rows["hazard"].to_numpy()[row]

@@ -14,7 +14,7 @@ from riskatlas.tables.dates import EXITS, Days, as_dates, patient_days
 from riskatlas.tables.errors import InputError, blaming, listing, plural
 from riskatlas.tables.follow_up import Fault, follow_up
 from riskatlas.tables.headers import with_roles
-from riskatlas.tables.notes import note
+from riskatlas.tables.notes import collecting_notes, note
 from riskatlas.tables.options import Options
 from riskatlas.tables.patient_columns import UNREADABLE, decode
 from riskatlas.tables.text import as_text, fold, is_japanese
@@ -105,7 +105,7 @@ def checked_records(
         require_columns(patients)
         if not isinstance(columns, Mapping | None):
             raise InputError(f"columns={columns!r} cannot be used. Give headers by role, as {{'status': HEADER}}.")
-        patients = _with_own_exit_header(patients)
+        patients = _with_own_exit_header(patients, columns or {})
         earlier = patients.attrs.get("roles", {})
         frame = _with_roles(patients, {role: earlier.get(name, name) for role, name in (columns or {}).items()})
         require_columns(frame, "sex", ("birth_date", "age"), "diagnosis_date", EXITS, ("status", "death_date"))
@@ -161,12 +161,17 @@ def _with_roles(frame: pd.DataFrame, chosen: Mapping[str, str]) -> pd.DataFrame:
     return with_roles(frame, coded.ROLES, coded.KNOWN_HEADERS, chosen)
 
 
-def _with_own_exit_header(patients: pd.DataFrame) -> pd.DataFrame:
-    """`read_table` has one role for the day of death and the last contact, and keeps the header that tells which."""
+def _with_own_exit_header(patients: pd.DataFrame, chosen: Mapping[str, str]) -> pd.DataFrame:
+    """`read_table` reads a date of death as `exit_date`, and keeps the header that it had."""
     header = next(iter(patients.attrs.get("headers", {}).get("exit_date", ())), "")
-    if coded.KNOWN_HEADERS.get(fold(header)) in EXITS[1:] and header not in patients:
-        return patients.rename(columns={"exit_date": header})
-    return patients
+    if coded.KNOWN_HEADERS.get(fold(header)) not in EXITS[1:] or header in patients or "exit_date" in chosen.values():
+        return patients
+    if "exit_date" not in patients or patients["exit_date"].dtype.kind != "M":
+        return patients
+    # Once the user has filled in the days of the living, it is an exit indeed.
+    with collecting_notes():
+        is_filled = not np.isnan(patient_days(patients[["exit_date"]], None, "")["exit_date"].numbers).any()
+    return patients if is_filled else patients.rename(columns={"exit_date": header})
 
 
 def _ages(frame: pd.DataFrame, dates: dict[str, Days], source: str) -> tuple[np.ndarray, np.ndarray]:

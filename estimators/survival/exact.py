@@ -22,7 +22,8 @@ def exact_margins(
     spared = (observed == 1) & (days > start + 1e-6)
     if spared.any():
         members = np.flatnonzero(spared.any(axis=1)[group])
-        at_risk = _fewest_at_risk(cohort.take(members), group[members], len(observed), days, grace, start)
+        stays = (cohort.entry[members], cohort.exit[members])
+        at_risk = _fewest_at_risk(stays, group[members], len(observed), days, grace, start)
         down[spared] = 1 - TAIL ** (1 / np.maximum(at_risk[spared], 1))
     gone = observed == 0
     if gone.any():
@@ -32,16 +33,23 @@ def exact_margins(
 
 
 def _fewest_at_risk(
-    cohort: Cohort, group: np.ndarray, size: int, days: np.ndarray, grace: np.ndarray | float, start: float
+    stays: tuple[np.ndarray, np.ndarray],
+    group: np.ndarray,
+    size: int,
+    days: np.ndarray,
+    grace: np.ndarray | float,
+    start: float,
 ) -> np.ndarray:
     """Up to each of `days`. With late entry the smallest number need not be the last."""
     width = len(days) + 1
 
-    def passed(places: np.ndarray) -> np.ndarray:
+    def passed(limits: np.ndarray, day: np.ndarray) -> np.ndarray:
+        # There are far fewer days than patients.
+        places = np.searchsorted(limits, np.arange(day.max() + 1), "right")[day]
         return np.bincount(group * width + places, minlength=size * width).reshape(size, width).cumsum(axis=1)[:, :-1]
 
-    entered = passed(np.searchsorted(days, cohort.entry, "right"))
-    left = passed(np.searchsorted(days - grace, cohort.exit, "right"))
+    entered = passed(days, stays[0])
+    left = passed(days - grace, stays[1])
     return np.minimum.accumulate(np.where(days > start + 1e-6, entered - left, np.inf), axis=1)
 
 

@@ -228,3 +228,21 @@ def test_other_columns_of_any_type(kind):
         typed = ra.survival(convert(plain), convert(LIFE), **options)
         pd.testing.assert_frame_equal(typed.table, ra.survival(plain, LIFE, **options).table)
     pd.testing.assert_frame_equal(ra.count_cases(convert(plain), icd="C16"), ra.count_cases(plain))
+
+
+def test_a_date_of_death_that_the_user_made_into_an_exit(tmp_path, table):
+    PERSON.assign(death_date=DEATH, status=TRUE.status).to_csv(tmp_path / "p.csv", index=False)
+    patients = ra.read_table(tmp_path / "p.csv")
+    patients["exit_date"] = patients.exit_date.fillna(pd.Timestamp(END))
+    pd.testing.assert_frame_equal(analysed(patients)[0].table, table)
+
+
+@pytest.mark.parametrize("header", ["exit_date", "観察終了日"])
+def test_advice_on_an_exit_that_is_a_last_visit_works(tmp_path, table, header):
+    seen = TEXT.exit_date.mask(TRUE.index == FIRST_DEAD, TEXT.diagnosis_date)
+    PERSON.assign(death_date=DEATH, status=TRUE.status, **{header: seen}).to_csv(tmp_path / "p.csv", index=False)
+    for read in READERS.values():
+        with pytest.raises(ra.InputError, match=r"columns=\{'last_contact': HEADER\}"):
+            analysed(read(tmp_path / "p.csv"))
+        result = analysed(read(tmp_path / "p.csv"), columns={"last_contact": header})[0]
+        pd.testing.assert_frame_equal(result.table, table)
