@@ -1,5 +1,6 @@
 """What every estimator returns, and how it asks to be shown."""
 
+import datetime
 import html
 import math
 from collections.abc import Mapping
@@ -190,4 +191,6 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, np.generic):
         return plain(value.item())
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     return None if value is pd.NA else value

@@ -12,7 +12,7 @@ import riskatlas as ra
 from riskatlas.estimators.language import speaking
 from riskatlas.tables.notes import collecting_notes
 from riskatlas.tables.text import is_japanese
-from support import shared
+from support import grid, run, shared, write_study
 
 LIFE = life_table(range(2000, 2017))
 PATIENTS = simulate(1500)
@@ -196,3 +196,25 @@ def test_real_registries_draw_no_doubt(country):
         for options in ({"by": ["sex", "age"]}, {"age_standard": "icss1"}, {"period": (1999, 2000)}):
             assert ra.survival(patients, life, "pohar_perme", (1, 5, 10), **options).summary["doubts"] == []
     assert not [note for note in notes if "closing" in note or "plausib" in note]
+
+
+def test_a_build_takes_the_advice_and_shows_the_caveat(tmp_path):
+    keys = grid().code
+    write_study(tmp_path, grid(), pd.DataFrame({"code": keys, "cases": 50, "population": 10_000}))
+    DEATHS_ALONE.drop(columns=["exit_date", "status"]).to_csv(tmp_path / "patients.csv", index=False)
+    LIFE.to_csv(tmp_path / "life.csv", index=False)
+    study = tmp_path / "study.toml"
+    files = """
+        regions = 'map.gpkg'
+        counts = 'counts.csv'
+        patients = 'patients.csv'
+        life_table = 'life.csv'
+        skip = ['bym', 'scan', 'tango', 'moran', 'empirical_bayes', 'lifetime_risk']
+    """
+    study.write_text(files)
+    assert "closing_date" in run("build", study, "--out", tmp_path / "atlas").output
+    for closing, is_doubted in (("2015-12-31", False), ("2019-12-31", True)):
+        study.write_text(f"{files}\n[survival]\ntimes = [5, 10]\nclosing_date = {closing}\n")
+        assert run("build", study, "--out", tmp_path / closing).exit_code == 0
+        report = (tmp_path / closing / "report.html").read_text(encoding="utf-8")
+        assert ("No death is recorded" in report) == is_doubted != ("5-year relative survival (Ederer II) is" in report)
