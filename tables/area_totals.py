@@ -123,7 +123,11 @@ def _japanese_totals(areas: pd.DataFrame) -> Totals:
     if is_prefecture.any() and is_divided[is_prefecture].mean() < 0.5:
         return {}
     totals = {}
-    for at, word in enumerate(words):
+    code_list = codes.fillna("").tolist()
+    # A city is a heading only where a ward follows it.
+    may_head = (kinds != "市") | (np.append(kinds[1:], "") == "区")
+    for at in np.flatnonzero(may_head & ~np.isin(kinds, list("区町村"))).tolist():
+        word = words[at]
         sector = next((kind for ending, kind in japan.SECTORS.items() if word.endswith(ending)), None)
         heading = next((kind for ending, kind in japan.HEADINGS.items() if word.endswith(ending)), None)
         if is_prefecture[at] or sector:
@@ -133,7 +137,7 @@ def _japanese_totals(areas: pd.DataFrame) -> Totals:
             stop = at + 1
             while stop < len(words) and kinds[stop] in heading and prefecture[stop] == prefecture[at]:
                 stop += 1
-            covered = _under_heading(at, stop, words, codes.fillna("").tolist() if stop > at + 1 else [])
+            covered = _under_heading(at, stop, words, code_list)
         else:
             continue
         if len(covered):

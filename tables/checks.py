@@ -10,21 +10,33 @@ from riskatlas.tables.errors import InputError
 from riskatlas.tables.subtotals import without_subtotals, without_sum_of_all
 from riskatlas.tables.sums import without_period_totals, without_total_spans, without_totals
 
+Match = Callable[[pd.Series, str], pd.Series]
+
 
 def distinct_rows(
     table: pd.DataFrame,
     source: str,
     strata: Sequence[str] = (),
-    match: Callable[[pd.Series, str], pd.Series] | None = None,
-    *,
-    within: Sequence[str] = (),
+    match: Match | None = None,
 ) -> pd.DataFrame:
     """Normalised, without totals, and with nobody counted twice.
 
-    `match` respells the keys first, since two spellings of one key are a repeat. `within` are columns that tell
-    rows apart without dividing the people, as the date of a report does.
+    `match` respells the keys first, since two spellings of one key are a repeat.
     """
     rows = normalise(without_period_totals(table, source), source=source)
+    rows = without_any_totals(rows, source, strata, match)
+    require_distinct(rows, strata)
+    rows.attrs = table.attrs | {"source": source}
+    return rows
+
+
+def without_any_totals(
+    rows: pd.DataFrame, source: str, strata: Sequence[str], match: Match | None, within: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Of strata, ages, sexes, years and regions, with the keys matched. The rows are normalised.
+
+    `within` are columns that tell rows apart without dividing the people, as the date of a report does.
+    """
     keys = present(rows, (*DIMENSIONS, *strata, *within))
     for column in present(rows, (STRATUM, *strata)):
         if column not in ("region", "age", "sex", "year"):
@@ -32,15 +44,10 @@ def distinct_rows(
     rows = without_total_spans(without_totals(rows, source, keys=keys), source, keys)
     if "region" in rows:
         rows = _regions(rows, present(rows, keys), source, match)
-    rows = rows.reset_index(drop=True)
-    require_distinct(rows, (*strata, *within))
-    rows.attrs = table.attrs | {"source": source}
-    return rows
+    return rows.reset_index(drop=True)
 
 
-def _regions(
-    rows: pd.DataFrame, keys: list[str], source: str, match: Callable[[pd.Series, str], pd.Series] | None
-) -> pd.DataFrame:
+def _regions(rows: pd.DataFrame, keys: list[str], source: str, match: Match | None) -> pd.DataFrame:
     """What is on the map is a region. Anything else may be a total of regions."""
     if match is not None:
         try:

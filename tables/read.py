@@ -253,7 +253,11 @@ def _tidy(table: _Parsed, prints_zeros: bool, options: Options, source: str) -> 
     )
     if not records:
         frame = without_period_totals(frame, source)
+        # Among a report's new cases, a correction is negative.
+        signs = np.sign(frame["cases"].fillna(1)).to_numpy() if is_reports else 1
+        frame = frame.assign(cases=frame["cases"].abs()) if is_reports else frame
         frame = normalise(frame, keyed=False, source=source, date_order=options.date_order)
+        frame = frame.assign(cases=frame["cases"] * signs) if is_reports else frame
         frame = without_area_totals(frame, layout.title, options.map_keys, source)
     frame = _keyed(frame, required=bool(measures) and not records)
     if records:

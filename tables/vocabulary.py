@@ -33,6 +33,7 @@ HEADERS: dict[str, tuple[tuple[str, ...], ...]] = {
             "死亡 罹患数 罹患者数 観測数 観察数 観測値 観測死亡数 観察死亡数 実死亡数 総死亡数 症例数 患者数"
         ),
         _words("count counts events cumulativecount cumulativecases 件数 報告数 累積報告数 累積罹患数"),
+        _words("newcases 追加数 新規報告数"),
     ),
     "expected": (
         ("expected",),

@@ -31,6 +31,10 @@ STEPS = {
     "tumours measured on one day only left out": "測定日が1日だけの腫瘍を除外",
     "age groups with a blank or no age left out": "空欄のある年齢階級と年齢不詳を除外",
     "ages outside min_age and max_age left out": "指定した年齢範囲外を除外",
+    "repeated rows left out": "重複行を除外",
+    "withheld counts at the middle of their range": "秘匿された件数を範囲の中央値で算入",
+    "superseded or incomplete reports": "更新された報告・不完全な報告を除外",
+    "periods without their first report": "初回報告のない期間を除外",
     ANALYSED: "解析対象",
 }
 # Sums of person-years differ by this share with the order of adding.

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.completeness import COLUMNS
-from riskatlas.estimators.time.panel import with_usual_headers
 from riskatlas.tables.counts import require_columns, source_of
 from riskatlas.tables.errors import InputError, blaming, listing
-from riskatlas.tables.labels import year_label, years_of
+from riskatlas.tables.headers import with_roles
+from riskatlas.tables.labels import years_of
 from riskatlas.tables.notes import note
-from riskatlas.tables.text import as_text, loose_key, parse_cells
+from riskatlas.tables.periods import period_column
+from riskatlas.tables.text import as_text, loose_key
 
 
 def adjusted_counts(
@@ -23,9 +24,10 @@ def adjusted_counts(
             raise InputError(
                 f"the reports are by {summary['unit']}, and counts are by year. Add the reports up by year."
             )
-        usual = with_usual_headers(counts)
+        require_columns(counts)
+        usual = with_roles(counts, ("year", "cases", "population", "expected"))
         require_columns(usual, "year", "cases", ("population", "expected"))
-        period, labels = pd.factorize(parse_cells(usual["year"], year_label))
+        period, labels = pd.factorize(period_column(usual["year"], source))
         spans = [years_of(label) for label in labels]
         years = np.arange(min(span.start for span in spans), max(span.stop for span in spans))
         _require_reported(years, totals["year"], source)
@@ -34,6 +36,8 @@ def adjusted_counts(
         if "region" in usual and "region" in table:
             region, keys = pd.factorize(usual["region"], use_na_sentinel=False)
             shares = _by_region(table, [as_text(key) for key in keys], years, whole, summary["sigma"] or 0, source)
+    if summary.get("implausible"):
+        note(f"{source}: adjusted by a completeness that no registry could have. Correct the reports first.")
     by_span = np.stack([shares[:, np.isin(years, span)].mean(axis=1) for span in spans], axis=1)
     return counts.assign(**dict(zip(COLUMNS, by_span[region, period].T, strict=True)))
 

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.time.delay.chain_ladder import ChainLadder
+from riskatlas.estimators.time.delay.cumulative import KINDS
 from riskatlas.estimators.time.delay.geometric import Geometric
+from riskatlas.estimators.time.delay.last_look import CAUSES, implausible
 from riskatlas.estimators.time.delay.pattern import Growth, Pattern
 from riskatlas.estimators.time.delay.pooled import Pooled
 from riskatlas.estimators.time.delay.prediction import NO_PRIOR, Final, course_prior, final_counts
@@ -29,10 +31,11 @@ def delay(
     method: str = "pooled",
     max_delay: float | None = None,
     seed: int = 0,
+    rows: str | None = None,
 ) -> Delay:
     """Each period's final count, with 95% prediction limits, from the way counts have grown between reports.
 
-    `reports` has `year`, `report_year` and `cases`, which is cumulative. Periods may be years, quarters, months,
+    `reports` has `year`, `report_year` and `cases`, cumulative or new. Periods may be years, quarters, months,
     days or plain numbers. A `report_date` column gives uneven dates of collection. With `region`, each area's
     completeness is smoothed over its neighbours in `regions`. `.adjust(counts)` carries the result to other analyses.
 
@@ -44,6 +47,10 @@ def delay(
     max_delay
         The delay, in periods, at which a count is final. By default there is none, unless the reports of old
         periods all stop at one delay; then "pooled" takes that.
+    rows
+        What the rows hold, where they do not show it. "new": each report's additions. "cumulative": running totals.
+        "changed": running totals, with no row where nothing changed. "collected": running totals, with no row
+        only where nothing was collected.
 
     >>> cases = 15589 + 90 * (1 - 0.76762 ** np.arange(13)) / (1 - 0.76762)
     >>> reports = pd.DataFrame({"year": 2003, "report_year": range(2003, 2016), "cases": cases})
@@ -52,13 +59,15 @@ def delay(
     """
     require_choice("method", method, METHODS)
     require_seed(seed)
+    if rows is not None:
+        require_choice("rows", rows, KINDS)
     if max_delay is not None and (isinstance(max_delay, bool) or not isinstance(max_delay, Real) or not max_delay > 0):
         raise InputError(f"max_delay={max_delay!r} cannot be used. Give a positive number of periods.")
     if regions is not None:
         from riskatlas.geo.regions import require_regions
 
         require_regions(regions)
-    data = read_reports(reports, regions)
+    data = read_reports(reports, regions, rows)
     last = _last_delay(data, method, max_delay)
     pattern = _pattern(data, method, last, seed)
 
@@ -76,8 +85,25 @@ def delay(
             totals[["upper", "adjusted"]].max(axis=1),
         )
     triangle, convergence = _history(data, pattern)
+    if data.rows["margin"].any():
+        totals = _within_ranges(totals, np.bincount(data.latest["period"], data.latest["margin"]))
+        table = _within_ranges(table, table.pop("margin").to_numpy()) if data.by_region else totals
     summary |= _summary(data, pattern, totals)
-    return Delay(table, summary, totals, _development(data, pattern), triangle, convergence)
+    if cause := implausible(totals, data.unit, np.bincount(data.latest["period"]), len(data.edges) - 1):
+        summary["implausible"] = cause
+        note(f"{data.source}: the adjusted counts should not be used. {CAUSES[cause].english}")
+    development = _development(data, pattern)
+    return Delay(table, summary, totals, development, triangle, convergence, account=data.account.frame())
+
+
+def _within_ranges(table: pd.DataFrame, margin: np.ndarray) -> pd.DataFrame:
+    """Where the latest count is withheld, the limits allow for any count in its range."""
+    reach = margin / table["completeness"]
+    return table.assign(
+        reported=table["reported"].mask(margin > 0),
+        lower=(table["lower"] - reach).clip(lower=0),
+        upper=table["upper"] + reach,
+    )
 
 
 def _last_delay(data: Reports, method: str, max_delay: float | None) -> float:
@@ -172,6 +198,8 @@ def _by_region(
     final = final_counts(reported, added, removed, lateness.dispersion, prior)
     shared = np.hypot(added.size * common.spread, removed.sd)
     columns = _columns(reported, final) | {"completeness_shared_se": shared, "delay": data.latest["delay"].to_numpy()}
+    if data.rows["margin"].any():
+        columns["margin"] = data.latest["margin"].to_numpy()
     found = pd.DataFrame(columns, pd.MultiIndex.from_arrays([data.keys[region], _years(data)[period]]))
     keys = data.keys if regions is None else regions.keys
     rows = pd.MultiIndex.from_product([keys, _years(data)], names=["region", "year"])

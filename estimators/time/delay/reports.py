@@ -10,10 +10,13 @@ import pandas as pd
 from scipy import sparse
 
 from riskatlas.estimators.areas import nothing_to_estimate
-from riskatlas.tables.checks import distinct_rows
-from riskatlas.tables.counts import STRATUM, add_up, normalise, present, require_columns, source_of
-from riskatlas.tables.errors import InputError, blaming, listing, plural
-from riskatlas.tables.headers import header_role
+from riskatlas.estimators.inputs.account import Account
+from riskatlas.estimators.time.delay.absent import with_absent_rows
+from riskatlas.estimators.time.delay.cumulative import SERIES, are_new_cases, over_parts, running_totals
+from riskatlas.estimators.time.delay.rows import checked_reports, named
+from riskatlas.tables.counts import present, require_columns, source_of
+from riskatlas.tables.errors import InputError, blaming, listing
+from riskatlas.tables.headers import with_roles
 from riskatlas.tables.notes import note
 from riskatlas.tables.periods import Period, period_labels
 
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
 
 MOST_PERIODS = 2000
 MOST_DELAYS = 4000
+_ROLES = ("year", "report_year", "report_date", "cases", "age", "sex")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +39,9 @@ class Reports:
     # The regions with data, sorted; [""] for one population.
     keys: pd.Index
     by_region: bool
-    # `region`, `period`, `delay` and `cases`, sorted.
+    # `region`, `period`, `delay`, the cumulative `cases`, and the `margin` either way of a withheld one; sorted.
     rows: pd.DataFrame
+    account: Account
 
     @cached_property
     def latest(self) -> pd.DataFrame:
@@ -104,90 +109,102 @@ def overlaps(start: np.ndarray, end: np.ndarray, edges: np.ndarray) -> sparse.co
     return sparse.coo_array((covered / np.diff(edges)[band], (step, band)), (len(start), len(edges) - 1))
 
 
-def read_reports(reports: pd.DataFrame, regions: "Regions | None") -> Reports:
+def read_reports(reports: pd.DataFrame, regions: "Regions | None", kind: str | None = None) -> Reports:
+    """`kind` is one of `cumulative.KINDS`, or None to judge by the rows."""
     source = source_of(reports, "reports")
     with blaming(source):
-        table = _with_usual_headers(reports)
+        require_columns(reports)
+        table = with_roles(reports, _ROLES)
+        table = table if table.index.is_unique else table.reset_index(drop=True)
         require_columns(table, "year", ("report_year", "report_date"), "cases")
         columns = present(table, ("year", "report_year", "report_date"))
-        table = table.assign(
-            **dict(zip(columns, period_labels([table[c] for c in columns], None, source), strict=True))
+        labels = period_labels([table[column] for column in columns], None, source)
+        rows, account = checked_reports(
+            table.assign(**dict(zip(columns, labels, strict=True))), columns, regions, source
         )
-        rows = _distinct(table, columns, regions, source)
+        if not (rows["cases"] > 0).any():
+            _require_not_negative(rows, columns)
+            raise nothing_to_estimate(source)
         unit, times, rows["delay"] = _delays(rows, columns[-1])
-        codes, keys = pd.factorize(rows["region"], sort=True)
-        rows = rows.assign(
-            region=codes, period=_looked_up(rows["year"], {label: at for at, label in enumerate(times.index)})
+        rows, keys, delays = _in_order(rows, times, columns)
+
+        kind = kind or ("new" if are_new_cases(rows, source) else "cumulative")
+        prints_zeros = bool((rows.drop_duplicates(SERIES)["cases"] == 0).any())
+        if kind == "new":
+            rows = running_totals(rows)
+        _require_not_negative(rows, columns, "the running total" if kind == "new" else "the cumulative count")
+        rows = over_parts(_one_a_date(rows, columns[1], kind, source), kind in ("new", "changed"))
+        rows = with_absent_rows(rows, delays, keys, kind, prints_zeros, source).dropna(subset="cases")
+        latest = rows.drop_duplicates(["region", "period"], keep="last")["cases"].sum()
+        account = account.leaving("superseded or incomplete reports", latest)
+        if kind == "new":
+            rows = _without_unknown_starts(rows, times, source)
+            latest = rows.drop_duplicates(["region", "period"], keep="last")["cases"].sum()
+            account = account.leaving("periods without their first report", latest)
+
+        region, regions_left = pd.factorize(rows["region"], sort=True)
+        period, periods_left = pd.factorize(rows["period"], sort=True)
+        rows = rows.assign(region=region, period=period).drop(columns="report").reset_index(drop=True)
+        times = times.iloc[periods_left]
+        found = Reports(
+            source,
+            unit,
+            times.index.to_numpy(object),
+            times.to_numpy(),
+            keys[regions_left],
+            "region" in table,
+            rows,
+            account,
         )
-        rows = _one_a_date(rows, columns[1], source)
-        found = Reports(source, unit, times.index.to_numpy(object), times.to_numpy(), keys, "region" in table, rows)
-        _require_cumulative(found)
+        if found.steps.empty:
+            raise InputError(
+                "each period has been reported only once, so nothing shows how its count grows. "
+                "Give the counts of at least two collections."
+            )
     return found
 
 
-def _with_usual_headers(reports: pd.DataFrame) -> pd.DataFrame:
-    require_columns(reports)
-    roles = {header: found[0] for header in reports.columns if (found := header_role(str(header)))}
-    for role in ("year", "report_year", "report_date", "cases", "age", "sex"):
-        synonyms = [header for header in roles if roles[header] == role]
-        if role not in reports and len(synonyms) == 1:
-            reports = reports.rename(columns={synonyms[0]: role})
-    return reports if reports.index.is_unique else reports.reset_index(drop=True)
+def _in_order(rows: pd.DataFrame, times: pd.Series, columns: list[str]) -> tuple[pd.DataFrame, pd.Index, np.ndarray]:
+    """The rows with places for labels, the regions' keys, and the delay of each period at each report."""
+    region, keys = pd.factorize(rows["region"], sort=True)
+    period = _looked_up(rows["year"], {label: at for at, label in enumerate(times.index)})
+    dates, report = np.unique((times.to_numpy()[period] + rows["delay"].to_numpy()).round(4), return_inverse=True)
+    # The rows' own delays stand, so that rounding cannot make one delay into two.
+    delays = (dates - times.to_numpy()[:, None]).round(6)
+    own = np.unique(rows["delay"])
+    nearest = own[np.searchsorted((own[1:] + own[:-1]) / 2, delays)]
+    delays = np.where(np.abs(delays - nearest) < 2e-4, nearest, delays)
+    edition = rows[columns[1]]
+    rank = _looked_up(edition, {label: Period.of(label).time("day") for label in edition.unique()})
+    rows = rows.assign(key=rows["region"], region=region, period=period, report=report)
+    return rows.iloc[np.lexsort((rank, report, period, rows["part"], region))].reset_index(drop=True), keys, delays
 
 
-def _distinct(table: pd.DataFrame, periods: list[str], regions: "Regions | None", source: str) -> pd.DataFrame:
-    """One row for each region, period and report, with a count."""
-    # A model's series need not be whole, so the counts are checked as any other amount is.
-    try:
-        checked = normalise(table[[*present(table, ("region",)), "cases"]].rename(columns={"cases": "expected"}))
-    except InputError as error:
-        raise InputError(str(error).replace(": expected '", ": cases '")) from None
-    rows = table.reset_index(drop=True).assign(cases=checked["expected"], region=checked.get("region", ""))
-    if regions is not None and "region" in table:
-        rows["region"] = regions._match(rows["region"], source)
-    keys = ["region", *periods]
-    if divided := present(rows, ("age", "sex")):
-        rows[STRATUM] = rows[periods[0]].str.cat(rows[periods[1:]], sep=" / ")
-        parts = rows[[*present(table, ("region",)), *divided, STRATUM, "cases"]]
-        sums = add_up(
-            distinct_rows(parts.rename(columns={STRATUM: "report"}), source, within=["report"]).rename(
-                columns={"report": STRATUM}
-            ),
-            present(parts, ("region", STRATUM)),
-        )
-        rows = sums.merge(rows[[STRATUM, *periods]].drop_duplicates()).assign(region=sums.get("region", ""))
-        note(f"{source}: the reports were added up over {listing(divided)}, so all share one completeness.")
-    elif rows.duplicated(keys).any():
-        rows = _without_repeats(rows, keys)
-    if (blank := rows["cases"].isna()).any():
-        note(f"{source}: {plural(blank.sum(), 'report')} with a blank count left out: {_named(rows[blank], keys)}.")
-    if not rows["cases"].sum():
-        raise nothing_to_estimate(source)
-    return rows.loc[~blank, [*keys, "cases"]]
+def _require_not_negative(rows: pd.DataFrame, columns: list[str], what: str = "the count") -> None:
+    if (negative := rows["cases"] < 0).any():
+        where = named(rows[negative], [*present(rows, ("key", "region"))[:1], *columns])
+        raise InputError(f"{what} is negative at {where}. Correct it, or leave the cell blank if it is not known.")
 
 
-def _without_repeats(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Two collections of one date say the same thing twice; any other repeat is a fault."""
-    distinct = rows.drop_duplicates([*keys, "cases"])
-    repeated = distinct[distinct.duplicated(keys, keep=False)]
-    if len(repeated):
-        others = repeated.columns.drop([*keys, "cases"])
-        telling = [column for column in others if not repeated.duplicated([*keys, column]).any()]
-        raise InputError(
-            f"several rows have the same period and report, and different counts: {_named(repeated, keys)}. "
-            + (f"They differ in {listing(telling, 3)}: keep one value of it." if telling else "Keep one of each.")
-        )
-    note(f"{source_of(rows, 'reports')}: {plural(len(rows) - len(distinct), 'repeated row')} counted once.")
-    return distinct
+def _without_unknown_starts(rows: pd.DataFrame, times: pd.Series, source: str) -> pd.DataFrame:
+    """New cases give no total for a period whose first cases came before the reports begin."""
+    first = rows.groupby("period")["delay"].min()
+    totals = rows.drop_duplicates(["region", "period"], keep="last").groupby("period")["cases"].sum()
+    is_older = np.logical_and.accumulate(first.diff(-1) > 0) & (rows.groupby("period")["report"].min() == 0)
+    # A first report may hold all that came before it, and then the count is like the others'.
+    partial = first.index[is_older & (totals < totals[~is_older].head(3).mean() / 2)]
+    if partial.empty:
+        return rows
+    note(
+        f"{source}: the reports begin after most cases of {listing(times.index[partial], 8)} had come in, so those "
+        "periods were left out. To keep them, give cumulative counts."
+    )
+    return rows[rows["period"] > partial.max()]
 
 
 def _looked_up(labels: pd.Series, values: Mapping[str, float]) -> np.ndarray:
     codes, distinct = pd.factorize(labels)
     return np.array([values[label] for label in distinct])[codes]
-
-
-def _named(rows: pd.DataFrame, keys: list[str]) -> str:
-    return listing((" / ".join(filter(None, row)) for row in rows[keys].drop_duplicates().to_numpy()), 5)
 
 
 def _delays(rows: pd.DataFrame, report: str) -> tuple[str, pd.Series, np.ndarray]:
@@ -203,40 +220,16 @@ def _delays(rows: pd.DataFrame, report: str) -> tuple[str, pd.Series, np.ndarray
     delays = (_looked_up(rows[report], reported) - _looked_up(rows["year"], times.to_dict())).round(6)
     if (delays < 0).any():
         raise InputError(
-            f"some periods are reported before they began: {_named(rows[delays < 0], ['year', report])}. "
+            f"some periods are reported before they began: {named(rows[delays < 0], ['year', report])}. "
             f"{report} is when the count was collected, not the delay; write it as the periods are, or as a date."
         )
     return unit, times, delays
 
 
-def _one_a_date(rows: pd.DataFrame, edition: str, source: str) -> pd.DataFrame:
-    """Of two editions that were collected together, the later stands."""
-    keys = ["region", "period", "delay"]
-    rank = _looked_up(rows[edition], {label: Period.of(label).time("day") for label in rows[edition].unique()})
-    rows = rows.iloc[np.lexsort((rank, *(rows[key] for key in reversed(keys))))]
-    if (twice := rows.duplicated(keys, keep="last")).any():
+def _one_a_date(rows: pd.DataFrame, edition: str, kind: str, source: str) -> pd.DataFrame:
+    """Of two editions that were collected together, the later's running total stands."""
+    twice = rows.duplicated([*SERIES, "report"], keep="last")
+    if twice.any() and kind != "new":
         editions = listing(sorted(rows.loc[twice, edition].unique()), 5)
         note(f"{source}: the report of {editions} has the same date as the next one, which stands for both.")
-    return rows.loc[~twice, [*keys, "cases"]].reset_index(drop=True)
-
-
-def _require_cumulative(reports: Reports) -> None:
-    steps, rows = reports.steps, reports.rows
-    if steps.empty:
-        raise InputError(
-            "each period has been reported only once, so nothing shows how its count grows. "
-            "Give the counts of at least two collections."
-        )
-    falls = (steps["before"] - steps["after"]).clip(lower=0)
-    if falls.sum() > max(0.15 * steps["before"].sum(), 5):
-        raise InputError(
-            "the counts mostly fall from one report to the next, as additions would. "
-            "Give each report's cumulative count: all the period's cases known by then."
-        )
-    first = rows.drop_duplicates(["region", "period"])
-    late = first[first["delay"] > first.groupby("period")["delay"].transform("min")]
-    if len(late):
-        note(
-            f"{reports.source}: {listing(reports.keys[late['region'].unique()], 6)} lack early reports that other "
-            "regions have. These were taken as not collected; if they had no cases, add the rows, with 0."
-        )
+    return rows[~twice].reset_index(drop=True)

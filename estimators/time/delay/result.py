@@ -12,6 +12,7 @@ from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.limits import Z
 from riskatlas.estimators.result import MapLayer, Names, Result, Series
 from riskatlas.estimators.time.delay.adjust import adjusted_counts
+from riskatlas.estimators.time.delay.last_look import CAUSES
 from riskatlas.tables.periods import Period
 
 if TYPE_CHECKING:
@@ -75,6 +76,7 @@ class Delay(Result):
         "ratio": Term("model", "The geometric series' ratio of one addition to the one before"),
         "unit": Term("open", "The kind of period: year, quarter, month, day or number"),
         "max_delay": Term("open", "The delay at which a count is taken to be final, if any"),
+        "implausible": Term("open", "Why no registry could have these final counts, if so"),
         "periods": Term("open", "The number of periods"),
         "dispersion": Term("model", "The variance of the late cases over their mean"),
         "sigma": Term("model", "The standard deviation between regions of the log growth still to come"),
@@ -136,6 +138,13 @@ class Delay(Result):
         summary, year = self.summary, self.summary["year"]
         if summary["completeness"] is None:
             return [say("The completeness cannot be shown.", "報告の充足率は表示できません。")]
+        if summary.get("implausible"):
+            return [
+                say(
+                    "The reports give final counts that no registry could have, so none is stated.",
+                    "この報告からは現実的でない最終件数が得られたため、推定結果は示しません。",
+                )
+            ]
         share = f"{summary['completeness']:.1%}"
         headline = say(
             f"The count for {year} is an estimated {share} of what it will finally be.",
@@ -159,6 +168,10 @@ class Delay(Result):
                 )
             )
         return findings + self._regional_finding(names)
+
+    def _caveats(self) -> list[str]:
+        cause = CAUSES.get(self.summary.get("implausible", ""))
+        return [*super()._caveats(), *([str(cause)] if cause else [])]
 
     @property
     def _suffix(self) -> str:
