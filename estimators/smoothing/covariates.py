@@ -6,11 +6,14 @@ from scipy.special import stdtrit
 
 from riskatlas.estimators.areas import Areas
 from riskatlas.estimators.limits import TAIL
+from riskatlas.geo.keys import on_map
 from riskatlas.geo.regions import Regions
+from riskatlas.tables.amounts import as_numbers
 from riskatlas.tables.counts import source_of
 from riskatlas.tables.errors import InputError, listing, plural
+from riskatlas.tables.missing_codes import missing_codes
 from riskatlas.tables.notes import note
-from riskatlas.tables.text import as_text
+from riskatlas.tables.text import parse_cells
 
 INTERCEPT = "intercept"
 MOST_COVARIATES = 50
@@ -32,22 +35,45 @@ def covariate_values(counts: pd.DataFrame, regions: Regions, keys: pd.Index, nam
     table = counts if name in counts else regions._frame
     if name not in table or name == "geometry":
         raise InputError(f"there is no column '{name}' to use as a covariate; the columns are {listing(counts)}.")
-    values = pd.to_numeric(table[name], errors="coerce").astype(float)
-    words = table[name][values.isna() & (table[name].map(as_text) != "")]
+    spelled = parse_cells(table["region"], str)
+    # Rows that total other regions are on no map.
+    inside = on_map(spelled, regions._frame).to_numpy()
+    values, unreadable = as_numbers(table[name][inside])
+    words = table[name][inside][unreadable]
     if len(words):
         raise InputError(
             f"the covariate '{name}' has values that are not numbers, such as '{words.iloc[0]}'. "
             "Give each category but one a column of 0 and 1."
         )
-    by_region = values.groupby(regions._match(table["region"].map(as_text), source_of(counts)).to_numpy())
+    by_region = values.groupby(regions._match(spelled[inside], source_of(counts)).to_numpy())
     least, most = by_region.min().reindex(keys), by_region.max().reindex(keys)
     if not np.isfinite(least + most).all():
         absent = listing(keys[~np.isfinite(least + most)])
         raise InputError(f"the covariate '{name}' is missing for {absent}. Fill it in, or leave those regions out.")
+    _require_no_codes(least, most, name, source_of(table))
     if (least != most).any():
         varying = listing(keys[least != most])
         raise InputError(f"the covariate '{name}' differs between the rows of {varying}. Give one value a region.")
     return least.to_numpy()
+
+
+def _require_no_codes(least: pd.Series, most: pd.Series, name: str, source: str) -> None:
+    sure, doubtful = missing_codes(np.append(least, most[most != least]))
+
+    def found(codes: list[float]) -> str:
+        where = listing(least.index[least.isin(codes) | most.isin(codes)], 10)
+        return f"the covariate '{name}' is {listing(f'{code:.12g}' for code in codes)} for {where}"
+
+    if sure:
+        raise InputError(
+            f"{found(sure)}. Beside its other values, that is a code for a missing value. Fill it in, or leave those "
+            "regions out. If it is a real value, add 0.001 to it."
+        )
+    if doubtful:
+        note(
+            f"{source}: {found(doubtful)}, which was used as a value. If it is a code for a missing value, "
+            "fill it in, or leave those regions out."
+        )
 
 
 def _require_independent(columns: np.ndarray, names: list[str]) -> None:
