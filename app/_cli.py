@@ -79,6 +79,9 @@ def _build_or_check(
     name: Annotated[str | None, _column("The boundaries' names.")] = None,
     layer: Annotated[str | None, Option(help="The boundary file's layer, if it has several.")] = None,
     crs: Annotated[str | None, Option(help="The boundaries' coordinate system, such as EPSG:6668.")] = None,
+    tolerance: Annotated[
+        float, Option(help="Polygons within this distance are neighbours.", metavar="METRES", min=0)
+    ] = 1.0,
     encoding: Annotated[str | None, Option(help="The encoding of files that are not Unicode, such as cp932.")] = None,
     column: Annotated[
         list[str] | None, Option(help="A column of a table, such as cases=死亡数.", metavar="ROLE=HEADER")

@@ -1,6 +1,7 @@
 """Which columns of a boundary file are its key and name, and which region a table's key means."""
 
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Collection, Iterable
 from itertools import permutations
 
 import geopandas as gpd
@@ -12,6 +13,8 @@ from riskatlas.tables.errors import InputError, listing, option, plural
 from riskatlas.tables.headers import header_role
 from riskatlas.tables.notes import note
 from riskatlas.tables.text import as_text, fold, looks_numeric, loose_key, parse_cells
+
+_WITH_CHECK_DIGIT = re.compile(r"(\d{4,})-?[\dx]")
 
 
 def attribute_texts(frame: gpd.GeoDataFrame) -> dict[str, pd.Series]:
@@ -39,6 +42,8 @@ def find_key(texts: dict[str, pd.Series], counts: pd.DataFrame | None) -> str:
     keys = pd.Series(dtype="str") if counts is None else counts["region"].drop_duplicates().map(as_text)
     wanted = plain_codes(keys)
     found = {column: len(wanted & plain_codes(cells)) if wanted else 0 for column, cells in texts.items()}
+    for column, cells in texts.items() if 2 * max(found.values(), default=0) < len(wanted) else ():
+        found[column] = max(found[column], len(_by_last_digit(keys, cells[cells != ""].unique())))
     coded = _best_headers(texts, "region")
     # Counts by name do not make the names the key, where the map has codes: names recur.
     by_name = len(keys) > 0 and not keys.str.contains(r"\d").any() and not any(found[column] for column in coded)
@@ -98,19 +103,42 @@ def _lookup(
     }
 
 
-def _by_code(strangers: pd.Index, known: pd.Index) -> dict[str, str]:
+def _stems(codes: Collection[str]) -> dict[str, str]:
+    """Codes by what is left without their last character, if that alone tells them apart, as with a check digit."""
+    found = [(match[1], code) for code in codes if (match := _WITH_CHECK_DIGIT.fullmatch(loose_key(code)))]
+    stems = dict(found)
+    return stems if len(stems) == len(found) else {}
+
+
+def _by_last_digit(keys: Collection[str], known: Collection[str]) -> dict[str, str]:
+    """One side has a check digit of any country's kind, and the other leaves it off. Nearly all must agree."""
+    stems = _stems(known)
+    longer_map = {key: stems[loose_key(key)] for key in keys if loose_key(key) in stems}
+    plain = {loose_key(key): key for key in known}
+    longer_table = {key: plain[stem] for stem, key in _stems(keys).items() if stem in plain}
+    found = max(longer_map, longer_table, key=len)
+    return found if len(found) >= max(2, 0.8 * min(len(keys), len(known))) else {}
+
+
+def _by_code(strangers: pd.Index, known: pd.Index, all_strange: bool) -> dict[str, str]:
+    """Unless `all_strange`, some keys match as they are, so that a key with a digit too few is a slip."""
     # One code in ten has a valid last digit by chance, so check digits count only where nearly all have one.
     checked = any(np.mean([len(_code_spellings(key)) > 1 for key in side]) > 0.8 for side in (strangers, known))
     found = _lookup(
         strangers, _code_spellings if checked else lambda key: [loose_key(key)], [(key, key) for key in known]
     )
-    return {text: min(keys) for text, keys in found.items() if len(keys) == 1}
+    spelled = {text: min(keys) for text, keys in found.items() if len(keys) == 1}
+    return (
+        max(spelled, _by_last_digit(strangers, known), key=len)
+        if all_strange and 2 * len(spelled) < len(strangers)
+        else spelled
+    )
 
 
 def respell(keys: pd.Series, known: pd.Index) -> pd.Series:
     """`keys` as `known` spells them, where it has them."""
     strangers = pd.Index(keys.unique()).difference(known, sort=False)
-    found = _by_code(strangers, known) if len(strangers) else {}
+    found = _by_code(strangers, known, len(strangers) == keys.nunique()) if len(strangers) else {}
     return parse_cells(keys, lambda key: found.get(key, key)) if found else keys
 
 
@@ -129,7 +157,7 @@ def match_keys(keys: pd.Series, frame: pd.DataFrame, source: str) -> pd.Series:
     strangers = pd.Index(keys.unique()).difference(known, sort=False)
     if strangers.empty:
         return keys
-    coded = _by_code(strangers, known)
+    coded = _by_code(strangers, known, len(strangers) == keys.nunique())
     words = [text for text in strangers if text not in coded and not looks_numeric(text)]
     named = _by_name(words, frame) if words else {}
     shared = [f"{name} ({listing(sorted(found), 4)})" for name, found in named.items() if len(found) > 1]
@@ -139,10 +167,12 @@ def match_keys(keys: pd.Series, frame: pd.DataFrame, source: str) -> pd.Series:
         )
     found = coded | {name: min(keys) for name, keys in named.items() if keys}
     if len(found) < len(strangers):
+        lost = strangers.difference(list(found), sort=False)
         raise InputError(
-            f"no region of the map has these keys: {listing(strangers.difference(list(found), sort=False), 50)}. The "
-            f"map's keys look like {listing(known[:3])}. Correct or remove those rows, or choose the map's key with "
-            f"{option('key')}. If they are areas of another year, give --crosswalk (apply_crosswalk)."
+            f"no region of the map has these keys: {listing(lost, 50)}. The "
+            f"map's keys look like {listing(known[:3])}.{_last_digit_hint(lost, known)} Correct or remove those "
+            f"rows, or choose the map's key with {option('key')}. "
+            "If they are areas of another year, give --crosswalk (apply_crosswalk)."
         )
     for matched, how in (
         (coded, "apart from leading zeros, check digits, decimals or letter case"),
@@ -155,6 +185,12 @@ def match_keys(keys: pd.Series, frame: pd.DataFrame, source: str) -> pd.Series:
                 f"such as {example} for {found[example]}."
             )
     return parse_cells(keys, lambda key: found.get(key, key))
+
+
+def _last_digit_hint(lost: pd.Index, known: pd.Index) -> str:
+    differ = lost.isin(known.str[:-1]) | lost.str[:-1].isin(known)
+    hint = " They differ from the map's by a last digit, but not one to one or not in every row."
+    return hint if (differ & (lost.str.len() > 3)).all() else ""
 
 
 def on_map(keys: pd.Series, frame: pd.DataFrame) -> pd.Series:

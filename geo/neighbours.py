@@ -1,5 +1,7 @@
 """Who borders whom, as a symmetric sparse matrix in the order of the shapes."""
 
+from itertools import count
+
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -13,6 +15,11 @@ from riskatlas.tables.errors import listing, plural
 from riskatlas.tables.notes import note
 
 _METRES_PER_DEGREE = 111_195
+# A gap, unlike a strait, is narrow beside the regions and runs along much of an outline.
+_GAP_WIDTH = 0.02
+_GAP_WIDTH_AMONG_ISLANDS = 0.25
+_GAP_LENGTH = 0.2
+_OUTLINE_POINTS = 24
 
 
 def adjacency_from_pairs(first: np.ndarray, second: np.ndarray, size: int) -> sparse.csr_array:
@@ -31,6 +38,7 @@ def find_neighbours(frame: gpd.GeoDataFrame, tolerance_m: float, link_islands: b
         first, second = _triangulation(shapes, frame.crs)
     else:
         first, second = _contiguity(shapes, frame.crs, tolerance_m)
+        _note_gaps(shapes, adjacency_from_pairs(first, second, len(shapes)), labels, frame.crs)
     islands = np.setdiff1d(np.arange(len(shapes)), np.concatenate([first, second]))
     if len(islands) and len(shapes) > 1:
         if link_islands:
@@ -55,7 +63,7 @@ def region_labels(frame: gpd.GeoDataFrame) -> np.ndarray:
 
 def _contiguity(shapes: np.ndarray, crs: CRS, tolerance_m: float) -> tuple[np.ndarray, np.ndarray]:
     """The neighbours of libpysal's fuzzy contiguity, without the seconds that it takes to import and to buffer."""
-    reach = tolerance_m / (_METRES_PER_DEGREE if is_geodesic(crs) else crs.axis_info[0].unit_conversion_factor)
+    reach = tolerance_m / _metres(crs)
     boxes = shapely.box(*(shapely.bounds(shapes) + np.array([-reach, -reach, reach, reach])).T)
     first, second = shapely.STRtree(shapes).query(boxes)
     first, second = first[first < second], second[first < second]
@@ -63,6 +71,41 @@ def _contiguity(shapes: np.ndarray, crs: CRS, tolerance_m: float) -> tuple[np.nd
     near = np.isin(first * len(shapes) + second, _sharing_a_vertex(shapes))
     near[~near] = shapely.dwithin(shapes[first[~near]], shapes[second[~near]], reach)
     return first[near], second[near]
+
+
+def _metres(crs: CRS) -> float:
+    """In one unit of the coordinates."""
+    return _METRES_PER_DEGREE if is_geodesic(crs) else crs.axis_info[0].unit_conversion_factor
+
+
+def _note_gaps(shapes: np.ndarray, adjacency: sparse.csr_array, labels: np.ndarray, crs: CRS) -> None:
+    """Shapes that were simplified one by one no longer touch. Say which tolerance would join them."""
+    pieces, piece = connected_components(adjacency)
+    if pieces == 1:
+        return
+    share = _GAP_WIDTH_AMONG_ISLANDS if pieces > max(2, len(shapes) / 2) else _GAP_WIDTH
+    widest = share * np.median(np.sqrt(shapely.area(shapes)))
+    # Every gap has a side outside the largest piece.
+    outside = np.flatnonzero(piece != np.bincount(piece).argmax())
+    boxes = shapely.box(*(shapely.bounds(shapes[outside]) + np.array([-widest, -widest, widest, widest])).T)
+    asked, others = shapely.STRtree(shapes).query(boxes)
+    apart = piece[outside[asked]] != piece[others]
+    suspects, own = np.unique(outside[asked[apart]], return_inverse=True)
+    along = (np.arange(_OUTLINE_POINTS) + 0.5) / _OUTLINE_POINTS
+    points = shapely.line_interpolate_point(shapely.boundary(shapes[suspects])[:, None], along, normalized=True)
+    distances = np.full(points.shape, np.inf)
+    np.minimum.at(distances, own, shapely.distance(points[own], shapes[others[apart], None]))
+    is_gap = (distances <= widest).mean(axis=1) >= _GAP_LENGTH
+    if not is_gap.any():
+        return
+    width = np.nanmedian(np.where(distances <= widest, distances, np.nan)[is_gap], axis=1).max() * _metres(crs)
+    # Twice the width also joins the regions that meet at a corner.
+    tolerance = next(step * 10**power for power in count() for step in (1, 2, 5) if step * 10**power >= 1.99 * width)
+    note(
+        f"Gaps of up to {width:,.0f} m part {listing(labels[suspects[is_gap]], 5)} from their neighbours, as in "
+        f"simplified boundaries. If there is no water between them, give --tolerance {tolerance} "
+        f"(tolerance_m={tolerance})."
+    )
 
 
 def _sharing_a_vertex(shapes: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ def read_regions(
         Whether a region with no neighbour is linked to the one with the nearest shore.
     """
     if not 0 <= tolerance_m < float("inf"):
-        raise InputError(f"tolerance_m={tolerance_m!r} cannot be used. Give a distance of 0 or more.")
+        raise InputError(f"tolerance_m={tolerance_m!r} (--tolerance) cannot be used. Give a distance of 0 or more.")
     if counts is not None:
         with blaming(source_of(counts)):
             require_columns(counts, "region")

@@ -31,7 +31,7 @@ def load(study: Study) -> Loaded:
     changes = read_changes(study.crosswalk, study.common.reading()) if study.crosswalk else None
     jobs = _read_outcomes(study, files, failed)
     with collecting_notes() as further:
-        regions = read_regions(shapes, study.key, study.name, counts=_clues(jobs, changes))
+        regions = read_regions(shapes, study.key, study.name, counts=_clues(jobs, changes), tolerance_m=study.tolerance)
     for name, job in list(jobs.items()):
         with _isolated(name, jobs, failed), collecting_notes() as job.notes:
             choose_rows(job, regions, by_old_keys=changes is not None)

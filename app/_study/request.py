@@ -85,6 +85,8 @@ class Study:
     name: str | None = None
     layer: str | None = None
     crs: str | None = None
+    # Polygons within this many metres are neighbours.
+    tolerance: float = 1.0
     centres: Path | None = None
     crosswalk: Path | None = None
     title: str | None = None
