@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from riskatlas.tables.amounts import amounts, as_numbers
 from riskatlas.tables.errors import InputError, listing, plural
 from riskatlas.tables.notes import note
 from riskatlas.tables.text import as_text, narrow
@@ -90,7 +91,7 @@ def with_ranges(frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     cells = frame["cases"]
     is_printed = cells.isin(printed) if printed else pd.Series(False, frame.index)
-    known = pd.to_numeric(cells.mask(is_printed), errors="coerce").astype(float)
+    known = as_numbers(cells.mask(is_printed))[0]
     prints_zeros = bool((known == 0).any())
     low, high = _given_ends(frame, known)
     if printed:
@@ -115,15 +116,8 @@ def _printed_ranges(cells: pd.Series) -> dict[str, Range]:
 
 def _given_ends(frame: pd.DataFrame, known: pd.Series) -> tuple[pd.Series, pd.Series]:
     given = frame.reindex(columns=list(RANGE))
-    low, high = (pd.to_numeric(given[column], errors="coerce").astype(float) for column in RANGE)
+    low, high = (amounts(given[column], wanted="a count", whole=True, regions=frame.get("region")) for column in RANGE)
     faults = {}
-    for column, end in zip(RANGE, (low, high), strict=True):
-        is_text = pd.Series(False, frame.index)
-        if not pd.api.types.is_numeric_dtype(given[column]):
-            is_text = end.isna() & (given[column].astype(object).map(as_text) != "")
-        faults[f"{column} is not a whole number of 0 or more. Correct it"] = is_text | (
-            end.notna() & ((end < 0) | (end % 1 != 0))
-        )
     faults["the range has only one end. Give both, or neither"] = known.isna() & (low.isna() != high.isna())
     faults[f"{CASES_MIN} is above {CASES_MAX}. Swap or correct them"] = low > high
     faults["cases is outside the range. Leave cases blank if it is withheld, and the range if not"] = (known < low) | (

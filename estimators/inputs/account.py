@@ -32,7 +32,7 @@ STEPS = {
     "age groups with a blank or no age left out": "空欄のある年齢階級と年齢不詳を除外",
     "ages outside min_age and max_age left out": "指定した年齢範囲外を除外",
     "repeated rows left out": "重複行を除外",
-    "withheld counts at the middle of their range": "秘匿された件数を範囲の中央値で算入",
+    "withheld counts at their expected value": "秘匿された件数を範囲内の期待値で算入",
     "superseded or incomplete reports": "更新された報告・不完全な報告を除外",
     "periods without their first report": "初回報告のない期間を除外",
     ANALYSED: "解析対象",

@@ -64,6 +64,15 @@ def test_every_form_gives_the_full_tables_result(form, mean, regions, ages, corr
     assert_same(fit(FORMS[form](full))[0], right)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_rare_new_cases_are_never_taken_as_cumulative(seed):
+    full = registry(0.5, seed=seed)
+    try:
+        assert fit(new_cases(full).query("cases > 0"))[0].totals.reported.sum() == new_cases(full).cases.sum()
+    except ra.InputError as error:
+        assert "rows=" in str(error)
+
+
 def test_cumulative_counts_without_their_zeros():
     full = registry(1.5)
     assert_same(fit(full.query("cases > 0"))[0], fit(full)[0])
@@ -138,7 +147,7 @@ def test_withheld_counts_are_neither_dropped_nor_given_a_figure():
     assert result.table.reported.isna().tolist() == right.table.reported.between(1, 4).tolist()
     assert right.table.adjusted.between(result.table.lower - 0.1, result.table.upper + 0.1).all()
     assert result.totals.adjusted.sum() == pytest.approx(right.totals.adjusted.sum(), rel=0.03)
-    assert "middle of the range" in said
+    assert "expected within the range" in said
     assert_shows_with_blanks(result)
 
 

@@ -83,9 +83,12 @@ class _Grid:
 
 
 def with_absent_rows(
-    rows: pd.DataFrame, delays: np.ndarray, keys: pd.Index, kind: str, prints_zeros: bool, source: str
+    rows: pd.DataFrame, delays: np.ndarray, keys: pd.Index, kind: str, prints_zeros: bool, repeats: int, source: str
 ) -> pd.DataFrame:
-    """`rows` are cumulative, by `region`, `period` and `report`. `delays` are those of each period at each report."""
+    """`rows` are cumulative, by `region`, `period` and `report`. `delays` are those of each period at each report.
+
+    `repeats` is the number of rows that the table prints although the count had not changed.
+    """
     is_full = len(rows) == len(keys) * ((delays >= rows["delay"].min()) & (delays <= rows["delay"].max())).sum()
     if is_full and kind != "changed":
         return rows
@@ -98,7 +101,7 @@ def with_absent_rows(
         note(f"{source}: there are too many cells to look into those with no row. They were taken as not collected.")
         return rows
     grid = _Grid(rows, delays, prints_zeros or kind == "collected")
-    filled = grid.seen | grid.gaps if _are_unchanged(grid, kind, source) else grid.seen
+    filled = grid.seen | grid.gaps if _are_unchanged(grid, kind, repeats, source) else grid.seen
     # A report that lacks a period's cases in every region does not cover that period.
     zeros = grid.zeros & (filled.any(axis=0) | (grid.latest_row < 0).all(axis=0))
     filled = filled | zeros
@@ -119,7 +122,7 @@ def with_absent_rows(
     )
 
 
-def _are_unchanged(grid: _Grid, kind: str, source: str) -> bool:
+def _are_unchanged(grid: _Grid, kind: str, repeats: int, source: str) -> bool:
     """Whether the rows are absent because nothing changed, and not because nothing was collected."""
     if kind in ("changed", "collected") or not grid.uneven_gaps.any():
         return kind == "changed"
@@ -128,20 +131,19 @@ def _are_unchanged(grid: _Grid, kind: str, source: str) -> bool:
     rows = grid.rows
     is_later = continues(rows, ["region", "period"])
     change = np.abs(rows["cases"] - rows["cases"].shift().where(is_later, 0)).to_numpy()
-    unchanged = (is_later & (change == 0) & (rows["margin"] == 0)).sum()
     # For each row: how many reports are absent after it, and whether a period as old is followed further.
     absent = np.bincount(grid.latest_row[grid.uneven_gaps], minlength=len(rows))
     followed = np.maximum.accumulate(rows.groupby("period")["report"].max()).loc[rows["period"]].to_numpy()
     resumes = np.append(is_later[1:], False)
     has_stopped = (change <= _SMALL_CHANGE) | ((absent > 1) & (followed > rows["report"]))
     is_quiet = np.where(resumes, np.roll(change, -1) <= _SMALL_CHANGE, has_stopped)
-    if unchanged <= 0.05 * absent.sum() and np.average(is_quiet, weights=absent) > 0.5:
+    if repeats <= 0.05 * absent.sum() and np.average(is_quiet, weights=absent) > 0.5:
         note(
             f"{source}: a count has a row only where it changed, so {plural(grid.gaps.sum(), 'absent row')} were "
             'taken as unchanged. If they were not collected, give rows="collected".'
         )
         return True
-    if (absent[~resumes] > 0).any() and unchanged < absent.sum():
+    if (absent[~resumes] > 0).any() and repeats < absent.sum():
         note(
             f"{source}: some periods have no row in the later reports. These were taken as not collected, so such a "
             f'count can still grow. They may instead be unchanged. {SETTLE}: "collected" or "changed".'

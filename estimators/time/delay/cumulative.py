@@ -25,6 +25,20 @@ def continues(rows: pd.DataFrame, keys: list[str]) -> np.ndarray:
     return np.append(False, (values[1:] == values[:-1]).all(axis=1))
 
 
+def unchanged(rows: pd.DataFrame, keys: list[str]) -> int:
+    """How many rows repeat the known count of the report before."""
+    return int((continues(rows, keys) & (rows["cases"].diff() == 0) & (rows["margin"] == 0)).sum())
+
+
+def _is_mostly_absent(rows: pd.DataFrame) -> bool:
+    """Whether the series have rows in under two thirds of the reports that followed their first."""
+    starts = np.flatnonzero(~continues(rows, SERIES))
+    first = rows["report"].to_numpy()[starts]
+    last = np.maximum.reduceat(rows["report"].to_numpy(), starts)
+    followed = np.minimum(rows["report"].max() - first, (last - first).max())
+    return bool(len(rows) - len(starts) < 2 / 3 * followed.sum())
+
+
 def are_new_cases(rows: pd.DataFrame, source: str) -> bool:
     """Running totals settle, and corrections take little from them. New cases die away."""
     rows = rows[rows["cases"].notna()]
@@ -35,7 +49,20 @@ def are_new_cases(rows: pd.DataFrame, source: str) -> bool:
     falls = np.maximum(-change - rows["margin"].to_numpy()[later] - rows["margin"].to_numpy()[later - 1], 0)
     if (cases < 0).any():
         return _taken_as_new(source, "some counts are negative")
-    if falls.sum() <= _FEW:
+    rises = np.maximum(change, 0).sum()
+    reports = rows["report"].to_numpy()
+    if len(later) and np.median(cases) <= _FEW and _is_mostly_absent(rows):
+        # Small counts with rows only where something happened. Running totals then rise, and never repeat.
+        if falls.sum() > max(2 * rises, _FEW):
+            return _taken_as_new(source, "the counts fall away from one report to the next")
+        if falls.sum() > rises or unchanged(rows, SERIES) > 0.25 * len(later):
+            raise InputError(
+                "most periods have few rows and small counts, which could be cumulative or each report's additions. "
+                f'{SETTLE}: "cumulative" or "new".'
+            )
+    # Where a count has a row only when it changes, corrections loom large.
+    is_sparse = (reports[later] - reports[later - 1] > 1).any() and change.all() and rises > falls.sum()
+    if falls.sum() <= _FEW or is_sparse:
         return False
 
     series = rows.groupby(SERIES, sort=False)["cases"].agg(["max", "last", "size"]).query("size > 1")
@@ -43,15 +70,7 @@ def are_new_cases(rows: pd.DataFrame, source: str) -> bool:
     delays = rows["delay"].to_numpy()[later]
     is_late = delays >= np.quantile(np.unique(delays), 2 / 3)
     still_falling = falls[is_late].sum() > 0.1 * before[is_late].sum()
-    reports = rows["report"].to_numpy()
-    skips = (reports[later] - reports[later - 1] > 1).mean()
-    rises = np.maximum(change, 0).sum()
-    if skips and change.all() and rises > falls.sum():
-        # Rows only where a count changed, among which corrections loom large.
-        return False
-    # Zeros that have no row leave small numbers of new cases, which repeat and fall but seldom rise.
-    is_sparse = skips > 0.1 and not change.all() and falls.sum() > 2 * rises and lost > 0.25
-    if lost > 0.75 or (lost > 0.5 and still_falling) or is_sparse:
+    if lost > 0.75 or (lost > 0.5 and still_falling):
         return _taken_as_new(source, "the counts fall away from one report to the next")
     by_report = np.bincount(reports[later], falls)
     is_one_correction = by_report.max() > 0.8 * falls.sum() and len(np.unique(reports[later])) > 2
@@ -94,8 +113,7 @@ def over_parts(rows: pd.DataFrame, is_running: bool) -> pd.DataFrame:
     known = rows[rows["cases"].notna()]
     is_later = continues(known, SERIES)
     changes = known[AMOUNTS] - known[AMOUNTS].shift().mul(is_later, axis=0).fillna(0)
-    repeats = (changes[is_later] == 0).all(axis=1) & (known["margin"][is_later] == 0)
-    if not is_running and repeats.mean() > 0.05 and (rows["cases"] != 0).all():
+    if not is_running and unchanged(known, SERIES) > 0.05 * is_later.sum() and (rows["cases"] != 0).all():
         return plain
     sums = rows[keys].join(changes).groupby(keys, as_index=False)[AMOUNTS].sum()
     running = sums.groupby(["region", "period"])[AMOUNTS].cumsum().round(9)

@@ -12,8 +12,8 @@ from scipy import sparse
 from riskatlas.estimators.areas import nothing_to_estimate
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.time.delay.absent import with_absent_rows
-from riskatlas.estimators.time.delay.cumulative import SERIES, are_new_cases, over_parts, running_totals
-from riskatlas.estimators.time.delay.rows import checked_reports, named
+from riskatlas.estimators.time.delay.cumulative import SERIES, are_new_cases, over_parts, running_totals, unchanged
+from riskatlas.estimators.time.delay.rows import checked_reports, named, with_likely_counts
 from riskatlas.tables.counts import present, require_columns, source_of
 from riskatlas.tables.errors import InputError, blaming, listing
 from riskatlas.tables.headers import with_roles
@@ -129,12 +129,18 @@ def read_reports(reports: pd.DataFrame, regions: "Regions | None", kind: str | N
         rows, keys, delays = _in_order(rows, times, columns)
 
         kind = kind or ("new" if are_new_cases(rows, source) else "cumulative")
+        if rows["margin"].any():
+            rows = with_likely_counts(rows, source)
+            account = account.leaving("withheld counts at their expected value", rows["cases"].sum())
         prints_zeros = bool((rows.drop_duplicates(SERIES)["cases"] == 0).any())
         if kind == "new":
             rows = running_totals(rows)
         _require_not_negative(rows, columns, "the running total" if kind == "new" else "the cumulative count")
-        rows = over_parts(_one_a_date(rows, columns[1], kind, source), kind in ("new", "changed"))
-        rows = with_absent_rows(rows, delays, keys, kind, prints_zeros, source).dropna(subset="cases")
+        rows = _one_a_date(rows, columns[1], kind, source)
+        repeats = unchanged(rows, SERIES)
+        rows = over_parts(rows, kind in ("new", "changed"))
+        repeats = min(repeats, unchanged(rows, ["region", "period"]))
+        rows = with_absent_rows(rows, delays, keys, kind, prints_zeros, repeats, source).dropna(subset="cases")
         latest = rows.drop_duplicates(["region", "period"], keep="last")["cases"].sum()
         account = account.leaving("superseded or incomplete reports", latest)
         if kind == "new":

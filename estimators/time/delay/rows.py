@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.special import pdtr
 
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.tables.amounts import LARGEST_COUNT, amounts
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _PARTS = ("age", "sex", STRATUM)
 _PERIOD = "period"
+_EM_STEPS = 20
 
 
 def checked_reports(
@@ -54,16 +56,45 @@ def checked_reports(
         cases=(low + high) / 2,
         margin=((high - low) / 2).fillna(0),
     )
-    if withheld := np.count_nonzero(rows["margin"]):
-        note(
-            f"{source}: the growth was fitted with {plural(withheld, 'withheld count')} at the middle of the range. "
-            "Where the latest count is withheld, `reported` is blank and the limits are widened by the range."
-        )
     if (blank := rows["cases"].isna()).any():
         where = named(rows[blank], ["region", *periods])
         note(f"{source}: {plural(blank.sum(), 'report')} with a blank count left out: {where}.")
-    account = account.leaving("withheld counts at the middle of their range", rows["cases"].sum())
     return rows[["region", "part", *periods, "cases", "margin"]], account
+
+
+def with_likely_counts(rows: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Each withheld count as its Poisson mean within its range, given the region's size and the delay, by EM.
+
+    The middle of the range would be too low where counts are near the threshold, and too high where they are rare.
+    """
+    hidden = (rows["margin"] > 0).to_numpy()
+    low = (rows["cases"] - rows["margin"]).to_numpy()[hidden]
+    high = (rows["cases"] + rows["margin"]).to_numpy()[hidden]
+    cases = rows["cases"].fillna(0).clip(lower=0).to_numpy(copy=True)
+    unit = rows.groupby(["region", "part"]).ngroup().to_numpy()
+    delay = pd.factorize(rows["delay"])[0]
+    share = rows["cases"].notna().to_numpy(float)
+
+    def up_to(count: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        return np.where(count < 0, 0, pdtr(np.maximum(count, 0), mean))
+
+    for _ in range(_EM_STEPS):
+        size = (np.bincount(unit, cases) / (np.bincount(unit, share) + 1e-12))[unit] * rows["cases"].notna().to_numpy()
+        share = (np.bincount(delay, cases) / (np.bincount(delay, size) + 1e-12))[delay] * (size > 0)
+        mean = (size * share)[hidden]
+        inside = up_to(high, mean) - up_to(low - 1, mean)
+        likely = mean * (up_to(high - 1, mean) - up_to(low - 2, mean)) / np.maximum(inside, 1e-12)
+        cases[hidden] = np.clip(np.where(inside > 1e-12, likely, mean), low, high)
+    # Binary fractions, so that the account adds up exactly.
+    likely = np.round(64 * cases[hidden]) / 64
+    rows = rows.copy()
+    rows.loc[hidden, "cases"] = likely
+    rows.loc[hidden, "margin"] = np.maximum(likely - low, high - likely)
+    note(
+        f"{source}: the growth was fitted with {plural(hidden.sum(), 'withheld count')} at the value expected within "
+        "the range. Where the latest count is withheld, `reported` is blank and the limits are widened by the range."
+    )
+    return rows
 
 
 def _without_repeats(rows: pd.DataFrame, keys: list[str], source: str) -> pd.DataFrame:
