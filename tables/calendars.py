@@ -80,6 +80,10 @@ class Period:
         return _in_years(self.start), _in_years(self.stop)
 
     @property
+    def is_years(self) -> bool:
+        return self.kind in ("year", FINANCIAL)
+
+    @property
     def is_monthly(self) -> bool:
         """Whether it is made of whole months."""
         return self.start.day == self.stop.day == 1

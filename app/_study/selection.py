@@ -1,7 +1,7 @@
 """Outcomes from one long table: `where` keeps rows, and `split_by` makes an outcome of each group."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -10,13 +10,16 @@ from riskatlas._study.request import Request, Value
 from riskatlas.tables.ages import age_label
 from riskatlas.tables.counts import DIMENSIONS, add_up, present, source_of
 from riskatlas.tables.errors import InputError, blaming, listing
-from riskatlas.tables.labels import BOTH, sex_label, year_label, years_of
+from riskatlas.tables.labels import BOTH, sex_label
 from riskatlas.tables.notes import note
+from riskatlas.tables.period_choice import chosen_periods
+from riskatlas.tables.periods import period_column, unmistakable
 from riskatlas.tables.text import as_text, fold, parse_cells
 from riskatlas.tables.withheld import RANGE
 
 MOST_OUTCOMES = 500
 _RESERVED = ("gpkg", "rtree", "sqlite", "riskatlas")
+_PARSERS: dict[str, Callable[[str], str]] = {"sex": sex_label, "age": age_label}
 Wanted = Value | list[Value]
 
 
@@ -34,29 +37,33 @@ def selected(table: pd.DataFrame, where: Mapping[str, Wanted]) -> pd.DataFrame:
         if (column := column_of(table, name)) is None:
             continue
         with blaming(source_of(table)):
-            labels = parse_cells(table[column], lambda text, column=column: _label(column, text))  # type: ignore[misc]
+            labels = _labels(table, column)
             found = sorted(labels.unique())
-            table = table[labels.isin(_matching(column, found, wanted if isinstance(wanted, list) else [wanted]))]
+            kept = _matching(column, found, wanted if isinstance(wanted, list) else [wanted])
+            if column == "year" and (respelt := unmistakable(kept)) != kept:
+                table = table.assign(year=labels.replace(dict(zip(kept, respelt, strict=True))))
+            table = table[labels.isin(kept)]
     return table
 
 
-def _label(column: str, text: str) -> str:
-    parse = {"sex": sex_label, "year": year_label, "age": age_label}.get(column)
-    return parse(text) if parse and (text or column != "year") else text
+def _labels(table: pd.DataFrame, column: str) -> pd.Series:
+    if column == "year":
+        return period_column(table[column], source_of(table), partial=True)
+    return parse_cells(table[column], _PARSERS.get(column, str))
 
 
 def _matching(column: str, found: list[str], values: list[Value]) -> list[str]:
     kept = []
     for value in values:
+        text = as_text(value)
         try:
-            label = _label(column, as_text(value))
+            if column == "year" and text:
+                own = chosen_periods(text, filter(None, found))
+            else:
+                label = _PARSERS.get(column, str)(text)
+                own = [other for other in found if other == label or (column, label) == ("sex", BOTH)]
         except ValueError as error:
             raise InputError(f"in where, '{value}' {error}") from None
-        own = [other for other in found if other == label or (column, label) == ("sex", BOTH)]
-        if column == "year" and label:
-            asked = set(years_of(label))
-            own = [other for other in found if other and set(years_of(other)) <= asked]
-            own = own if asked == {year for other in own for year in years_of(other)} else []
         if not own:
             raise InputError(f"there are no rows for all of {column} = '{value}'. It has {listing(found, 15)}.")
         kept += own
@@ -94,10 +101,7 @@ def split(name: str, request: Request, table: pd.DataFrame) -> dict[str, Request
         groups = selected(table, request.where)[columns].drop_duplicates()
         if len(groups) > MOST_OUTCOMES:
             raise InputError(f"split_by gives {len(groups):,} outcomes, past the limit of {MOST_OUTCOMES}. Use fewer.")
-        labels = dict.fromkeys(
-            tuple(_label(str(column), as_text(cell)) for column, cell in zip(columns, row, strict=True))
-            for row in groups.to_numpy(object)
-        )
+        labels = dict.fromkeys(zip(*(_labels(groups, str(column)) for column in columns), strict=True))
         names = [re.sub(r"[\W_]+", "_", "_".join([name, *group])).strip("_") for group in labels]
         require_names(names)
     return {

@@ -1,41 +1,62 @@
 """The time axis of a space-time scan."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from riskatlas.estimators.areas import Areas
+from riskatlas.estimators.time.axes import Periods, refuse_rolling, require_apart
 from riskatlas.tables.errors import InputError, listing
-from riskatlas.tables.labels import years_of
 from riskatlas.tables.notes import note
 
+# The runs of periods that are tried for every circle.
+MOST_RUNS = 100_000
 
-def study_periods(areas: Areas) -> list[str]:
-    """The years or spans, in order. They must follow one another."""
+
+def study_periods(areas: Areas) -> Periods:
+    """They must follow one another."""
     if "year" not in areas.rows or areas.rows["year"].nunique() < 2:
         raise InputError("time=True needs a year column with at least two periods. Add one, or leave time out.")
-    periods = sorted(areas.rows["year"].unique())
-    for earlier, later in pairwise(periods):
-        if years_of(earlier).stop != years_of(later).start:
-            raise InputError(
-                f"the period {later} does not follow on from {earlier}. "
-                "Give all regions the same periods, with no gap and no overlap."
-            )
+    periods = Periods.of(areas.rows["year"].unique())
+    refuse_rolling(periods, "a space-time scan")
+    require_apart(periods)
+    for earlier, later in periods.gaps():
+        raise InputError(
+            f"the period {later} does not follow on from {earlier}. Add the missing periods, with 0 where there "
+            "were no cases, or keep a run that has no gap."
+        )
     found = areas.rows.groupby("region")["year"].nunique()
     if (found < len(periods)).any():
         note(
-            f"{areas.source}: some years have no row in {listing(found.index[found < len(periods)], 10)}, and were "
+            f"{areas.source}: some periods have no row in {listing(found.index[found < len(periods)], 10)}, and were "
             "taken to expect no cases. If they merely had none, add the rows, with 0 cases."
         )
     return periods
 
 
-def cylinder_spans(periods: list[str], max_years: int | None, prospective: bool) -> np.ndarray:
-    """The first and one past the last period of every run of at most `max_years`; by default, half the study."""
-    edges = np.array([years_of(periods[0]).start, *(years_of(period).stop for period in periods)])
-    longest = max_years or max((edges[-1] - edges[0]) // 2, np.diff(edges).max())
-    first, stop = np.triu_indices(len(edges), 1)
-    usable = (edges[stop] - edges[first] <= longest) & ((stop == len(periods)) | (not prospective))
-    if not usable.any():
+def cylinder_spans(periods: Periods, max_years: int | None, max_periods: int | None, prospective: bool) -> np.ndarray:
+    """The first and one past the last period of every run within the limits; by default, half the study."""
+    count = len(periods)
+    # Whole days, unless whole years, so that no rounding decides whether a run fits.
+    lengths = periods.widths if periods.are_years else [(period.stop - period.start).days for period in periods.each]
+    edges = np.concatenate([[0], np.cumsum(lengths)])
+    stops = np.arange(1, count + 1)
+    earliest = np.zeros(count, int)
+    if max_years is not None:
+        longest = max_years if periods.are_years else np.ceil(365.25 * max_years)
+        earliest = np.searchsorted(edges, edges[1:] - longest)
+    if max_periods is not None:
+        earliest = np.maximum(earliest, stops - max_periods)
+    if max_years is None and max_periods is None:
+        half = np.searchsorted(edges, edges[1:] - max(edges[-1] // 2, max(lengths)))
+        earliest = half if periods.are_years else np.maximum(stops - count // 2, 0)
+    if prospective:
+        earliest[:-1] = stops[:-1]
+    runs = (stops - earliest).sum()
+    if not runs:
         raise InputError(f"max_years={max_years} is shorter than a period. Give a larger one.")
-    return np.column_stack([first, stop])[usable].astype(np.int64)
+    if runs > MOST_RUNS:
+        raise InputError(
+            f"the {count:,} periods make {runs:,} runs to try, and the limit is {MOST_RUNS:,}. Give max_periods= "
+            f"of {max(MOST_RUNS // count, 1):,} or fewer, or prospective=True, or longer periods."
+        )
+    spans = [(first, stop) for start, stop in zip(earliest, stops, strict=True) for first in range(start, stop)]
+    return np.array(sorted(spans), np.int64)

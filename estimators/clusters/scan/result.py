@@ -10,6 +10,8 @@ from riskatlas.estimators import wording
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.result import MapLayer, Names, Outline, Result
+from riskatlas.estimators.time.period_names import period_name
+from riskatlas.tables.calendars import Period
 from riskatlas.tables.errors import plural
 
 if TYPE_CHECKING:
@@ -59,6 +61,8 @@ class Scan(Result):
         "radius_km": Term("model", "Km from the cluster's centre to its furthest region's centre"),
         "first_year": Term("model", "The cluster's first year"),
         "last_year": Term("model", "The cluster's last year"),
+        "first_period": Term("model", "The cluster's first period, as the counts label it"),
+        "last_period": Term("model", "The cluster's last period"),
         "clusters.cases": Term("count", "Observed cases in the cluster"),
         "clusters.expected": Term("open", "Cases expected in the cluster, scaled to the map's total"),
         "llr": Term("derived", "The cluster's log likelihood ratio"),
@@ -76,8 +80,9 @@ class Scan(Result):
         "secondary": Term("open", "The rule for choosing secondary clusters"),
         "time": Term("open", "Whether the scan was in space and time"),
         "max_years": Term("open", "A cluster's greatest length, in years"),
-        "prospective": Term("open", "Whether only clusters that last to the final year were sought"),
-        "adjust_trend": Term("open", "Whether each year's total was taken as given"),
+        "max_periods": Term("open", "A cluster's greatest length, in periods"),
+        "prospective": Term("open", "Whether only clusters that last to the final period were sought"),
+        "adjust_trend": Term("open", "Whether each period's total was taken as given"),
     }
 
     @property
@@ -175,5 +180,11 @@ def _where(cluster: Any, names: Names) -> str:
         where = say(f"{size:,} areas within {radius} of {where}", f"{where}から{radius}以内の{size:,}地域")
     if not hasattr(cluster, "first_year"):
         return where
+    # Atlases of earlier releases have the years alone.
+    if isinstance(label := getattr(cluster, "first_period", None), str) and Period.of(label).kind != "year":
+        first, last = period_name(label), period_name(cluster.last_period)
+        if first == last:
+            return say(f"{where} in {first}", f"{where}（{first}）")
+        return say(f"{where} from {first} to {last}", f"{where}（{first}～{last}）")
     first, last = cluster.first_year, cluster.last_year
     return say(f"{where} in {first:.0f}-{last:.0f}", f"{where}（{first:.0f}～{last:.0f}年）")

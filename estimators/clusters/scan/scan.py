@@ -12,6 +12,7 @@ from riskatlas.estimators.clusters.null import Null, gumbel_p, monte_carlo_p, re
 from riskatlas.estimators.clusters.scan.periods import cylinder_spans, study_periods
 from riskatlas.estimators.clusters.scan.result import Scan
 from riskatlas.estimators.clusters.scan.windows import Search, Shape, Window, apart
+from riskatlas.estimators.time.axes import Periods
 from riskatlas.geo.regions import Regions
 from riskatlas.tables.counts import column_names
 from riskatlas.tables.errors import InputError, blaming, require_choice, require_whole
@@ -28,6 +29,7 @@ _CLUSTER_TYPES = {
     "centre": "str",
     **dict.fromkeys(("radius_km", "cases", "expected", "ratio", "llr", "p_value", "p_gumbel"), float),
 } | {"cases": int}
+_TIME_TYPES = {"first_year": int, "last_year": int, "first_period": "str", "last_period": "str"}
 
 
 def scan(
@@ -49,6 +51,7 @@ def scan(
     adjust_trend: bool = False,
     seed: int = 0,
     strata: Strata = None,
+    max_periods: int | None = None,
 ) -> Scan:
     """Find the windows whose cases depart most from those expected, and test them by simulation.
 
@@ -70,9 +73,10 @@ def scan(
     secondary
         "satscan" keeps each centre's best window unless it overlaps a better cluster. "smerc" takes the best
         of all the windows that do not overlap.
-    time, max_years, prospective, adjust_trend
-        Scan cylinders over the `year` column, at most `max_years` long (by default half the study); only
-        those that last to the final year; with each year's total taken as given.
+    time, max_years, max_periods, prospective, adjust_trend
+        Scan cylinders over the `year` column, which may hold months, weeks or dates; at most `max_years` or
+        `max_periods` long (by default half the study); only those that last to the final period; with each
+        period's total taken as given. A cluster runs from its `first_period` to its `last_period`.
     """
     # Here, so that opening a stored scan does not load numba.
     from riskatlas.estimators.clusters.scan.circular import Circular
@@ -82,13 +86,13 @@ def scan(
     _require_window(shape, max_share, max_regions, max_radius_km, restricted, mid_p)
     require_choice("direction", direction, _SIGNS)
     require_choice("secondary", secondary, ("satscan", "smerc"))
-    _require_time(shape, time, max_years, prospective, adjust_trend)
+    _require_time(shape, time, max_years, max_periods, prospective, adjust_trend)
     by_year = ["year"] if adjust_trend and "year" in counts else []
     areas = by_area(counts, regions, [*column_names(strata), *by_year]).require(2)
     with blaming(areas.source):
-        periods = study_periods(areas) if time else []
-        spans = cylinder_spans(periods, max_years, prospective) if time else np.array([[0, 1]], np.int64)
-    null, cases = _cells(areas, periods)
+        periods = study_periods(areas) if time else Periods(())
+        spans = cylinder_spans(periods, max_years, max_periods, prospective) if time else np.array([[0, 1]], np.int64)
+    null, cases = _cells(areas, periods.labels)
 
     rows = regions._index.get_indexer(areas.keys)
     most = max_regions or (_FLEXIBLE_REGIONS if shape == "flexible" else len(rows))
@@ -107,10 +111,10 @@ def scan(
         if len(clusters) >= _ALWAYS_LISTED and p_value > wording.ALPHA:
             break
         number[window.members] = len(clusters) + 1
-        found = {"cluster": len(clusters) + 1, **_describe(window, search, areas.keys, periods)}
+        found = {"cluster": len(clusters) + 1, **_describe(window, search, areas.keys, periods.labels)}
         clusters.append(found | {"p_value": p_value, "p_gumbel": gumbel_p(window.llr, maxima)})
 
-    types = _CLUSTER_TYPES | ({"first_year": int, "last_year": int} if time else {})
+    types = _CLUSTER_TYPES | (_TIME_TYPES if time else {})
     listed = pd.DataFrame(clusters, columns=list(types)).astype(types)
     own = listed.set_index("cluster").reindex(number)
     table = areas.table(
@@ -131,6 +135,7 @@ def scan(
         "seed": seed,
     }
     over_time = {"max_years": max_years, "prospective": prospective, "adjust_trend": adjust_trend} if time else {}
+    over_time |= {} if max_periods is None else {"max_periods": max_periods}
     return Scan(table, summary | {"time": time} | over_time, listed)
 
 
@@ -149,16 +154,22 @@ def _require_window(
         raise InputError("restricted=True is for flexible windows. Add shape='flexible', or leave it out.")
 
 
-def _require_time(shape: str, time: bool, max_years: int | None, prospective: bool, adjust_trend: bool) -> None:
+def _require_time(
+    shape: str, time: bool, max_years: int | None, max_periods: int | None, prospective: bool, adjust_trend: bool
+) -> None:
     if time and shape != "circular":
         raise InputError("time=True scans cylinders, whose base is a circle. Use shape='circular'.")
-    if not time and (max_years is not None or prospective or adjust_trend):
-        raise InputError("max_years, prospective and adjust_trend are for a space-time scan. Add time=True.")
+    if not time and (max_years is not None or max_periods is not None or prospective or adjust_trend):
+        raise InputError(
+            "max_years, max_periods, prospective and adjust_trend are for a space-time scan. Add time=True."
+        )
     if max_years is not None:
         require_whole("max_years", max_years, 1, 1000)
+    if max_periods is not None:
+        require_whole("max_periods", max_periods, 1, 100_000)
 
 
-def _cells(areas: Areas, periods: list[str]) -> tuple[Null, np.ndarray]:
+def _cells(areas: Areas, periods: tuple[str, ...]) -> tuple[Null, np.ndarray]:
     """The null over regions by periods, and the observed cases there."""
     rows, width = areas.rows, len(periods) or 1
     cell = areas.keys.get_indexer(rows["region"]) * width
@@ -168,10 +179,9 @@ def _cells(areas: Areas, periods: list[str]) -> tuple[Null, np.ndarray]:
     return Null.over_cells(rows, areas.strata, cell, cells), np.bincount(cell, rows["cases"], cells).reshape(-1, width)
 
 
-def _describe(window: Window, search: Search, keys: pd.Index, periods: list[str]) -> dict[str, Any]:
+def _describe(window: Window, search: Search, keys: pd.Index, periods: tuple[str, ...]) -> dict[str, Any]:
     members, (first, stop) = np.sort(window.members), window.span
     cases, expected = (values[members, first:stop].sum() for values in (search.cases, search.expected))
-    years = {"first_year": years_of(periods[first])[0], "last_year": years_of(periods[stop - 1])[-1]} if periods else {}
     return {
         "regions": keys[members].tolist(),
         "centre": keys[window.members[0]],
@@ -180,5 +190,14 @@ def _describe(window: Window, search: Search, keys: pd.Index, periods: list[str]
         "expected": expected,
         "ratio": cases / expected,
         "llr": window.llr,
-        **years,
+        **(_when(periods[first], periods[stop - 1]) if periods else {}),
+    }
+
+
+def _when(first: str, last: str) -> dict[str, Any]:
+    return {
+        "first_year": years_of(first)[0],
+        "last_year": years_of(last)[-1],
+        "first_period": first,
+        "last_period": last,
     }
