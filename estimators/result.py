@@ -64,6 +64,8 @@ class Series:
     unit: str
     table: pd.DataFrame
     projected: bool = False
+    # The label of the period at each `year`, where that is not the year itself.
+    periods: Mapping[float, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

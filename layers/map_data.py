@@ -27,6 +27,7 @@ from riskatlas.layers.outline import Drawing
 from riskatlas.layers.packing import Columns, digits_for, pack
 from riskatlas.layers.phrases import QUESTIONS, by_question
 from riskatlas.tables.errors import InputError, blaming, listing
+from riskatlas.tables.text import as_text
 
 
 def map_data(shapes: gpd.GeoDataFrame, outcomes: Sequence[Outcome]) -> dict[str, Any]:
@@ -162,7 +163,8 @@ class _Page:
             numbers = np.full(len(self._keys) * len(years), np.nan)
             numbers[cells] = as_numbers(table[column])
             data[column] = self.columns.numbers(numbers, digits)
-        return data | {"years": years.tolist()}
+        periods = [series.periods.get(year, as_text(year)) for year in years]
+        return data | {"years": years.tolist(), "periods": periods}
 
 
 def _standing(numbers: np.ndarray) -> np.ndarray:

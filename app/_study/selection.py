@@ -40,8 +40,9 @@ def selected(table: pd.DataFrame, where: Mapping[str, Wanted]) -> pd.DataFrame:
             labels = _labels(table, column)
             found = sorted(labels.unique())
             kept = _matching(column, found, wanted if isinstance(wanted, list) else [wanted])
-            if column == "year" and (respelt := unmistakable(kept)) != kept:
-                table = table.assign(year=labels.replace(dict(zip(kept, respelt, strict=True))))
+            if column == "year" and not all(map(str.isdigit, kept)):
+                # Without the other rows, a label such as 2016-17 would be read in another way.
+                table = table.assign(year=labels.map(dict(zip(kept, unmistakable(kept), strict=True))))
             table = table[labels.isin(kept)]
     return table
 

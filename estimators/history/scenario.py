@@ -16,7 +16,9 @@ from riskatlas.estimators.history.surface import fit_surface
 from riskatlas.estimators.limits import Z
 from riskatlas.estimators.rates.standard import age_weights, read_standard
 from riskatlas.estimators.time.forecast.future import Future, read_future
-from riskatlas.estimators.time.panel import Ages, Panel, read_panel
+from riskatlas.estimators.time.last_look import RECENT_YEARS, doubts_of_counts, impossible_change
+from riskatlas.estimators.time.panel import Ages, Panel
+from riskatlas.estimators.time.years import read_years
 from riskatlas.tables import ages
 from riskatlas.tables.errors import InputError, blaming, listing, require_whole
 from riskatlas.tables.notes import note
@@ -48,6 +50,7 @@ def scenario(
     `counts` has `year`, `age`, `cases` and `population`, and perhaps `sex` (added up) and `region`. The model is a
     smooth Poisson surface in age and year. A region has that surface times its own smoothed level and trend.
     For one population the table has a row a year; by region it has each region's figures for the target year.
+    With counts by financial year, every year here is a financial one, known by the year in which it begins.
 
     Parameters
     ----------
@@ -74,7 +77,8 @@ def scenario(
         number("target_reduction", target_reduction, 0, 1)
     if max_age is not None:
         require_whole("max_age", max_age, 0, ages.OLDEST)
-    panel, future = read_panel(counts, regions, strata=strata).require_periods(3, "a projection", even=False), None
+    panel = read_years(counts, regions, strata, "a projection").require_periods(3, "a projection", even=False)
+    future = None
     if population is not None:
         panel, future = read_future(population, panel, regions, strata)
     periods, by_age = panel.periods, read_standard(standard)
@@ -132,6 +136,10 @@ def scenario(
         **whole.iloc[0].to_dict(),
         **({} if exposure is None else {"exposure_change": 100 * (effect[-1] - 1)}),
     }
+    summary |= {"financial_years": True} if periods.are_financial else {}
+    summary |= doubts_of_counts(panel, RECENT_YEARS)
+    if "leaps" not in summary:
+        summary |= impossible_change(100 * (rate[-1] / rate[-2] - 1), panel.source)
     if not panel.by_region:
         return Scenario(projection, summary, projection, projection.iloc[:0, :1].assign(region=""), sites)
 

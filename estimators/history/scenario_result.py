@@ -8,15 +8,18 @@ import pandas as pd
 from riskatlas.estimators import wording
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Names, Result, Series
+from riskatlas.estimators.result import MapLayer, Names, Series
+from riskatlas.estimators.time.doubted import OverTime
+from riskatlas.estimators.time.period_names import period_name
 from riskatlas.estimators.wording import between, number, probability
+from riskatlas.tables.calendars import Period
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scenario(Result):
+class Scenario(OverTime):
     # The whole population's rate by year; each region's from the last year on; each site's part in the change.
     projection: pd.DataFrame
     courses: pd.DataFrame
@@ -64,11 +67,16 @@ class Scenario(Result):
         "scenario_probability": Term("model", "The probability of meeting the target with the change in exposure"),
         "exposure_change": Term("model", "What the change in exposure does to the target year's rate, in percent"),
         "avoided": Term("model", "Deaths avoided by the change in exposure: in the year, or up to the target year"),
+        "financial_years": Term("open", "Whether each year is the financial year that begins in it"),
         "site": Term("open", "The site of cancer"),
         "sites.deaths": Term("open", "The site's share of the deaths, as given"),
         "attributable_fraction": Term("open", "The share of the site's deaths that is due to the exposure"),
         "sites.change": Term("open", "The change in the site's rate in the target year, in percent"),
     }
+
+    def _year(self, key: str) -> str:
+        year = self.summary[key]
+        return period_name(Period.financial_years(year, year).label if self.summary.get("financial_years") else year)
 
     def _rate_name(self) -> str:
         if self.summary["max_age"] is None:
@@ -88,12 +96,12 @@ class Scenario(Result):
     def _layers(self) -> list[MapLayer]:
         if "region" not in self.table:
             return []
-        year, base = self.summary["target_year"], self.summary["baseline_year"]
-        change = ("change", say(f"Change from {base}, %", f"{base}年からの変化率（%）"))
+        year, base = map(self._year, ("target_year", "baseline_year"))
+        change = ("change", say(f"Change from {base}, %", f"{base}からの変化率（%）"))
         target = (("target", say("Target", "目標値")),)
         texts = {
             "probability": (
-                say(f"Probability of meeting the {year} target", f"{year}年の目標を達成する確率"),
+                say(f"Probability of meeting the {year} target", f"{year}の目標を達成する確率"),
                 say("If each area's trend continues.", "各地域の傾向が続いた場合。"),
             ),
             "scenario_probability": (
@@ -104,7 +112,7 @@ class Scenario(Result):
         layers = [
             MapLayer(
                 "rate",
-                say(f"Projected rate in {year}", f"{year}年の推計率"),
+                say(f"Projected rate in {year}", f"{year}の推計率"),
                 self._unit() + say(", if the trend continues.", "。傾向が続いた場合の値です。"),
                 "quantity",
                 True,
@@ -119,7 +127,7 @@ class Scenario(Result):
             ),
         ]
         if "avoided" in self.table:
-            label = say(f"Deaths avoided by {year}", f"{year}年までに回避される死亡数")
+            label = say(f"Deaths avoided by {year}", f"{year}までに回避される死亡数")
             explanation = say(
                 "If the exposure changes as assumed. It is largest where most people live.",
                 "曝露が仮定どおりに変化した場合。人口の多い地域ほど大きくなります。",
@@ -134,15 +142,15 @@ class Scenario(Result):
         table = self.courses.rename(columns={"rate": "value"})
         return [Series(say("Projected rate", "推計率"), self._unit(), table, projected=True)]
 
-    def _findings(self, names: Names) -> list[str]:
+    def _sound_findings(self, names: Names) -> list[str]:
         found, name = self.summary, self._rate_name()
-        year, base = found["target_year"], found["baseline_year"]
+        year, base = map(self._year, ("target_year", "baseline_year"))
         rate, baseline = number(found["rate"], ",.1f"), number(found["baseline"], ",.1f")
         limits = between(found["lower"], found["upper"], ",.1f")
         headline = say(
             f"If the trend continues, the {name} will be {rate} per 100,000 in {year} (95% limits {limits}), "
             f"against {baseline} in {base}.",
-            f"傾向が続いた場合、{name}（人口10万対）は{base}年の{baseline}に対し、{year}年には{rate}"
+            f"傾向が続いた場合、{name}（人口10万対）は{base}の{baseline}に対し、{year}には{rate}"
             f"（95%区間 {limits}）と推計されます。",
         )
         if "target" in found:
@@ -158,7 +166,7 @@ class Scenario(Result):
             sentence = say(
                 f"On the scenario's assumptions, the rate in {year} differs from that by {change}%, with about "
                 f"{deaths} {'more' if more else 'fewer'} deaths by then.",
-                f"シナリオの仮定のもとでは、{year}年の率はこの推計値から{change}%変化し、"
+                f"シナリオの仮定のもとでは、{year}の率はこの推計値から{change}%変化し、"
                 f"それまでの死亡は約{deaths}人{'増え' if more else '減り'}ます。",
             )
             if "target" in found:
@@ -167,7 +175,11 @@ class Scenario(Result):
                     f" The probability of meeting the target is then {chance}.", f"目標の達成確率は{chance}です。"
                 )
             findings.append(sentence)
-        if "region" in self.table and "target" in found and (chances := self.table["probability"].dropna()).size:
+        if (
+            "region" in self.table
+            and "target" in found
+            and (chances := self._sound(self.table)["probability"].dropna()).size
+        ):
             meet, miss = (chances > wording.SURE).sum(), (chances < 1 - wording.SURE).sum()
             findings.append(
                 say(
@@ -180,12 +192,13 @@ class Scenario(Result):
         return findings
 
     def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
-        tables, year = {}, self.summary["target_year"]
+        tables = {}
+        year = self._year("target_year")
         if "region" in self.table:
-            top = self.table.dropna(subset="rate").nlargest(10, "rate")
+            top = self._sound(self.table).dropna(subset="rate").nlargest(10, "rate")
             columns = {
                 say("Area", "地域"): [wording.place(key, names) for key in top["region"]],
-                str(self.summary["baseline_year"]): [number(rate, ",.1f") for rate in top["baseline"]],
+                self._year("baseline_year"): [number(rate, ",.1f") for rate in top["baseline"]],
                 say(f"{year} (95% limits)", f"{year}（95%区間）"): [
                     wording.with_limits(row.rate, row.lower, row.upper, 1) for row in top.itertuples()
                 ],
@@ -201,7 +214,7 @@ class Scenario(Result):
                 {
                     say("Site", "部位"): self.sites["site"].tolist(),
                     say("Attributable fraction", "人口寄与危険割合"): shares,
-                    say(f"Change in {year}, %", f"{year}年の変化率（%）"): [
+                    say(f"Change in {year}, %", f"{year}の変化率（%）"): [
                         number(x + 0.0, ".1f") for x in self.sites["change"]
                     ],
                 }

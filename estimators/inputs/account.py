@@ -35,6 +35,9 @@ STEPS = {
     "withheld counts at their expected value": "秘匿された件数を範囲内の期待値で算入",
     "superseded or incomplete reports": "更新された報告・不完全な報告を除外",
     "periods without their first report": "初回報告のない期間を除外",
+    "zeros taken as not observed": "未観測とみなした0件を除外",
+    "rates of one sex left out": "男女別の率を除外",
+    "blank rates left out": "空欄の率を除外",
     ANALYSED: "解析対象",
 }
 # Sums of person-years differ by this share with the order of adding.
@@ -82,7 +85,7 @@ class Account:
         rows = np.concatenate([balances[:1], np.diff(balances, axis=0), balances[-1:]])
         table = pd.DataFrame(rows, columns=["cases", "population"])
         table.insert(0, "step", pd.array([*steps, ANALYSED] if steps else [], "str"))
-        return table if (table["cases"] % 1).any() else table.astype({"cases": int})
+        return table if (table["cases"] % 1 != 0).any() else table.astype({"cases": int})
 
 
 def step_name(step: str) -> str:

@@ -65,6 +65,10 @@ class Periods:
         return self.starts + (self.widths - self.are_years) / 2
 
     @property
+    def by_middle(self) -> dict[float, str]:
+        return dict(zip(self.middles.tolist(), self.labels, strict=True))
+
+    @property
     def step(self) -> int:
         """The years from one period to the next, where they are even. The first or the last may be cut short."""
         if len(self) < 3:

@@ -27,7 +27,7 @@ function pointsOf(atlas, series, area) {
   const [value, lower, upper] = [series.value, series.lower, series.upper].map((place) => numbersOf(atlas, place));
   return series.years.map((year, place) => {
     const row = area * series.years.length + place;
-    return { row, year, value: value[row], lower: lower[row], upper: upper[row] };
+    return { row, year, period: series.periods[place], value: value[row], lower: lower[row], upper: upper[row] };
   });
 }
 
@@ -73,7 +73,7 @@ function chart(lines) {
   ]);
   const years = roundTicks(first, last, 6).ticks.filter((year) => year >= first && year <= last && year % 1 === 0);
   const axis = (years.length ? years : [first]).map((year) =>
-    drawn("text", { x: x(year), y: CHART.height - 4, "text-anchor": "middle" }, String(year)),
+    drawn("text", { x: x(year), y: CHART.height - 4, "text-anchor": "middle" }, String(Math.floor(year))),
   );
   const bands = lines.map(({ points, ink }) => {
     const limited = points.map((point) => ({ ...point, both: point.lower + point.upper }));
@@ -111,9 +111,9 @@ function figures(atlas, lines) {
       texts.map((text) => element(tag, "", text)),
     );
   const tables = lines.map(({ series, points }) => {
-    const rows = points.map(({ year, row: place }) =>
+    const rows = points.map(({ period, row: place }) =>
       row("td", [
-        String(year),
+        period,
         cell(atlas, series.value, place) || "–",
         span(atlas, [series.lower, series.upper], place),
       ]),

@@ -10,7 +10,9 @@ from riskatlas.estimators.limits import Z
 from riskatlas.estimators.time.cohort.lexis import Lexis, require_ages
 from riskatlas.estimators.time.cohort.models import DRIFTS, FULL, Models
 from riskatlas.estimators.time.cohort.result import Apc
-from riskatlas.estimators.time.panel import Panel, note_no_map, read_panel
+from riskatlas.estimators.time.last_look import doubts_of_counts, impossible_change
+from riskatlas.estimators.time.panel import Panel, note_no_map
+from riskatlas.estimators.time.years import read_years
 from riskatlas.tables.errors import InputError, require_choice
 from riskatlas.tables.notes import note
 
@@ -41,7 +43,7 @@ def apc(
     require_choice("drift_weights", drift_weights, DRIFTS[:3])
     if overdispersion not in (True, False):
         raise InputError(f"overdispersion={overdispersion!r} cannot be used. Give true or false.")
-    panel = read_panel(counts, regions, strata=strata, with_ages=True).require_periods(3, _PURPOSE)
+    panel = read_years(counts, regions, strata, _PURPOSE).require_periods(3, _PURPOSE)
     require_ages(panel, 3, _PURPOSE)
     if len(panel.sexes) > 1:
         note(f"{panel.source}: the age, period and cohort effects are those of both sexes together.")
@@ -66,6 +68,8 @@ def apc(
         "years": panel.periods.span,
         "left_out": panel.left_out,
     }
+    doubts = doubts_of_counts(panel)
+    summary |= doubts if "leaps" in doubts else doubts | impossible_change(drift["drift"], panel.source)
     comparison = models.comparison()
     table = _by_region(panel, models, drift, regions) if panel.by_region else comparison
     return Apc(table, summary, comparison, models.effects(drift_weights), models.drifts, models.fitted())

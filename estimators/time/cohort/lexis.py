@@ -45,9 +45,7 @@ class Lexis:
 
     def with_periods(self, groups: list[np.ndarray]) -> "Lexis":
         """Added up within each group of neighbouring periods."""
-        ends = self.periods.starts + self.periods.widths - 1
-        spans = [(self.periods.starts[group[0]], ends[group[-1]]) for group in groups]
-        labels = tuple(str(first) if first == last else f"{first}-{last}" for first, last in spans)
+        labels = tuple(self.periods.joined(group[0], group[-1]) for group in groups)
         cases, exposure = (
             np.column_stack([part[:, group].sum(axis=1) for group in groups]) for part in (self.cases, self.exposure)
         )

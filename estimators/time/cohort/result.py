@@ -7,8 +7,10 @@ import pandas as pd
 
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Names, Result
+from riskatlas.estimators.result import MapLayer, Names
 from riskatlas.estimators.time.cohort import references
+from riskatlas.estimators.time.doubted import OverTime
+from riskatlas.estimators.time.period_names import period_name
 from riskatlas.estimators.wording import (
     ALPHA,
     SURE,
@@ -94,7 +96,7 @@ def printed_models(models: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Apc(Result):
+class Apc(OverTime):
     # These are of all regions together.
     models: pd.DataFrame
     effects: pd.DataFrame
@@ -154,16 +156,16 @@ class Apc(Result):
             ),
         ]
 
-    def _findings(self, names: Names) -> list[str]:
+    def _sound_findings(self, names: Names) -> list[str]:
         summary = self.summary
         if summary["drift"] is None:
             return [say("There is no estimate of the drift to show.", "表示できるドリフトの推定値はありません。")]
-        years, drift = summary["years"], number(summary["drift"], "+z.2f")
+        years, drift = period_name(summary["years"]), number(summary["drift"], "+z.2f")
         limits = between(summary["lower"], summary["upper"], "+z.2f")
         findings = [
             say(
                 f"Over {years}, the rate at a given age drifted by {drift}% a year (95% limits {limits}).",
-                f"{years}年の間、同じ年齢での率の変化（ドリフト）は年{drift}%（95%区間 {limits}）でした。",
+                f"{years}の間、同じ年齢での率の変化（ドリフト）は年{drift}%（95%区間 {limits}）でした。",
             )
         ]
         for effect, english, japanese in (("cohort", "birth cohorts", "出生コホート"), ("period", "periods", "時代")):
@@ -178,7 +180,7 @@ class Apc(Result):
                         f"（{test}）。",
                     )
                 )
-        if "region" in self.table and len(known := self.table["exceedance"].dropna()):
+        if "region" in self.table and len(known := self._sound(self.table)["exceedance"].dropna()):
             above, below = (known > SURE).sum(), (known < 1 - SURE).sum()
             findings.append(
                 say(
@@ -191,7 +193,7 @@ class Apc(Result):
 
     def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
         tables = printed_models(self.models)
-        if "region" in self.table and len(top := self.table.dropna(subset="drift").nlargest(10, "drift")):
+        if "region" in self.table and len(top := self._sound(self.table).dropna(subset="drift").nlargest(10, "drift")):
             tables[say("The highest drifts", "ドリフトが高い地域")] = pd.DataFrame(
                 {
                     say("Area", "地域"): [place(key, names) for key in top["region"]],

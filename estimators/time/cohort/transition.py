@@ -9,13 +9,15 @@ import pandas as pd
 from riskatlas.estimators.areas import Strata
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Names, Result
+from riskatlas.estimators.result import MapLayer, Names
 from riskatlas.estimators.time.cohort import references
 from riskatlas.estimators.time.cohort.lexis import Lexis, require_ages
 from riskatlas.estimators.time.cohort.models import FULL, goodness
 from riskatlas.estimators.time.cohort.predecessors import PER, Transitions
 from riskatlas.estimators.time.cohort.result import GOODNESS, MODEL_NAMES, printed_models
-from riskatlas.estimators.time.panel import read_panel
+from riskatlas.estimators.time.doubted import OverTime
+from riskatlas.estimators.time.last_look import doubts_of_counts
+from riskatlas.estimators.time.years import read_years
 from riskatlas.tables.errors import listing
 from riskatlas.tables.notes import note
 
@@ -34,7 +36,7 @@ def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata
     its rate per 10,000. Single years are added up into periods as long as the age groups, counted back from the
     last. Regions and sexes are added up: the models have a slope for every cohort, which a small area cannot bear.
     """
-    panel = read_panel(counts, regions, strata=strata, with_ages=True).require_periods(4, _PURPOSE)
+    panel = read_years(counts, regions, strata, _PURPOSE).require_periods(4, _PURPOSE)
     require_ages(panel, 4, _PURPOSE)
     if pooled := [name for name, axis in (("regions", panel.keys), ("sexes", panel.sexes)) if len(axis) > 1]:
         note(f"{panel.source}: for {_PURPOSE}, the {listing(pooled)} were added up.")
@@ -53,6 +55,7 @@ def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata
     )
     best = min(fits, key=lambda name: round(fits[name].aic, 6))
     summary = {"best": best, "cells": len(fitted), "years": table.periods.span, "left_out": panel.left_out}
+    summary |= doubts_of_counts(panel.added_up("region"), len(table.periods) * table.periods.step)
     return Transition(goodness(fits), summary, fitted)
 
 
@@ -68,7 +71,7 @@ _GLOSSARY = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Transition(Result):
+class Transition(OverTime):
     fitted: pd.DataFrame
 
     _kind = "transition"
@@ -90,7 +93,7 @@ class Transition(Result):
     def _layers(self) -> list[MapLayer]:
         return []
 
-    def _findings(self, names: Names) -> list[str]:
+    def _sound_findings(self, names: Names) -> list[str]:
         best = MODEL_NAMES[self.summary["best"]]
         return [
             say(

@@ -10,15 +10,18 @@ import pandas as pd
 from riskatlas.estimators.areas import Strata
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Names, Result
+from riskatlas.estimators.result import MapLayer, Names
 from riskatlas.estimators.time.cohort import references
+from riskatlas.estimators.time.doubted import OverTime
 from riskatlas.estimators.time.forecast.forecast import note_no_ages
 from riskatlas.estimators.time.forecast.future import MOST_YEARS_AHEAD, Future
 from riskatlas.estimators.time.forecast.methods import METHODS, Method
 from riskatlas.estimators.time.forecast.outlook import Outlook, surfaces
 from riskatlas.estimators.time.forecast.regional import departures
 from riskatlas.estimators.time.forecast.result import METHOD_NAMES
-from riskatlas.estimators.time.panel import Panel, Periods, note_no_map, read_panel
+from riskatlas.estimators.time.last_look import RECENT_YEARS, doubts_of_counts
+from riskatlas.estimators.time.panel import Panel, Periods, note_no_map
+from riskatlas.estimators.time.years import read_years
 from riskatlas.estimators.wording import number
 from riskatlas.tables.counts import column_names
 from riskatlas.tables.errors import InputError, require_whole
@@ -48,7 +51,7 @@ def backtest(
     chosen = [Method.checked(name, seed) for name in column_names(methods)]
     if not chosen:
         raise InputError(f"methods is empty. Choose from: {', '.join(METHODS)}.")
-    panel = read_panel(counts, regions, strata=strata, with_ages=True).require_periods(4, "a back-test")
+    panel = read_years(counts, regions, strata, "a back-test").require_periods(4, "a back-test")
     most = min(len(panel.periods) - 3, max(MOST_YEARS_AHEAD // panel.periods.step, 1))
     leave_out = min(max(10 // panel.periods.step, 1), most) if leave_out is None else leave_out
     require_whole("leave_out", leave_out, 1, most)
@@ -63,7 +66,8 @@ def backtest(
     for name, refusal in refusals.items():
         note(f"The back-test lacks some or all forecasts by {name!r}. {refusal}")
     table = pd.concat(trials, ignore_index=True)
-    return Backtest(table, {"leave_out": leave_out, "seed": seed}, _scores(table))
+    doubts = doubts_of_counts(panel, leave_out * panel.periods.step + RECENT_YEARS)
+    return Backtest(table, {"leave_out": leave_out, "seed": seed} | doubts, _scores(table))
 
 
 def _trials(
@@ -140,7 +144,7 @@ _GLOSSARY = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest(Result):
+class Backtest(OverTime):
     scores: pd.DataFrame
 
     _kind = "backtest"
@@ -159,7 +163,7 @@ class Backtest(Result):
     def _layers(self) -> list[MapLayer]:
         return []
 
-    def _findings(self, names: Names) -> list[str]:
+    def _sound_findings(self, names: Names) -> list[str]:
         methods = self.scores.groupby("method")
         # A method that was spared the hardest forecasts cannot be compared.
         made = methods["forecasts"].sum()

@@ -3,17 +3,20 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.areas import Strata
 from riskatlas.estimators.rates.standard import usual_standard
 from riskatlas.estimators.time.forecast.frames import Frames
-from riskatlas.estimators.time.forecast.future import latest_people, read_future
+from riskatlas.estimators.time.forecast.future import Future, latest_people, read_future
 from riskatlas.estimators.time.forecast.methods import DEFAULT, Method
 from riskatlas.estimators.time.forecast.outlook import Outlook, surfaces
 from riskatlas.estimators.time.forecast.regional import departures
 from riskatlas.estimators.time.forecast.result import Forecast
-from riskatlas.estimators.time.panel import Panel, note_no_map, read_panel
+from riskatlas.estimators.time.last_look import RECENT_YEARS, doubts_of_counts, impossible_change, impossible_rate
+from riskatlas.estimators.time.panel import Panel, note_no_map
+from riskatlas.estimators.time.years import read_years
 from riskatlas.tables import ages
 from riskatlas.tables.errors import InputError
 from riskatlas.tables.notes import note
@@ -58,7 +61,7 @@ def forecast(
         raise InputError("nordpred= sets up method='nordpred'. Choose that method, or leave the settings out.")
     if by_age not in (None, True, False):
         raise InputError(f"by_age={by_age!r} cannot be used. Give true or false.")
-    panel = read_panel(counts, regions, strata=strata, with_ages=True).require_periods(3, "a forecast")
+    panel = read_years(counts, regions, strata, "a forecast").require_periods(3, "a forecast")
     panel, future = read_future(counts if population is None else population, panel, regions, strata)
     note_no_ages(panel)
     if standard is None and "age" in panel.columns:
@@ -80,6 +83,7 @@ def forecast(
         "left_out": panel.left_out,
         **({"seed": seed} if method == "particle" else {}),
     }
+    summary |= _last_look(panel, future, totals)
     if not panel.by_region:
         return Forecast(cells, summary, totals, cells, frames.history(), totals.iloc[:0], totals.iloc[:0, :4])
 
@@ -94,6 +98,16 @@ def forecast(
     else:
         table = regional.assign(sex="both", age=ages.ALL)[["region", *cells.columns]]
     return Forecast(table, summary, totals, cells, frames.history(), regional, frames.smoothed(shared))
+
+
+def _last_look(panel: Panel, future: Future, totals: pd.DataFrame) -> dict[str, Any]:
+    doubts = doubts_of_counts(panel, RECENT_YEARS)
+    if "leaps" in doubts or "impossible" in doubts:
+        return doubts
+    # A ratio to a few cases in the last period says nothing, so the change is that within the forecast.
+    logs = np.log(totals["adjusted"].where(totals["adjusted"] > 0))
+    changes = 100 * np.expm1(np.diff(logs) / np.diff(future.periods.middles))
+    return doubts | (impossible_rate(totals["rate"], panel.source) or impossible_change(changes, panel.source))
 
 
 def note_no_ages(panel: Panel) -> None:

@@ -8,7 +8,9 @@ import pandas as pd
 
 from riskatlas.estimators.areas import Strata, checked_rows
 from riskatlas.estimators.expected import unclassified
+from riskatlas.estimators.time.axes import refuse_rolling
 from riskatlas.estimators.time.panel import AXES, Ages, Panel, Periods, lay_out, require_apart, with_usual_headers
+from riskatlas.estimators.time.years import calendar_years
 from riskatlas.tables import ages
 from riskatlas.tables.counts import add_up, column_names, present, require_columns, source_of
 from riskatlas.tables.errors import InputError, blaming, listing, plural
@@ -40,10 +42,15 @@ def read_future(
         table = table.drop(columns=present(table, ("cases", "expected", "rate", "completeness", "completeness_se")))
         on_map = regions if "region" in table and panel.by_region else None
         rows = checked_rows(table, present(table, column_names(strata)), on_map)
-        rows = _after(rows[~unclassified(rows)], panel)
+        rows = _after(_by_year(rows[~unclassified(rows)], source), panel)
         panel, rows = _on_common_cells(panel, rows, source)
         periods = Periods.of(rows["year"].unique())
         require_apart(periods)
+        if periods.are_financial != panel.periods.are_financial:
+            note(
+                f"{source}: calendar and financial years are mixed, so a financial year was placed as the calendar "
+                "year in which it begins."
+            )
         rows = add_up(rows, panel.columns) if rows.duplicated(list(panel.columns)).any() else rows
         people = lay_out(rows, panel.keys, panel.sexes, panel.ages.labels, periods.labels)["population"]
         panel, people = _complete(panel, people, periods, source)
@@ -55,6 +62,17 @@ def latest_people(panel: Panel) -> np.ndarray:
     """Each region's population in the last period in which it has data."""
     last = (panel.population > 0).any(axis=(1, 2), keepdims=True).cumsum(axis=-1).argmax(axis=-1, keepdims=True)
     return np.take_along_axis(panel.population, last, axis=-1)
+
+
+def _by_year(rows: pd.DataFrame, source: str) -> pd.DataFrame:
+    """The person-time of periods shorter than a year adds up to that of the year."""
+    periods = Periods.of(rows["year"])
+    refuse_rolling(periods, "a forecast")
+    if periods.are_years:
+        return rows
+    year_of = calendar_years(periods, "a forecast", source)
+    rows = rows[rows["year"].isin(year_of)]
+    return add_up(rows.assign(year=rows["year"].map(year_of)), present(rows, AXES))
 
 
 def _after(rows: pd.DataFrame, panel: Panel) -> pd.DataFrame:
@@ -95,7 +113,9 @@ def _on_common_cells(panel: Panel, rows: pd.DataFrame, source: str) -> tuple[Pan
             note(f"{source}: there are no counts, and so no forecast, for {listing(uncounted, 10)}.")
     if "age" not in panel.columns:
         return panel, rows
-    ours, theirs = ages.common_groups(ages.spans(panel.ages.labels), ages.spans(rows["age"].unique()))
+    ages.require_real_ages(rows["age"].unique())
+    spans = ages.spans(panel.ages.labels), ages.spans(rows["age"].unique())
+    ours, theirs = ages.common_groups(*spans)
     groups = Ages.of(ours.values())
     if not np.array_equal(_edges(groups), _edges(panel.ages)):
         raise InputError(
@@ -109,7 +129,7 @@ def _on_common_cells(panel: Panel, rows: pd.DataFrame, source: str) -> tuple[Pan
         cases, people, exposure = (adding @ part for part in (panel.cases, panel.population, panel.exposure))
         completeness = np.divide(exposure, people, out=np.ones_like(people), where=people > 0)
         panel = replace(panel, ages=groups, cases=cases, population=people, completeness=completeness)
-    _require_filled(groups, ages.spans(rows["age"].unique()), theirs)
+    _require_filled(groups, spans[1], theirs)
     return panel, rows.assign(age=rows["age"].map(theirs))
 
 

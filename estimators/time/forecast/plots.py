@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from riskatlas.estimators.figures import HIGH, LOW, NEUTRAL, panels, plain_log
 from riskatlas.estimators.language import say
+from riskatlas.estimators.time.period_names import period_name
 
 
 def course(history: pd.DataFrame, totals: pd.DataFrame, summary: dict[str, Any], last: str) -> Figure:
@@ -27,8 +28,8 @@ def course(history: pd.DataFrame, totals: pd.DataFrame, summary: dict[str, Any],
     parts.axhline(0, color=NEUTRAL, linewidth=0.8)
     parts.use_sticky_edges = False
     parts.margins(y=0.12)
-    first = summary["last_observed"]
-    parts.set_title(say(f"Change in cases, %\n{first} to {last}", f"件数の変化（%）\n{first}年→{last}年"), fontsize=10)
+    first, last = map(period_name, (summary["last_observed"], last))
+    parts.set_title(say(f"Change in cases, %\n{first} to {last}", f"件数の変化（%）\n{first}→{last}"), fontsize=10)
     return figure
 
 

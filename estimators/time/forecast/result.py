@@ -8,10 +8,12 @@ import pandas as pd
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.rates.standard import standard_name
-from riskatlas.estimators.result import MapLayer, Names, Result, Series
+from riskatlas.estimators.result import MapLayer, Names, Series
 from riskatlas.estimators.time.cohort import references
+from riskatlas.estimators.time.doubted import OverTime
 from riskatlas.estimators.time.forecast.methods import DEFAULT
 from riskatlas.estimators.time.panel import Periods
+from riskatlas.estimators.time.period_names import period_name
 from riskatlas.estimators.wording import between, number, place, with_limits
 from riskatlas.tables import ages
 
@@ -71,7 +73,7 @@ def yearly(frame: pd.DataFrame, *columns: str) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast(Result):
+class Forecast(OverTime):
     # All regions together: by year, by year and age, and as observed.
     totals: pd.DataFrame
     by_age: pd.DataFrame
@@ -126,8 +128,8 @@ class Forecast(Result):
     def _layers(self) -> list[MapLayer]:
         if self.regional.empty:
             return []
-        first, last = self.summary["last_observed"], self._last
-        cases = ("cases", say(f"Cases in {last}", f"{last}年の予測件数"))
+        first, last = map(period_name, (self.summary["last_observed"], self._last))
+        cases = ("cases", say(f"Cases in {last}", f"{last}の予測件数"))
         parts = (
             ("change_size", say("From population size, %", "人口規模による分（%）")),
             ("change_ageing", say("From ageing, %", "高齢化による分（%）")),
@@ -136,10 +138,10 @@ class Forecast(Result):
         return [
             MapLayer(
                 "change",
-                say(f"Change in cases by {last}", f"{last}年までの件数の変化"),
+                say(f"Change in cases by {last}", f"{last}までの件数の変化"),
                 say(
                     f"The forecast change in cases a year since {first}. It follows both population and risk.",
-                    f"{first}年からの年間件数の変化の予測です。リスクだけでなく人口の変化も反映します。",
+                    f"{first}からの年間件数の変化の予測です。リスクだけでなく人口の変化も反映します。",
                 ),
                 "change",
                 True,
@@ -148,7 +150,7 @@ class Forecast(Result):
             ),
             MapLayer(
                 "adjusted",
-                say(f"Age-adjusted rate in {last}", f"{last}年の年齢調整率"),
+                say(f"Age-adjusted rate in {last}", f"{last}の年齢調整率"),
                 say(
                     "The forecast rate, as if every area had the same ages.",
                     "どの地域も年齢構成が同じだとした場合の率の予測です。",
@@ -173,20 +175,22 @@ class Forecast(Result):
             for frame in (self.smoothed, self.regional)
         )
         unit = say("Cases a year", "年間件数")
+        periods = Periods.of(self.smoothed["year"]).by_middle | Periods.of(self.regional["year"]).by_middle
         return [
-            Series(say("Smoothed cases", "平滑化した件数"), unit, past),
-            Series(say("Forecast", "予測"), unit, future, projected=True),
+            Series(say("Smoothed cases", "平滑化した件数"), unit, past, periods=periods),
+            Series(say("Forecast", "予測"), unit, future, projected=True, periods=periods),
         ]
 
-    def _findings(self, names: Names) -> list[str]:
-        last, since, total = self._last, self.summary["last_observed"], self.totals.iloc[-1]
+    def _sound_findings(self, names: Names) -> list[str]:
+        since, last = map(period_name, (self.summary["last_observed"], self._last))
+        total = self.totals.iloc[-1]
         if pd.isna(total["cases"]):
             return [say("The forecast for the whole cannot be shown.", "全体の予測は表示できません。")]
         cases, limits = number(total["cases"]), between(total["lower"], total["upper"], ",.0f")
         findings = [
             say(
                 f"The forecast for {last} is {cases} cases (95% prediction limits {limits}).",
-                f"{last}年の件数は{cases}件（95%予測区間 {limits}）と予測されます。",
+                f"{last}の件数は{cases}件（95%予測区間 {limits}）と予測されます。",
             )
         ]
         if pd.notna(total["change"]):
@@ -197,11 +201,11 @@ class Forecast(Result):
                 say(
                     f"That is a change of {change}% in cases a year since {since}: {size} points from the "
                     f"population's size, {ageing} from its ageing, and {risk} from the rates at each age.",
-                    f"{since}年からの年間件数の変化は{change}%で、内訳は人口規模が{size}、高齢化が{ageing}、"
+                    f"{since}からの年間件数の変化は{change}%で、内訳は人口規模が{size}、高齢化が{ageing}、"
                     f"年齢別の率が{risk}ポイントです。",
                 )
             )
-        if len(self.regional) and len(known := self._by_region().dropna(subset="change")):
+        if len(self.regional) and len(known := self._sound(self._by_region()).dropna(subset="change")):
             up, down = (known["change_lower"] > 0).sum(), (known["change_upper"] < 0).sum()
             findings.append(
                 say(
@@ -217,8 +221,12 @@ class Forecast(Result):
         standard = standard_name(self.summary["standard"] or "pooled")
         title = say(f"Forecast: {method}; rates on {standard}", f"予測：{method}。率の基準は{standard}")
         tables = {title: _printed(totals, say("Year", "年"), totals["year"])}
-        if len(self.regional) and len(top := self._by_region().dropna(subset="change").nlargest(10, "change")):
-            title = say(f"The highest forecast changes by {self._last}", f"{self._last}年までの変化率が高い地域")
+        if len(self.regional) and len(
+            top := self._sound(self._by_region()).dropna(subset="change").nlargest(10, "change")
+        ):
+            title = say(
+                f"The highest forecast changes by {self._last}", f"{period_name(self._last)}までの変化率が高い地域"
+            )
             tables[title] = _printed(top, say("Area", "地域"), [place(key, names) for key in top["region"]])
         return tables
 

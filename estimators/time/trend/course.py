@@ -1,6 +1,7 @@
 """What a trend is fitted to: the whole area's course, and each region's cases against it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,8 +9,11 @@ import pandas as pd
 
 from riskatlas.estimators import completeness
 from riskatlas.estimators.expected import PER
+from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.rates.standard import DEFAULT_STANDARD, age_weights, read_standard, usual_standard
+from riskatlas.estimators.time.last_look import doubts_of_counts
 from riskatlas.estimators.time.panel import Panel, Periods, lay_out
+from riskatlas.estimators.time.trend import timing
 from riskatlas.tables import ages
 from riskatlas.tables.counts import normalise, present
 from riskatlas.tables.errors import InputError, blaming
@@ -39,8 +43,17 @@ class Course:
     # The sd of the log rate, if it is known.
     error: np.ndarray | None
     parts: Parts | None
-    # What the rates are, for the summary.
+    # For the summary: what the rates are, and any doubts of them.
     about: dict[str, Any]
+    account: Account
+
+    @cached_property
+    def seasons(self) -> np.ndarray:
+        return timing.seasons(self.periods)
+
+    @cached_property
+    def overlaps(self) -> np.ndarray | None:
+        return timing.overlaps(self.periods)
 
 
 def course_of_counts(
@@ -76,7 +89,10 @@ def course_of_counts(
         parts = Parts(panel.keys, panel.order, cases.sum((1, 2)) / discount, expected / discount)
     measure = "ratio" if panel.denominator == "expected" else "crude" if name is None else "adjusted"
     about = {"measure": measure, "standard": name, "max_age": max_age, "late_reports": "completeness" in counts}
-    return Course(panel.source, panel.periods, rate, size, 1 / np.sqrt(np.maximum(rate * size, 1)), parts, about)
+    about |= doubts_of_counts(panel)
+    return Course(
+        panel.source, panel.periods, rate, size, 1 / np.sqrt(np.maximum(rate * size, 1)), parts, about, Account()
+    )
 
 
 def _positive(by_age: np.ndarray) -> np.ndarray:
@@ -99,10 +115,15 @@ def _standard(
         if panel.denominator == "population":
             note(f"{panel.source} has no ages, so the trend is of crude rates, which rise as a population ages.")
         return np.ones((1, 1)), np.ones(1), None
+    are_codes = ages.look_like_codes(ages.bare_numbers(labels))
+    if standard is not None or max_age is not None:
+        ages.require_real_ages(labels)
     young = panel.ages.starts <= (np.inf if max_age is None else max_age)
     if panel.denominator == "expected":
         return young[None].astype(float), np.ones(1), None
-    if standard is None and max_age is None and not usual_standard(labels, panel.source):
+    if are_codes:
+        note(f"{panel.source}: the ages look like codes, so their own population is the standard.")
+    if are_codes or (standard is None and max_age is None and not usual_standard(labels, panel.source)):
         people = panel.population.sum((0, 1, 3))
         return np.eye(len(labels)), people / people.sum(), "pooled"
     groups, weights = age_weights(ages.spans(labels), population, max_age, panel.source)

@@ -13,12 +13,12 @@ BETWEEN = 2
 _BLOCK = 2000
 
 
-def most_joins(periods: int) -> int:
-    return max((periods - BETWEEN) // (BETWEEN + 1), 0)
+def most_joins(periods: int, between: int = BETWEEN) -> int:
+    return max((periods - between) // (between + 1), 0)
 
 
-def placements(periods: int, joins: int) -> int:
-    return math.comb(periods - BETWEEN * (joins + 1), joins)
+def placements(periods: int, joins: int, between: int = BETWEEN) -> int:
+    return math.comb(max(periods - between * (joins + 1), 0), joins)
 
 
 class Search:
@@ -27,7 +27,8 @@ class Search:
     Placements that begin alike share their work: each further join is one more orthogonal direction.
     """
 
-    def __init__(self, times: np.ndarray, weights: np.ndarray) -> None:
+    def __init__(self, times: np.ndarray, weights: np.ndarray, between: int = BETWEEN) -> None:
+        self._between = between
         self.root, times = np.sqrt(weights / weights.mean()), (times - times.mean()) / np.ptp(times)
         self._line = np.linalg.qr(np.column_stack([self.root, self.root * times]))[0]
         self._hinges = self.off_line(np.maximum(times - times[:, None], 0) * self.root)
@@ -47,8 +48,8 @@ class Search:
 
         def extend(places: np.ndarray, basis: np.ndarray, gained: np.ndarray) -> None:
             level = places.shape[1] + 1
-            first = places[:, -1] + BETWEEN + 1 if level > 1 else np.array([BETWEEN])
-            parents, added = np.nonzero(np.arange(len(self.root) - BETWEEN) >= first[:, None])
+            first = places[:, -1] + self._between + 1 if level > 1 else np.array([self._between])
+            parents, added = np.nonzero(np.arange(len(self.root) - self._between) >= first[:, None])
             for start in range(0, len(added), _BLOCK):
                 parent, place = parents[start : start + _BLOCK], added[start : start + _BLOCK]
                 earlier, direction = basis[parent], self._hinges[place]

@@ -1,6 +1,7 @@
 """Straight and broken lines through log rates, with the limits of the NCI Joinpoint program."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,10 @@ class Fit:
     covariance: np.ndarray
     # Pearson's statistic over its degrees of freedom.
     scale: float
-    freedom: int
+    freedom: float
     of_counts: bool
+    # The seasons' part of each fitted log rate.
+    season: np.ndarray
 
     @property
     def variance_factor(self) -> float:
@@ -47,8 +50,13 @@ def working_logs(course: Course) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fit(course: Course, design: np.ndarray, kept: np.ndarray | slice = slice(None), spent: int = 0) -> Fit:
-    """Weighted least squares; for counts, Poisson regression. `spent` are degrees of freedom used on the joins."""
-    (logs, weights), design = (part[kept] for part in working_logs(course)), design[kept]
+    """Weighted least squares; for counts, Poisson regression. `spent` are degrees of freedom used on the joins.
+
+    The seasons are fitted alongside `design`, and the errors allow for the overlap of rolling spans.
+    """
+    logs, weights = (part[kept] for part in working_logs(course))
+    own = design.shape[1]
+    design = np.hstack([design, course.seasons])[kept]
     coefficients = np.zeros(design.shape[1])
     for _ in range(50):
         # A faint ridge keeps a run of years with no cases from sending a slope to infinity.
@@ -60,9 +68,22 @@ def fit(course: Course, design: np.ndarray, kept: np.ndarray | slice = slice(Non
             break
         mean = np.exp(np.clip(fitted, -200, 200))
         logs, weights = fitted + np.minimum(course.rate[kept] / mean - 1, 1e6), mean * course.size[kept] + 1e-9
-    freedom = len(logs) - design.shape[1] - spent
-    scale = float(weights @ (logs - fitted) ** 2) / freedom if freedom > 0 else 0.0
-    return Fit(coefficients, covariance, scale, freedom, course.size is not None)
+    residual = freedom = float(len(logs) - design.shape[1])
+    if course.overlaps is not None and freedom > 0:
+        correlation = course.overlaps[kept][:, kept]
+        covariance, residual, freedom = _correlated(design * np.sqrt(weights)[:, None], covariance, correlation)
+    share = 1 - spent / max(len(logs) - design.shape[1], 1)
+    scale = float(weights @ (logs - fitted) ** 2) / (residual * share) if freedom * share > 0 else 0.0
+    season = design[:, own:] @ coefficients[own:]
+    return Fit(coefficients[:own], covariance[:own, :own], scale, freedom * share, course.size is not None, season)
+
+
+def _correlated(design: np.ndarray, naive: np.ndarray, correlation: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """The sandwich covariance, the expected residual sum of squares, and Satterthwaite's degrees of freedom."""
+    estimator = naive @ design.T
+    left = correlation - design @ (estimator @ correlation)
+    expected = float(np.trace(left))
+    return estimator @ correlation @ estimator.T, expected, expected**2 / float((left * left.T).sum())
 
 
 def percent(log_change: np.ndarray | float) -> np.ndarray:
@@ -84,11 +105,15 @@ class BrokenLine:
         self._design = np.column_stack([np.ones(len(times)), along - along.mean(axis=0)])
         self._joined = self._apart = fit(course, self._design, spent=len(places))
         self.slopes = self._joined.coefficients[1:]
+        self.season = self._joined.season
         if places:
             # The joins were chosen, so the errors come from separate lines that leave the joins' own years out.
             member = np.searchsorted(self.corners[1:], np.arange(len(times)))[:, None] == np.arange(len(starts))
             separate = np.column_stack([member, member * (along - self._lengths / 2)])
             self._apart = fit(course, separate, ~np.isin(np.arange(len(times)), places))
+            # With cases in one period or none, a segment's likeliest slope is infinite.
+            counted = [(course.rate[first : last + 1] > 0).sum() for first, last in pairwise(self.corners)]
+            self.slopes = np.where(np.array(counted) > 1, self.slopes, np.nan)
         self.sds = np.sqrt(np.diag(self._apart.covariance)[-len(starts) :])
         self.margins = self._apart.reach * self.sds
         self.p_values = self._apart.p_value(self.slopes, self.sds)

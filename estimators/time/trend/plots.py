@@ -43,7 +43,8 @@ def _joinpoints(panel: Axes, fitted: pd.DataFrame, segments: pd.DataFrame, label
         panel.set_ylim(0, shown.max() * 1.1)
     if len(panel.lines) > 1:
         panel.legend(frameon=False, fontsize=8)
-    panel.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    panel.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=np.ptp(time) > 1.5, steps=[1, 2, 5, 10]))
+    panel.ticklabel_format(axis="x", useOffset=False)
     panel.set(xlabel=say("Year", "年"), ylabel=label)
 
 

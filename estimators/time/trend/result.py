@@ -9,20 +9,22 @@ from riskatlas.estimators import wording
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.rates.standard import standard_name
-from riskatlas.estimators.result import MapLayer, Names, Result, Series
-from riskatlas.tables.labels import years_of
+from riskatlas.estimators.result import MapLayer, Names, Series
+from riskatlas.estimators.time.axes import Periods
+from riskatlas.estimators.time.doubted import OverTime
+from riskatlas.estimators.time.period_names import period_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def middles(years: pd.Series) -> pd.Series:
-    spans = {label: years_of(label) for label in years.unique()}
-    return years.map({label: (span.start + span.stop - 1) / 2 for label, span in spans.items()}).astype(float)
+    periods = Periods.of(years)
+    return years.astype(str).map(dict(zip(periods.labels, periods.middles, strict=True))).astype(float)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trend(Result):
+class Trend(OverTime):
     """`segments`, `fitted` and `tests` are of the whole area. `courses` has each region's smoothed rate by year."""
 
     segments: pd.DataFrame
@@ -68,8 +70,8 @@ class Trend(Result):
         "relative_change": Term("model", "The change in the region's ratio to the overall rate, in percent a year"),
         "relative_lower": Term("model", "The relative change's lower 95% limit"),
         "relative_upper": Term("model", "The relative change's upper 95% limit"),
-        "start": Term("open", "The first year"),
-        "end": Term("open", "The last year"),
+        "start": Term("open", "The first period"),
+        "end": Term("open", "The last period"),
         "joins": Term("open", "The number of joinpoints"),
         "joinpoints": Term("open", "The years of the joinpoints"),
         "max_joins": Term("open", "The most joinpoints that the tests could choose"),
@@ -79,6 +81,8 @@ class Trend(Result):
         "standard": Term("open", "The standard population"),
         "max_age": Term("open", "The oldest age included, if there is a limit"),
         "late_reports": Term("open", "Whether the counts were adjusted for late reports"),
+        "seasons": Term("open", "Whether periods shorter than a year were adjusted for the seasons"),
+        "rolling": Term("open", "Whether the periods are rolling spans, whose overlap the limits allow for"),
         "observed": Term("derived", "The observed rate"),
         "se": Term("derived", "The observed rate's standard error"),
         "rate": Term("model", "The fitted rate"),
@@ -115,12 +119,12 @@ class Trend(Result):
     def _layers(self) -> list[MapLayer]:
         if "region" not in self.table:
             return []
-        start, end = self.summary["start"], self.summary["end"]
+        start, end = (period_name(self.summary[key]) for key in ("start", "end"))
         worse = say("Probability of a worse trend", "全体より推移が悪い確率")
         label = say("Annual change", "年変化率")
         explanation = say(
             f"The smoothed change in the {self._measure}, from {start} to {end}.",
-            f"{start}年から{end}年までの、{self._measure}の平滑化した変化です。",
+            f"{start}から{end}までの、{self._measure}の平滑化した変化です。",
         )
         sureness = say(
             "How sure it is that the rate has risen faster, or fallen more slowly, than the overall rate.",
@@ -137,31 +141,36 @@ class Trend(Result):
         if "region" not in self.courses:
             return []
         table = self.courses.rename(columns={"rate": "value"}).assign(year=middles(self.courses["year"]))
+        table = table[["region", "year", "value", "lower", "upper"]].dropna(subset="value")
         label = say(f"Smoothed {self._measure}", f"平滑化した{self._measure}")
-        return [Series(label, self._unit, table[["region", "year", "value", "lower", "upper"]].dropna(subset="value"))]
+        return [Series(label, self._unit, table, periods=Periods.of(self.courses["year"]).by_middle)]
 
-    def _findings(self, names: Names) -> list[str]:
+    def _sound_findings(self, names: Names) -> list[str]:
         summary = self.summary
         if summary["annual_change"] is None:
             return [say("The trend cannot be shown.", "推移は表示できません。")]
-        start, end, course = summary["start"], summary["end"], _course(summary)
+        start, end = (period_name(summary[key]) for key in ("start", "end"))
+        course = _course(summary)
         findings = [
             say(
                 f"From {start} to {end} the {self._measure} {course}.",
-                f"{start}年から{end}年まで、{self._measure}は{course}。",
+                f"{start}から{end}まで、{self._measure}は{course}。",
             )
         ]
         last = self.segments.iloc[-1]
         if len(self.segments) > 1 and pd.notna(last["annual_change"]):
-            years, course = self.segments["start"].iloc[1:].astype(str), _course(last.to_dict())
+            years = self.segments["start"].iloc[1:].map(period_name)
+            course = _course(last.to_dict())
             findings[0] += say(
                 f" The fitted line bends in {', '.join(years)}; since {years.iloc[-1]} the rate {course}.",
-                f"変曲点は{'年、'.join(years)}年で、{years.iloc[-1]}年以降は{course}。",
+                f"変曲点は{'、'.join(years)}で、{years.iloc[-1]}以降は{course}。",
             )
         return findings + self._regional_finding(names)
 
     def _regional_finding(self, names: Names) -> list[str]:
-        if "region" not in self.table or (known := self.table.dropna(subset=["annual_change", "exceedance"])).empty:
+        if "region" not in self.table:
+            return []
+        if (known := self._sound(self.table).dropna(subset=["annual_change", "exceedance"])).empty:
             return []
         worse, better = known[known["exceedance"] > wording.SURE], known[known["exceedance"] < 1 - wording.SURE]
         if worse.empty and better.empty:
@@ -187,7 +196,12 @@ class Trend(Result):
             "The trend is not adjusted for age: a rate rises as the population ages.",
             "推移は年齢調整をしていません。高齢化が進むだけでも率は上がります。",
         )
-        return [crude] if self.summary["measure"] == "crude" else []
+        seasonal = say(
+            "The trend is not adjusted for the seasons, which takes two years of counts.",
+            "推移は季節調整をしていません。調整には2年分のデータが必要です。",
+        )
+        applies = {crude: self.summary["measure"] == "crude", seasonal: self.summary.get("seasons") is False}
+        return [*super()._caveats(), *(caveat for caveat in applies if applies[caveat])]
 
     def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
         summary, heading = self.summary, say("Change, % a year (95% limits)", "年変化率（%）と95%区間")
@@ -204,7 +218,7 @@ class Trend(Result):
             title += say(", on {}", "（{}）").format(standard_name(summary["standard"]))
         tables = {title: pd.DataFrame({say("Years", "期間"): spans, heading: changes})}
         if "region" in self.table and len(
-            top := self.table.dropna(subset="annual_change").nlargest(10, "annual_change")
+            top := self._sound(self.table).dropna(subset="annual_change").nlargest(10, "annual_change")
         ):
             tables[say("The worst trends", "推移の悪い地域")] = pd.DataFrame(
                 {
