@@ -199,9 +199,13 @@ def weeks_remark(periods: Iterable[Period]) -> str:
     return f"{not_iso[0]} has a week 53, which ISO's calendar lacks, so the weeks were taken to begin on Sunday."
 
 
-def dated(days: Collection[date]) -> tuple[dict[date, Period], str]:
+def dated(days: Collection[date], beside_labels: bool) -> tuple[dict[date, Period], str]:
     """The period that each date stands for, by their spacing, and a remark if that is a guess."""
     ordered = sorted(days)
+    # A spreadsheet turns 2010-11 into 1 November 2010, and leaves 2012-13 alone.
+    if len(ordered) + beside_labels > 1 and days and all((day.day, day.month) == (1, day.year - 1999) for day in days):
+        found = {day: Period.financial_years(day.year, day.year) for day in ordered}
+        return found, f"{ordered[0]} was taken as {found[ordered[0]].label}, which a spreadsheet turns into that date."
     if len(ordered) < 2:
         return {day: Period.between(day, day + DAY) for day in ordered}, ""
     first = ordered[0]

@@ -38,7 +38,7 @@ def period_column(cells: pd.Series, source: str, partial: bool = False, date_ord
     texts = cells.drop_duplicates().map(as_text).astype("str")
     found, remarks = _read(texts)
     days = _dates(texts[[bool(text) and text not in found for text in texts]], date_order, source)
-    periods, remark = dated(set(days.values()))
+    periods, remark = dated(set(days.values()), bool(found))
     found |= {text: periods[day] for text, day in days.items()}
     for said in filter(None, (*remarks, remark, _two_years_remark(found))):
         note(f"{source}: {said}")

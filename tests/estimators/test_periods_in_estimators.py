@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from registries import assert_shows_with_blanks, everything_said
+from registries import assert_shows_with_blanks, come_in, everything_said, triangle
 
 import riskatlas as ra
 from riskatlas._study.selection import selected
@@ -88,6 +88,15 @@ def test_cohort_models_refuse_rolling_spans_and_less_than_a_year(name):
         run(name, counts.assign(year=counts["year"].map(lambda year: f"{year}-{year + 2}")))
     with pytest.raises(ra.InputError, match="no whole calendar year"):
         run(name, by_month(counts).query("year < '1996-10'"))
+
+
+def test_late_reports_by_financial_year():
+    reports = triangle(come_in(np.random.default_rng(0), np.full(12, 500)))
+    counts = registry(range(2010, 2020))
+    found = ra.delay(reports.assign(**{column: reports[column].map(financial) for column in ("year", "report_year")}))
+    adjusted = found.adjust(counts.assign(year=counts["year"].map(financial)))
+    assert adjusted["completeness"].tolist() == pytest.approx(ra.delay(reports).adjust(counts)["completeness"].tolist())
+    assert_shows_with_blanks(found)
 
 
 def seasonal(frequency, periods):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.completeness import COLUMNS
+from riskatlas.tables.calendars import FINANCIAL
 from riskatlas.tables.counts import require_columns, source_of
 from riskatlas.tables.errors import InputError, blaming, listing
 from riskatlas.tables.headers import with_roles
@@ -20,10 +21,12 @@ def adjusted_counts(
 ) -> pd.DataFrame:
     source = source_of(counts)
     with blaming(source):
-        if summary["unit"] != "year":
+        if summary["unit"] not in ("year", FINANCIAL):
             raise InputError(
-                f"the reports are by {summary['unit']}, and counts are by year. Add the reports up by year."
+                f"the reports are by {summary['unit']}, and counts are adjusted by year. Add the reports up by year."
             )
+        if summary["unit"] == FINANCIAL:
+            table, totals = (part.assign(year=part["year"].str[:4].astype(int)) for part in (table, totals))
         require_columns(counts)
         usual = with_roles(counts, ("year", "cases", "population", "expected"))
         require_columns(usual, "year", "cases", ("population", "expected"))

@@ -10,7 +10,7 @@ from riskatlas.estimators.figures import HIGH, LOW, NEUTRAL, NotebookFigure
 from riskatlas.estimators.language import say
 from riskatlas.estimators.wording import number
 
-_UNITS = {"year": "年", "quarter": "四半期", "month": "月", "day": "日"}
+_UNITS = {"year": "年", "financial year": "年", "quarter": "四半期", "month": "月", "day": "日"}
 _MOST_BOXES = 30
 
 

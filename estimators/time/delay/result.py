@@ -74,7 +74,7 @@ class Delay(Result):
         "fitted": Term("derived", "The change that the model expects"),
         "reports": Term("open", "The number of reports used"),
         "ratio": Term("model", "The geometric series' ratio of one addition to the one before"),
-        "unit": Term("open", "The kind of period: year, quarter, month, day or number"),
+        "unit": Term("open", "The kind of period: year, financial year, quarter, month, day or number"),
         "max_delay": Term("open", "The delay at which a count is taken to be final, if any"),
         "implausible": Term("open", "Why no registry could have these final counts, if so"),
         "periods": Term("open", "The number of periods"),
