@@ -111,6 +111,10 @@ def _build_or_check(
     suppress_below: Annotated[
         int | None, Option(help="Withhold counts from 1 to N - 1, and all that gives them back.", metavar="N")
     ] = None,
+    published_before: Annotated[
+        list[Path] | None,
+        Option(help="An earlier atlas that readers could subtract from this one. May be repeated.", metavar="FOLDER"),
+    ] = None,
     tiles: Annotated[
         str | None,
         Option(help="A background that readers may switch on: an address with {z}, {x} and {y}.", metavar="URL"),

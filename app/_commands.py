@@ -76,6 +76,7 @@ def _build(study: Study, loaded: Loaded, out: Path, cache: Cache, running: Runni
     cache.forget_old()
     say("Read", [describe_map(loaded.regions), *built.read])
     say("Notes", dict.fromkeys([*built.notes, *notes]))
+    say("Disclosure audit", built.audit)
     say("Wrote", (str(out / name) for name in FILES))
     say("Findings", headlines(built.atlas))
     for warning in filter(None, [cache.trouble, *built.warnings]):

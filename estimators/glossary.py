@@ -8,7 +8,7 @@ Role = Literal["open", "count", "derived", "model"]
 
 @dataclass(frozen=True)
 class Term:
-    """An entry of the data dictionary. Disclosure control acts on its `role`.
+    """An entry of the data dictionary. Disclosure control acts on its `role`, and withholds a column that has none.
 
     open
         Says nothing of the cases: a key, a year, a population, a setting.

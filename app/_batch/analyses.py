@@ -45,23 +45,31 @@ def plan(request: Request, inputs: Tables) -> list[str]:
 
 
 def analyse(job: Job, regions: Regions, announce: Announce | None = None) -> Analysed:
-    results = {}
+    results: dict[str, Result] = {}
     with collecting_notes() as notes:
         inputs, read = prepare(job, regions)
         for kind in plan(job.request, inputs):
-            if announce:
-                announce(kind)
-            try:
-                results[kind] = run(kind, job.request, inputs, regions)
-            except InputError as error:
-                if _asked_for(kind, job.request):
-                    raise
-                note(f"There is no {kind} layer. {error}")
+            results |= attempted(kind, job.request, inputs, regions, announce)
             if kind == "delay" and kind in results:
                 inputs = completed(inputs, results[kind])
     if not results:
         raise InputError(f"no analysis could be run. {' '.join(notes[-3:])}")
     return Analysed({kind: results[kind] for kind in ESTIMATORS if kind in results}, notes, read)
+
+
+def attempted(
+    kind: str, request: Request, inputs: Tables, regions: Regions, announce: Announce | None
+) -> dict[str, Result]:
+    """The result by its kind; or nothing and a note, where the inputs do not allow one that was not asked for."""
+    if announce:
+        announce(kind)
+    try:
+        return {kind: run(kind, request, inputs, regions)}
+    except InputError as error:
+        if _asked_for(kind, request):
+            raise
+        note(f"There is no {kind} layer. {error}")
+        return {}
 
 
 def run(kind: str, request: Request, inputs: Tables, regions: Regions) -> Result:

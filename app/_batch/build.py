@@ -1,21 +1,22 @@
 """The build: every outcome's analyses, disclosure control, then the atlas."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import riskatlas as ra
-from riskatlas._batch import withholding
-from riskatlas._batch.analyses import Analysed, Announce, analyse
+from riskatlas._batch.analyses import Announce, analyse
+from riskatlas._batch.protection import Protection
 from riskatlas._batch.runner import Runner
+from riskatlas._batch.withholding import survey
 from riskatlas._study import record
 from riskatlas._study.job import Loaded
 from riskatlas._study.loading import all_failed
 from riskatlas._study.request import Study
 from riskatlas.layers.atlas import Atlas
 from riskatlas.layers.disclosure.blanking import is_small, named
-from riskatlas.layers.disclosure.choice import choose
-from riskatlas.layers.disclosure.notes import without_figures
+from riskatlas.layers.disclosure.notes import allowed
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.publish import publish
 
@@ -29,15 +30,19 @@ class Built:
     read: list[str]
     notes: list[str]
     warnings: list[str]
+    audit: list[str]
 
 
 def build(study: Study, loaded: Loaded, notes: list[str], runner: Runner, out: Path, announce: Announce) -> Built:
     """`notes` are those from reading the tables."""
-    done = _analyse_all(loaded, runner, announce)
-    statements: dict[str, list[str]] = {}
-    if study.suppress_below and done:
+    # An outcome's steps are told only where it is the only one.
+    steps = announce if len(loaded.jobs) == 1 and runner.is_local else None
+    protection = Protection(study, loaded) if study.suppress_below else None
+    if protection is None:
+        done = _analyse_all(loaded, runner, announce, analyse, (), steps)
+    elif done := _analyse_all(loaded, runner, announce, survey, protection.settings, steps):
         announce("disclosure control")
-        done, statements = _protect_all(loaded, runner, done, study.suppress_below)
+        done = protection.apply(runner, done, steps)
     if not done:
         raise all_failed(loaded.failed)
     several = len(loaded.jobs.keys() | loaded.failed.keys()) > 1
@@ -46,14 +51,19 @@ def build(study: Study, loaded: Loaded, notes: list[str], runner: Runner, out: P
         Outcome(name if several else "", loaded.jobs[name].request.title or name or title, done[name].results)
         for name in done
     ]
-    notes = notes + by_outcome({name: loaded.jobs[name].notes + done[name].notes for name in done})
-    public = without_figures(notes) if study.suppress_below else notes
-    about = _about(study, loaded) | {"title": title, "notes": loaded.map_notes + by_outcome(statements) + public}
+    whole = notes + by_outcome({name: loaded.jobs[name].notes + done[name].notes for name in done})
+    public = whole
+    if protection:
+        public = allowed(notes) + by_outcome(
+            {name: allowed(loaded.jobs[name].notes) + done[name].public for name in done}
+        )
+    about = _about(study, loaded) | {"title": title, "notes": loaded.map_notes + public}
     announce("store, map and report")
     atlas = publish(out, loaded.regions, outcomes, about, runner.map)
     read = by_outcome({name: own.read for name, own in done.items()})
-    notes = loaded.map_notes + notes + by_outcome(statements)
-    return Built(atlas, read, notes, [] if study.suppress_below else _small_counts(outcomes))
+    if protection:
+        return Built(atlas, read, loaded.map_notes + whole, protection.warnings, protection.audit)
+    return Built(atlas, read, loaded.map_notes + whole, _small_counts(outcomes), [])
 
 
 def by_outcome(lines: dict[str, list[str]]) -> list[str]:
@@ -65,34 +75,18 @@ def by_outcome(lines: dict[str, list[str]]) -> list[str]:
     return [line if len(names) == len(lines) else f"{', '.join(names)}: {line}" for line, names in owners.items()]
 
 
-def _analyse_all(loaded: Loaded, runner: Runner, announce: Announce) -> dict[str, Analysed]:
+def _analyse_all(
+    loaded: Loaded, runner: Runner, announce: Announce, step: Callable, settings: tuple, steps: Announce | None
+) -> dict[str, Any]:
     alone = len(loaded.jobs) == 1
+    arguments = dict.fromkeys(loaded.jobs, (*settings, steps) if steps else settings)
     done = {}
-    for name, analysed, cached in runner.each(
-        analyse, dict.fromkeys(loaded.jobs, (announce,) if alone and runner.is_local else ())
-    ):
+    for name, analysed, cached in runner.each(step, arguments, dict.fromkeys(loaded.jobs, settings or None)):
         done[name] = analysed
         if cached or not alone:
             how = "taken from the cache" if cached else "computed"
             announce(f"outcome {len(done)} of {len(loaded.jobs)}: {name or 'the only one'}, {how}")
     return {name: done[name] for name in loaded.jobs if name in done}
-
-
-def _protect_all(
-    loaded: Loaded, runner: Runner, done: dict[str, Analysed], below: int
-) -> tuple[dict[str, Analysed], dict[str, list[str]]]:
-    found = {name: own for name, own, _ in runner.each(withholding.margins, {name: (done[name],) for name in done})}
-    margins = {(name, table): margin for name in done for table, margin in found.get(name, {}).items()}
-    withheld = choose(margins, below) if margins else {}
-    chosen = {name: {table: withheld[name, table] for table in found[name]} for name in done if name in found}
-    for (name, _), margin in margins.items():
-        if is_small(margin.cases.sum(), below) and chosen.pop(name, None) is not None:
-            loaded.failed[name] = f"there are fewer than {below} cases in all, so nothing can be published."
-    arguments = {name: (done[name], own, below) for name, own in chosen.items()}
-    settings = {name: (own, below) for name, own in chosen.items()}
-    safe = {name: own for name, own, _ in runner.each(withholding.protect, arguments, settings)}
-    names = [name for name in done if name in safe]
-    return {name: safe[name] for name in names}, {name: withholding.statement(chosen[name], below) for name in names}
 
 
 def _about(study: Study, loaded: Loaded) -> dict[str, Any]:

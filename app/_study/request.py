@@ -95,6 +95,8 @@ class Study:
     tiles: str | None = None
     tiles_credit: str = ""
     suppress_below: int | None = None
+    # Atlases that the reader is taken to have as well.
+    published_before: Path | list[Path] | None = None
     simulated: bool = False
     out: Path | None = None
     # The study file, if there is one.

@@ -153,6 +153,8 @@ def _require_sense(study: Study) -> None:
     require_choice("language", study.language, LANGUAGES)
     if study.suppress_below is not None:
         require_whole("suppress_below", study.suppress_below, LEAST_THRESHOLD, 10_000)
+    elif study.published_before:
+        raise InputError("--published-before is for disclosure control. Give --suppress-below too, or leave it out.")
     checked_tiles(study.tiles)
     for name, request in (study.outcomes or {"": study.common}).items():
         if request.main_file is None:

@@ -1,6 +1,5 @@
 """Taking figures out of a result, by the roles that its glossary gives them."""
 
-import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
@@ -43,22 +42,27 @@ def without_entries(result: Result, keys: Collection[str]) -> Result:
     return replace(result, summary=result.summary | dict.fromkeys(keys))
 
 
-def changed(result: Result, choose: Callable[[str], list[str]], change: Callable[[float], float]) -> Result:
-    """Applies `change` to the decimals among the names that `choose` gives for each part, and for the summary."""
+def entries(result: Result) -> list[tuple[str, str]]:
+    """Every column with its part, and every key of the summary."""
+    return [(part, name) for part, names in (result._parts() | {"summary": result.summary}).items() for name in names]
+
+
+def role_of(result: Result, part: str, name: str) -> str | None:
+    return getattr(result._term(part, name), "role", None)
+
+
+def without(result: Result, names: Collection[tuple[str, str]]) -> Result:
+    """These entries are blank throughout."""
+    for part in result._parts():
+        if columns := [name for own, name in names if own == part]:
+            result = blanked(result, part, True, columns)
+    return without_entries(result, [name for part, name in names if part == "summary"])
+
+
+def changed(result: Result, names: Collection[tuple[str, str]], change: Callable[[Any], Any]) -> Result:
+    """Applies `change` to the decimals among these entries."""
     for part, frame in result._parts().items():
-        columns = [column for column in choose(part) if frame[column].dtype == float]
-        result = with_part(result, part, frame.assign(**{column: frame[column].map(change) for column in columns}))
-    summary = {key: change(value) for key in choose("summary") if isinstance(value := result.summary[key], float)}
-    return replace(result, summary=result.summary | summary)
-
-
-def four_digits(value: float) -> float:
-    return float(f"{value:.4g}")
-
-
-def rounded_up(p_value: float) -> float:
-    """To one digit, which keeps every verdict at 0.05, 0.01 and 0.001."""
-    if not p_value > 0:
-        return p_value
-    unit = 10.0 ** math.floor(math.log10(p_value))
-    return float(f"{math.ceil(p_value / unit - 1e-9) * unit:.1g}")
+        columns = [name for own, name in names if own == part and frame[name].dtype == float]
+        result = with_part(result, part, frame.assign(**{name: change(frame[name].to_numpy()) for name in columns}))
+    keys = [name for part, name in names if part == "summary" and isinstance(result.summary[name], float)]
+    return replace(result, summary=result.summary | {key: float(change(result.summary[key])) for key in keys})

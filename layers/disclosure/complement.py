@@ -1,95 +1,116 @@
-"""Which further cells to withhold, so that no small count follows from the sums that are published.
+"""Which further cells to withhold, so that no withheld count follows from those that are published.
 
-The reader is taken to know which withheld cells are the small ones. A cell is safe when other whole numbers, with
-a different value in that cell, would give the same publication. Such a `shift` is found by integer programming.
+A cell is safe when other whole numbers, with a different value in that cell, would give the same publication. Such
+a `shift` moves each cell by at most 1, and is found by integer programming.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+
+from riskatlas.layers.disclosure.programs import blocks_of, cheapest, firsts, twins_of
+
+# More than any shift can cost.
+_REWARD = 1e6
 
 
 @dataclass(eq=False)
-class Cells:
-    """Counts, and the equations that a shift of them must keep at 0."""
+class Suppression:
+    """By cell. `protect` adds to `withheld`, and widens the ranges."""
 
     values: np.ndarray
-    equations: sparse.csr_array
-    # What withholding each cell costs. It must not depend on the counts, or the choice would tell of them.
+    withheld: np.ndarray
+    # The cells that must not be pinned down.
+    guarded: np.ndarray
+    # What a reader can tell of a cell once it is withheld.
+    least: np.ndarray
+    most: np.ndarray
+    # The costs of withholding a cell, and of widening its range by `margin`. Infinite where it cannot be done.
     costs: np.ndarray
-    below: int
+    widening: np.ndarray
+    margin: int
 
-    def __post_init__(self) -> None:
-        self.small = (self.values > 0) & (self.values < self.below)
-        self.withheld = self.small.copy()
-        self._at_risk = self.small.copy()
-        # Zeros are shown, and tell the reader that a withheld cell is not 0.
-        self._falls = (self.values > 1) & (self.values != self.below)
-        self._rises = (self.values > 0) & (self.values != self.below - 1)
-
-    def withhold_all(self, cells: np.ndarray) -> None:
-        """Zeros and large counts too, after which the reader cannot tell the small ones."""
-        self.withheld[cells] = self._rises[cells] = True
-        self._falls[cells] = self.values[cells] > 0
-
-    def protect(self) -> int | None:
-        """Withhold what is needed. Returns a cell that nothing more can protect, or None when all are safe."""
-        self._pair_lone_cells()
+    def protect(self, equations: sparse.csr_array, cells: np.ndarray) -> np.ndarray:
+        """Withhold what these cells need. Returns those that nothing can protect."""
+        columns = equations.tocsc()
         random = np.random.default_rng(0)
-        while self._at_risk.any():
-            while self._at_risk.any() and self._shift_many(random):
-                pass
-            for cell in np.flatnonzero(self._at_risk)[:1]:
-                if not self._shift_one(cell):
-                    return int(cell)
-        return None
+        at_risk = cells.copy()
+        hopeless = np.zeros_like(at_risk)
+        while at_risk.any():
+            idle = 0
+            while at_risk.any() and idle < 2:
+                moved = self._free_shift(columns, at_risk, random) & at_risk
+                idle = 0 if moved.any() else idle + 1
+                at_risk &= ~moved
+            if at_risk.any():
+                targets, shift = self._paid_shift(columns, at_risk)
+                self._pay_for(shift)
+                hopeless[targets] = shift[targets] == 0
+                at_risk &= (shift == 0) & ~hopeless
+        return hopeless
 
-    def give_up(self, cell: int) -> None:
-        self._at_risk[cell] = False
+    def _prices(self) -> np.ndarray:
+        """Of raising each cell by 1, and of lowering it."""
+        hiding = np.where(self.withheld, 0, self.costs)
+        rise = np.where(self.values >= self.most, self.widening, 0)
+        fall = np.where(self.values <= self.least, np.where(self.values > 1, self.widening, np.inf), 0)
+        return hiding + np.array([rise, fall])
 
-    def _pair_lone_cells(self) -> None:
-        """A cell that is alone in a + b = c needs a partner there. Choosing it first saves many searches."""
-        terms = abs(self.equations)
-        tried = (terms.sum(axis=1) != 3) | (self.equations.sum(axis=1) != 1)
-        while len(lone := np.flatnonzero((terms @ self.withheld == 1) & ~tried)):
-            for row in lone:
-                tried[row] = True
-                members = terms.indices[terms.indptr[row] : terms.indptr[row + 1]]
-                shown = members[~self.withheld[members] & (self.values[members] > 0)]
-                if len(shown) and self.small[members].sum() == self.withheld[members].sum() == 1:
-                    self.withheld[shown[self.costs[shown].argmin()]] = True
+    def _pay_for(self, shift: np.ndarray) -> None:
+        self.guarded |= (shift != 0) & ~self.withheld
+        self.withheld |= shift != 0
+        beyond = (self.values + shift < self.least) | (self.values + shift > self.most)
+        self.least[beyond] = np.maximum(self.least[beyond] - self.margin, 1)
+        self.most[beyond] += self.margin
 
-    def _shift_many(self, random: np.random.Generator) -> bool:
-        """With nothing more withheld, move as many cells at risk as will go, each in a direction set beforehand."""
-        cells = np.flatnonzero(self.withheld)
-        falls, rises, wanted = self._falls[cells], self._rises[cells], self._at_risk[cells]
-        upward = rises & (~falls | (random.random(len(cells)) < 0.5))
-        bounds = Bounds(-1.0 * (falls & ~(wanted & upward)), 1.0 * (rises & ~(wanted & ~upward)))
-        shift = _solve(np.where(upward, -1.0, 1.0) * wanted, self.equations[:, cells], bounds)
-        if shift is None or not shift[wanted].any():
-            return False
-        self._at_risk[cells[shift != 0]] = False
-        return True
+    def _free_shift(self, equations: sparse.csc_array, at_risk: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """The cells that move when as many as will go, with nothing more withheld, each in a way set beforehand."""
+        free = self._prices() == 0
+        cells = np.flatnonzero(free.any(axis=0))
+        blocks = blocks_of(equations[:, cells])
+        cells = cells[np.isin(blocks, blocks[at_risk[cells]])]
+        moved = np.zeros_like(at_risk)
+        if not len(cells):
+            return moved
+        # What one of some twins can do, so can the others. Two of them can trade places.
+        twins = twins_of(equations[:, cells], *free[:, cells])
+        first = firsts(twins)
+        others = np.delete(np.arange(len(cells)), first)
+        chosen = np.concatenate([first, others[firsts(twins[others])]])
+        wanted = np.isin(twins[chosen], twins[at_risk[cells]])
+        rises, falls = free[:, cells[chosen]]
+        upward = rises & (~falls | (random.random(len(chosen)) < 0.5))
+        least = -1.0 * (falls & ~(wanted & upward))
+        most = 1.0 * (rises & ~(wanted & ~upward))
+        shift = _solved(np.where(upward, -1.0, 1.0) * wanted, equations[:, cells[chosen]], least, most)
+        moved[cells] = np.isin(twins, twins[chosen[shift != 0]])
+        return moved
 
-    def _shift_one(self, cell: int) -> bool:
-        """The cheapest shift of this cell, up or down. Whatever it moves is withheld."""
-        size, costs = len(self.values), np.tile(self.costs * ~self.withheld, 2)
-        equations = sparse.hstack([self.equations, -self.equations])
-        found = []
-        for way, other in ((cell, cell + size), (cell + size, cell)):
-            least, most = np.zeros(2 * size), np.concatenate([self._rises, self._falls]).astype(float)
-            least[way], most[other] = 1, 0
-            if most[way] and (moves := _solve(costs, equations, Bounds(least, most))) is not None:
-                found.append((costs @ moves, moves[:size] != moves[size:]))
-        if found:
-            moved = min(found, key=lambda pair: pair[0])[1]
-            self.withheld |= moved
-            self._at_risk &= ~moved
-        return bool(found)
+    def _paid_shift(self, equations: sparse.csc_array, at_risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One cell at risk in each block, and the cheapest shift of it, up or down."""
+        prices = self._prices()
+        cells = np.flatnonzero(np.isfinite(prices).any(axis=0) | at_risk)
+        blocks = blocks_of(equations[:, cells])
+        needed = np.isin(blocks, blocks[at_risk[cells]])
+        cells, blocks = cells[needed], blocks[needed]
+        risky = np.flatnonzero(at_risk[cells])
+        targets = risky[firsts(blocks[risky])]
+        both_ways = sparse.hstack([equations[:, cells], -equations[:, cells]], format="csc")
+        shifts, bills = [], []
+        for way in (0, 1):
+            most = np.isfinite(prices[:, cells]).astype(float)
+            costs = np.where(most, prices[:, cells], 0)
+            most[1 - way, targets] = 0
+            costs[way, targets] -= _REWARD
+            moves = _solved(costs.ravel(), both_ways, np.zeros(most.size), most.ravel()).reshape(2, -1)
+            shifts.append(moves[0] - moves[1])
+            bills.append(np.bincount(blocks, (costs * moves).sum(axis=0)))
+        shift = np.zeros(len(at_risk))
+        shift[cells] = np.where((bills[0] <= bills[1])[blocks], *shifts)
+        return cells[targets], shift
 
 
-def _solve(costs: np.ndarray, equations: sparse.sparray, bounds: Bounds) -> np.ndarray | None:
-    answer = milp(costs, constraints=LinearConstraint(equations, 0, 0), bounds=bounds, integrality=np.ones(len(costs)))
-    return None if answer.x is None else answer.x.round()
+def _solved(costs: np.ndarray, equations: sparse.csc_array, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+    shift = cheapest(costs, equations, np.zeros(equations.shape[0]), least, most)
+    return np.zeros(len(costs)) if shift is None else shift

@@ -1,103 +1,159 @@
-"""What each sort of result may still show. A kind that is not named here gets the strictest treatment that fits."""
+"""The list of what each kind of result may show. A kind or a column that has no rule here is withheld."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators import wording
 from riskatlas.estimators.result import Result
-from riskatlas.geo.distances import SAME_KM
+from riskatlas.layers.disclosure import direct_rates, follow_up, verdicts
 from riskatlas.layers.disclosure.blanking import (
     EVERYTHING,
     OBSERVED,
     blanked,
     changed,
-    four_digits,
+    entries,
     named,
-    rounded_up,
+    role_of,
     with_part,
+    without,
     without_entries,
 )
-from riskatlas.layers.disclosure.choice import Sum, Withheld
-from riskatlas.layers.disclosure.small_cells import without_small_cells
-
-# Each region's values come from its own counts alone.
-_LOCAL = ("smr", "rates")
-# Fitted to the withheld regions' ranges, so that they keep their estimates.
-_CENSORED = ("bym",)
+from riskatlas.layers.disclosure.digits import COARSEST, significant, step_of, to_step
+from riskatlas.layers.disclosure.margin import Release
 
 
-def published_sums(result: Result) -> dict[Sum, list[str]]:
-    """The rows of a result that add up regions' cases, with those regions."""
-    table = result.table
-    if result._kind == "scan":
-        clusters = result._parts()["clusters"].query(f"p_value <= {wording.ALPHA}")
-        # A cylinder holds only some of its regions' years, so its sum is not of these counts.
-        whole = {} if result.summary["time"] else clusters["regions"]
-        return {("scan", "clusters", row): keys for row, keys in whole.items()}
-    if result._kind == "focused":
-        band = np.searchsorted(result._parts()["bands"]["to_km"].iloc[:-1], table["distance_km"] - SAME_KM)
-        members = table["region"][table["distance_km"].notna()].groupby(band[table["distance_km"].notna()])
-        return {("focused", "bands", int(row)): keys.tolist() for row, keys in members}
-    return {}
+@dataclass(frozen=True)
+class Rule:
+    """Columns whose role is "open" are always shown, and so are a stand-in's "model" ones. Others must be named."""
+
+    # What the estimator is given. A stand-in knows nothing that is withheld; "regions" has the true regional totals.
+    sees: Literal["stand-in", "regions", "truth"]
+    # Blanks and rounds what is shown. It is given the result while that still has all its columns.
+    treat: Callable[[Result, Release], Result]
+    # As "name" or "part.name", with spaces between.
+    shown: str = ""
+    # A "count" or "derived" column is withheld unless it is shown. These "model" ones are withheld too.
+    hidden: str = ""
+
+    def shows(self, result: Result, part: str, name: str) -> bool | None:
+        """None where nothing has been stated."""
+        role = role_of(result, part, name)
+        if role is None:
+            return None
+        if not {name, f"{part}.{name}"}.isdisjoint(self.hidden.split()):
+            return False
+        if role == "open" or not {name, f"{part}.{name}"}.isdisjoint(self.shown.split()):
+            return True
+        return False if role in OBSERVED else self.sees == "stand-in" or None
 
 
-def protected(result: Result, own: Withheld, mapped: Withheld, refit: Callable[[], Result], below: int) -> Result:
-    """`own` is withheld from the table that the result is of, and `mapped` from the outcome's counts by region.
-
-    `refit` gives the same result on stand-in counts.
-    """
-    regions = own.ranges.keys() | mapped.ranges.keys()
-    if own is mapped and "p_value" in result.summary:
-        return _test(result, own, below)
-    if own.ranges and result._kind not in _LOCAL:
-        result = refit()
-        for part, frame in result._parts().items():
-            if "region" in frame and result._kind not in _CENSORED:
-                result = blanked(result, part, frame["region"].isin(own.ranges), named(result, part, EVERYTHING))
-    if own is mapped and result._kind in ("smr", "bym", "empirical_bayes"):
-        return blanked(result, "table", result.table["region"].isin(regions), named(result, "table", OBSERVED))
-    # At full precision, a weighted sum such as an adjusted rate can be taken apart into its counts by age.
-    result = without_small_cells(result, regions, below)
-    return changed(result, lambda part: named(result, part, ("derived", "model")), four_digits)
+def _ratios(result: Result, release: Release) -> Result:
+    """A withheld region's raw figures would be the stand-in's. A smoothed one's come from its range."""
+    result = blanked(result, "table", release.hides(result.table), named(result, "table", OBSERVED))
+    return without_entries(result, named(result, "summary", OBSERVED)) if release.withheld.total else result
 
 
-def _test(result: Result, withheld: Withheld, below: int) -> Result:
-    """A test keeps its true verdict, and the sums that are safe. Its statistics mix every region's count."""
-    sums = published_sums(result)
-    hidden = result.table["region"].isin(withheld.ranges)
-    if result._kind == "scan":
-        result = _scan(result, withheld, below)
-    elif withheld.ranges:
-        own = named(result, "table", ("derived", "model"))
-        result = without_entries(blanked(result, "table", True, own), named(result, "summary", ["derived"]))
-        for part in result._parts().keys() - {"table", *(part for _, part, _ in sums)}:
-            result = blanked(result, part, True, named(result, part, OBSERVED))
-    for part in {part for _, part, _ in sums}:
-        rows = [(result._kind, part, row) in withheld.sums for row in getattr(result, part).index]
-        result = blanked(result, part, rows, named(result, part, OBSERVED))
-    result = blanked(result, "table", hidden, named(result, "table", ["count"]))
-    if not withheld.ranges:
+def _fitted(result: Result, release: Release) -> Result:
+    """A withheld region's cases were dealt at random, so its own fit would be that of no real place."""
+    for part, frame in result._parts().items():
+        if "region" in frame and release.withheld.ranges:
+            result = blanked(result, part, release.hides(frame), named(result, part, EVERYTHING))
+    decimals = [entry for entry in entries(result) if role_of(result, *entry) in ("model", "derived")]
+    return changed(result, decimals, lambda values: significant(values, 4))
+
+
+def _observed(result: Result, part: str, columns: list[str], cases: pd.Series, below: int) -> Result:
+    """Figures of the whole map by year or age, of so many cases each, to a last digit that the stand-in gets right."""
+    frame = getattr(result, part)
+    values = frame[columns[0]].to_numpy(float)
+    step = step_of(2 * below * values / cases.where(cases > 0).to_numpy(float), (1, 10))
+    result = with_part(result, part, frame.assign(**{name: to_step(frame[name], step) for name in columns}))
+    return blanked(result, part, ~(step <= COARSEST * values), [*columns, *named(result, part, ["count"])])
+
+
+def _trend(result: Result, release: Release) -> Result:
+    fitted = result._parts()["fitted"]
+    cases = (fitted["observed"] / fitted["se"]) ** 2
+    return _fitted(_observed(result, "fitted", ["observed"], cases, release.below), release)
+
+
+def _cohorts(result: Result, release: Release) -> Result:
+    cases = result._parts()["fitted"]["cases"]
+    return _fitted(_observed(result, "fitted", ["rate", "lower", "upper"], cases, release.below), release)
+
+
+def _forecast(result: Result, release: Release) -> Result:
+    cases = result._parts()["history"]["cases"]
+    for column in ("completed", "adjusted"):
+        result = _observed(result, "history", [column], cases, release.below)
+    return _fitted(result, release)
+
+
+_COUNTS = "table.cases table.cases_min table.cases_max"
+_CHANGES = "change change_lower change_upper change_size change_ageing change_risk"
+_TESTS = f"{_COUNTS} completeness p_value statistic"
+
+RULES = {
+    "smr": Rule("stand-in", _ratios, "cases cases_min cases_max smr lower upper"),
+    "bym": Rule("stand-in", _ratios, _COUNTS),
+    "rates": Rule("truth", direct_rates.treated, "cases crude adjusted lower upper completeness"),
+    "empirical_bayes": Rule("stand-in", _ratios, f"{_COUNTS} rr lower upper exceedance"),
+    "scan": Rule(
+        "regions",
+        verdicts.scan,
+        f"{_TESTS} clusters.cases cluster ratio regions centre radius_km first_year last_year llr p_gumbel "
+        "significant_clusters",
+    ),
+    "focused": Rule(
+        "regions", verdicts.test, f"{_TESTS} bands.cases contribution p_unadjusted ratio lower upper scale_km"
+    ),
+    "tango": Rule("regions", verdicts.test, f"{_TESTS} contribution excess log10_p scale_km"),
+    "moran": Rule("regions", verdicts.test, f"{_TESTS} index lag q_value pattern"),
+    "delay": Rule("truth", follow_up.delay, follow_up.DELAY_SHOWN, follow_up.DELAY_HIDDEN),
+    "trend": Rule("stand-in", _trend, "observed"),
+    "apc": Rule("stand-in", _cohorts, "fitted.rate fitted.lower fitted.upper"),
+    "forecast": Rule("stand-in", _forecast, f"{_CHANGES} history.completed history.adjusted"),
+    "survival": Rule("truth", follow_up.survival, follow_up.SURVIVAL_SHOWN),
+    "lifetime_risk": Rule(
+        "stand-in", _fitted, "risk lower upper one_in dying_risk dying_lower dying_upper dying_one_in"
+    ),
+    "scenario": Rule("stand-in", _fitted),
+}
+
+
+def unruled(result: Result) -> list[str]:
+    """The entries for which nothing has been stated. They are withheld, and a test wants there to be none."""
+    rule = RULES.get(result._kind)
+    return [f"{part}.{name}" for part, name in _figures(result) if not rule or rule.shows(result, part, name) is None]
+
+
+def protected(result: Result, release: Release) -> Result:
+    rule = RULES[result._kind]
+    refused = [entry for entry in _figures(result) if not rule.shows(result, *entry)]
+    result = _with_account(without(rule.treat(result, release), refused), release)
+    # Every table has the column `withheld`, whatever its counts were.
+    for part in result._parts():
+        result = blanked(result, part, False, [])
+    return result
+
+
+def _figures(result: Result) -> list[tuple[str, str]]:
+    return [(part, name) for part, name in entries(result) if part != "account"]
+
+
+def _with_account(result: Result, release: Release) -> Result:
+    """It keeps its steps, and the one count that is published anyway: the table's total."""
+    if (account := result._parts().get("account")) is None or account.empty:
         return result
-    return changed(
-        result, lambda part: [name for name in named(result, part, ["model"]) if name.startswith("p_")], rounded_up
-    )
-
-
-def _scan(result: Result, withheld: Withheld, below: int) -> Result:
-    """Clusters that could be chance are not worth the cells that their sums would cost."""
-    clusters = result._parts()["clusters"].query(f"p_value <= {wording.ALPHA}")
-    table = result.table.copy()
-    table.loc[~table["cluster"].isin(clusters["cluster"]), ["cluster", "ratio", "p_value"]] = np.nan
-    result = with_part(with_part(result, "clusters", clusters), "table", table)
-    unsafe = pd.Series([("scan", "clusters", row) in withheld.sums for row in clusters.index], clusters.index, bool)
-    if result.summary["time"]:
-        # What a cylinder leaves of its regions' totals may be small too.
-        rest = clusters["regions"].map(lambda keys: table.loc[table["region"].isin(keys), "cases"].sum())
-        rest = rest.astype(float) - clusters["cases"]
-        unsafe = clusters["regions"].map(lambda keys: not withheld.ranges.keys().isdisjoint(keys)).astype(bool)
-        unsafe |= (clusters["cases"] < below) | rest.between(1, below - 1)
-        result = blanked(result, "clusters", unsafe, named(result, "clusters", OBSERVED))
-    result = blanked(result, "table", table["cluster"].isin(clusters["cluster"][unsafe]), ["ratio"])
-    return without_entries(result, ["llr"]) if clusters.empty or unsafe.iloc[0] else result
+    ends = np.isin(np.arange(len(account)), [0, len(account) - 1])
+    is_true = RULES[result._kind].sees == "truth" or release.is_classified
+    shown = ends & (account["cases"] == release.total).to_numpy() & (is_true and not release.withheld.total)
+    if shown[ends].all():
+        shown |= (account["cases"] == 0).to_numpy()
+    result = blanked(result, "account", ~shown, ["cases"])
+    # Patients' years of follow-up are theirs, not a census's.
+    further = account.columns.difference(["step", "cases", *["population"] * (result._kind != "survival")])
+    return blanked(result, "account", True, further) if len(further) else result

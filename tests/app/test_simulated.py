@@ -11,6 +11,7 @@ from riskatlas._simulated import registry
 from riskatlas._simulated.files import write_registry
 from riskatlas._simulated.truth import NOTHING, Truth, places, relative_risks
 from riskatlas._study.demo import demo_regions
+from riskatlas.layers.disclosure.rules import unruled
 from support import assert_share, run
 
 LAYERS = [
@@ -118,13 +119,15 @@ def test_a_copy_of_its_study_builds_in_japanese_with_no_small_count_in_any_layer
     assert set(whole["smr"].region[whole["smr"].cases.between(1, 9)]) <= set(withheld)
     assert len(withheld)
     for result in atlas._results.values():
+        assert unruled(result) == []
         for part, frame in result._parts().items():
             counts = frame[[column for column in frame if result._term(part, column).role == "count"]].astype(float)
             assert not ((counts > 0) & (counts < 10)).any(axis=None)
             assert "region" not in frame or counts[frame.region.isin(withheld)].isna().all(axis=None)
-    assert atlas.summaries["trend"]["annual_change"] == pytest.approx(
-        whole.summaries["trend"]["annual_change"], abs=0.001
-    )
+    # The fit knows the year and age of every tenth case only.
+    true = whole.summaries["trend"]
+    margin = (true["upper"] - true["lower"]) / 40
+    assert atlas.summaries["trend"]["annual_change"] == pytest.approx(true["annual_change"], abs=margin)
     report = (tmp_path / "atlas" / "report.html").read_text()
     assert not any(word in report for word in (">nan", " nan", "None"))
 

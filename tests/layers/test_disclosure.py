@@ -1,87 +1,16 @@
-import itertools
 import sqlite3
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
 import riskatlas as ra
 from riskatlas.data.published import kochi
 from riskatlas.estimators.smoothing.censored import Censored
-from riskatlas.layers.disclosure.blanking import rounded_up
-from riskatlas.layers.disclosure.choice import Margin, Withheld, choose
-from riskatlas.layers.disclosure.notes import without_figures
-from riskatlas.layers.disclosure.stand_in import stand_in
-from support import grid, long_table, run, shared, study_file, write_study
-
-
-def margin(cases, **sums):
-    cases = pd.Series(cases, [str(key) for key in range(len(cases))], float)
-    sums = {(name, "", 0): [str(key) for key in keys] for name, keys in sums.items()}
-    return Margin(cases, pd.Series(np.arange(len(cases)), cases.index), sums)
-
-
-def withheld(cases, below=5, **sums):
-    chosen = choose({"": margin(cases, **sums)}, below)[""]
-    return sorted(map(int, chosen.ranges)), [name for name, *_ in chosen.sums]
-
-
-def test_a_further_cell_goes_only_where_a_sum_would_tell():
-    assert withheld([0, 2, 3, 9, 20]) == ([1, 2], [])
-    assert withheld([0, 2, 9, 20]) == ([1, 2], [])
-    assert withheld([1, 1, 1, 9, 20]) == ([0, 1, 2, 3], [])
-    assert withheld([4, 4, 9, 20]) == ([0, 1, 2], [])
-    assert withheld([1, 5, 20]) == ([0, 2], [])
-    assert withheld([2, 3, 9, 20, 30, 2], cluster=[0, 3, 4]) == ([0, 1, 3, 5], [])
-    assert withheld([2, 3, 9], cluster=[0]) == ([0, 1], ["cluster"])
-    assert withheld([1, 1, 1, 1, 1, 0]) == ([0, 1, 2, 3, 4, 5], [])
-
-
-@given(st.lists(st.integers(0, 7), min_size=3, max_size=6), st.sets(st.integers(0, 2), min_size=1), st.integers(3, 4))
-def test_by_brute_force_every_small_count_could_be_another(cases, cluster, below):
-    if sum(cases) < below:
-        return
-    cases, cluster = np.array(cases), sorted(cluster)
-    chosen = choose({"": margin(cases, cluster=cluster)}, below)[""]
-    assert all(low <= cases[int(key)] <= high for key, (low, high) in chosen.ranges.items())
-    ranges = [chosen.ranges.get(str(key), (count, count)) for key, count in enumerate(cases)]
-    near = [
-        range(max(low, count - 1), min(high, count + 1) + 1) for count, (low, high) in zip(cases, ranges, strict=True)
-    ]
-    worlds = np.array(list(itertools.product(*near)))
-    worlds = worlds[worlds.sum(axis=1) == cases.sum()]
-    if not chosen.sums:
-        assert not 0 < cases[cluster].sum() < below
-        worlds = worlds[worlds[:, cluster].sum(axis=1) == cases[cluster].sum()]
-    assert (np.ptp(worlds, axis=0) > 0)[(cases > 0) & (cases < below)].all()
-
-
-def test_outcomes_that_add_up_are_protected_together():
-    random = np.random.default_rng(0)
-    men, women, children = random.poisson([[9], [7], [8]], (3, 60))
-    tables = {"men": men, "women": women, "adults": men + women, "children": children, "all": men + women + children}
-    chosen = choose({name: margin(cases) for name, cases in tables.items()}, 5)
-    hidden = pd.DataFrame({name: [str(key) in own.ranges for key in range(60)] for name, own in chosen.items()})
-    for parts in (["men", "women", "adults"], ["adults", "children", "all"], ["men", "women", "children", "all"]):
-        assert 1 not in hidden[parts].sum(axis=1).tolist()
-    small = sum(((cases > 0) & (cases < 5)).sum() for cases in tables.values())
-    assert small < hidden.sum(axis=None) <= 3 * small
-
-
-def test_stand_ins_keep_every_total_and_know_nothing_of_the_places():
-    counts = long_table(grid().code, sites=["lung"], rate=0.001)
-    hidden = Withheld(dict.fromkeys("1234", (1, 6)))
-    dealt = stand_in(counts, hidden, [])
-    for keys in (["sex", "age"], [dealt.region.where(~dealt.region.isin(hidden.ranges), "pool")]):
-        sorted_counts = counts.sort_values(["region", "age", "sex"], ignore_index=True)
-        assert dealt.groupby(keys).cases.sum().tolist() == sorted_counts.groupby(keys).cases.sum().tolist()
-    swapped = counts.copy()
-    swapped.loc[:7, "cases"] = np.roll(counts.cases[:8], 4)
-    assert not swapped.equals(counts)
-    pd.testing.assert_frame_equal(stand_in(swapped.sample(frac=1, random_state=0), hidden, []), dealt)
+from riskatlas.layers.disclosure.digits import rounded_up
+from riskatlas.layers.disclosure.notes import allowed, without_figures
+from support import grid, run, shared, study_file, write_study
 
 
 def test_the_censored_likelihood_is_the_sum_over_its_range():
@@ -107,6 +36,16 @@ def test_notes_lose_their_figures_but_keep_codes_years_and_names():
     assert without_figures([note]) == [
         "deaths_2.csv: at 39303 / 0-4 / 2020 the parts sum to [n] and the total says [n]; [n] cases."
     ]
+
+
+def test_a_note_on_the_true_counts_is_stored_only_if_it_is_listed():
+    notes = [
+        "a.csv: the observed counts include 1 case of unknown age or sex.",
+        "a.csv: 39303: no adjusted rate, as an age group has cases but no people.",
+        "There is no trend layer. a.csv: all the cases are in one period.",
+        "a.csv: the standard's age groups were pooled to match the counts: 85+.",
+    ]
+    assert allowed(notes) == ["There is no trend layer.", notes[3]]
 
 
 def published(folder):

@@ -1,0 +1,82 @@
+"""The only exact counts that an atlas holds, a table's cases by region, and what is withheld of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+# A published sum of regions: its result's kind, the part, and the row there.
+Sum = tuple[str, str, int]
+# The least and the most that a reader can tell a count to be.
+Range = tuple[int, float]
+# The columns whose labels mean the same in every file.
+DIMENSIONS = ("sex", "age", "year")
+
+
+@dataclass(frozen=True)
+class Definition:
+    """The rows of a file that a table adds up. It takes every label of a column that is not named."""
+
+    source: str = ""
+    labels: Mapping[str, frozenset] = field(default_factory=dict)
+
+    def is_apart_from(self, other: "Definition") -> bool:
+        """Whether no person can be in both, whatever their files."""
+        return any(self._differs(other, column) for column in DIMENSIONS)
+
+    def shares_rows_with(self, other: "Definition") -> bool:
+        same_file = bool(self.source) and self.source == other.source
+        return same_file and not any(self._differs(other, column) for column in self.labels)
+
+    def _differs(self, other: "Definition", column: str) -> bool:
+        return column in self.labels and column in other.labels and self.labels[column].isdisjoint(other.labels[column])
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """What an earlier atlas did with a table."""
+
+    below: int
+    hidden: frozenset[str]
+    total_is_hidden: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    # By region; empty where only the total is published. Only an earlier atlas's may have blanks.
+    cases: pd.Series
+    total: float
+    # Of two regions that would serve, the smaller is withheld. This must not be the count itself.
+    size: pd.Series | None = None
+    sums: Mapping[Sum, list[str]] = field(default_factory=dict)
+    definition: Definition = field(default_factory=Definition)
+    # The regions in which the publisher withheld some cells. `cases` has the sum of the others.
+    ranged: frozenset[str] = frozenset()
+    earlier: Earlier | None = None
+
+
+@dataclass(frozen=True)
+class Withheld:
+    ranges: dict[str, Range] = field(default_factory=dict)
+    sums: tuple[Sum, ...] = ()
+    # None where the total is shown.
+    total: Range | None = None
+    # With too few cases in all, nothing of the table is published.
+    everything: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Release:
+    """What a rule knows of the table that its result is of."""
+
+    below: int
+    withheld: Withheld = field(default_factory=Withheld)
+    # Blank where the table has none that is published.
+    total: float = float("nan")
+    # Whether every case has an age and a sex, so that a stand-in's account is the true one.
+    is_classified: bool = True
+    # For the adjusted rates: the table by region and age group, from `cells_by_age`.
+    by_age: pd.DataFrame | None = None
+
+    def hides(self, frame: pd.DataFrame) -> pd.Series:
+        return frame["region"].isin(self.withheld.ranges)

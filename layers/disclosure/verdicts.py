@@ -1,0 +1,85 @@
+"""The rules for the cluster tests: the true verdict, and the sums that are safe."""
+
+import numpy as np
+
+from riskatlas.estimators import wording
+from riskatlas.estimators.result import Result
+from riskatlas.geo.distances import SAME_KM
+from riskatlas.layers.disclosure.blanking import (
+    OBSERVED,
+    blanked,
+    changed,
+    entries,
+    named,
+    role_of,
+    with_part,
+    without,
+)
+from riskatlas.layers.disclosure.digits import rounded_up
+from riskatlas.layers.disclosure.margin import Release, Sum
+
+_SUMS = {"scan": "clusters", "focused": "bands"}
+
+
+def published_sums(result: Result) -> dict[Sum, list[str]]:
+    """The rows of a result that add up regions' cases, with those regions."""
+    table = result.table
+    if result._kind == "scan" and not result.summary["time"]:
+        clusters = result._parts()["clusters"].query(f"p_value <= {wording.ALPHA}")
+        return {("scan", "clusters", row): keys for row, keys in clusters["regions"].items()}
+    if result._kind == "focused":
+        band = np.searchsorted(result._parts()["bands"]["to_km"].iloc[:-1], table["distance_km"] - SAME_KM)
+        members = table["region"][table["distance_km"].notna()].groupby(band[table["distance_km"].notna()])
+        return {("focused", "bands", int(row)): keys.tolist() for row, keys in members}
+    return {}
+
+
+def test(result: Result, release: Release) -> Result:
+    """With nothing withheld, it follows from the published counts. Otherwise its statistics mix withheld ones in."""
+    withheld = release.withheld
+    if not withheld.ranges:
+        return result
+    sums = _SUMS.get(result._kind)
+    mixed = [
+        (part, name) for part, name in entries(result) if part != sums and role_of(result, part, name) == "derived"
+    ]
+    if result._kind != "scan":
+        mixed += [("table", name) for name in named(result, "table", ["model"]) if name != "completeness"]
+        result = without(result, mixed)
+    if sums:
+        rows = [(result._kind, sums, row) in withheld.sums for row in getattr(result, sums).index]
+        result = blanked(result, sums, rows, named(result, sums, OBSERVED))
+    result = blanked(result, "table", release.hides(result.table), named(result, "table", ["count"]))
+    if withheld.total:
+        result = _without_expected(result)
+    return _with_rough_p_values(result)
+
+
+def scan(result: Result, release: Release) -> Result:
+    """Clusters that could be chance are not worth the cells that their sums would cost."""
+    clusters = result._parts()["clusters"].query(f"p_value <= {wording.ALPHA}")
+    table = result.table.copy()
+    table.loc[~table["cluster"].isin(clusters["cluster"]), ["cluster", "ratio", "p_value"]] = np.nan
+    result = test(with_part(with_part(result, "clusters", clusters), "table", table), release)
+    if result.summary["time"]:
+        # A cylinder's cases are by region and year, and its search saw the true table.
+        result = without(result, [("clusters", name) for name in named(result, "clusters", OBSERVED)])
+        result = _with_rough_p_values(_without_expected(result))
+    elif release.withheld.ranges:
+        # The Gumbel fit moves with the cases outside the cluster too.
+        result = without(result, [("clusters", "p_gumbel")])
+    unsafe = result._parts()["clusters"]["ratio"].isna()
+    result = blanked(result, "table", table["cluster"].isin(clusters["cluster"][unsafe]), ["ratio"])
+    return without(result, [("summary", "llr")]) if clusters.empty or unsafe.iloc[0] else result
+
+
+def _without_expected(result: Result) -> Result:
+    """They add up to the true total. A ratio gives them back."""
+    return without(
+        result,
+        [entry for entry in entries(result) if entry[1] == "expected" or role_of(result, *entry) == "derived"],
+    )
+
+
+def _with_rough_p_values(result: Result) -> Result:
+    return changed(result, [entry for entry in entries(result) if entry[1].startswith("p_")], rounded_up)
