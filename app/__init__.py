@@ -24,6 +24,8 @@ if _TYPE_CHECKING:
     from riskatlas.estimators.history.scenario import scenario as scenario
     from riskatlas.estimators.history.simulate import simulate as simulate
     from riskatlas.estimators.history.sojourn import sojourn as sojourn
+    from riskatlas.estimators.inputs.join import with_population as with_population
+    from riskatlas.estimators.inputs.mergers import apply_crosswalk as apply_crosswalk
     from riskatlas.estimators.rates.direct import rates as rates
     from riskatlas.estimators.rates.smr import smr as smr
     from riskatlas.estimators.smoothing.bym import bym as bym
@@ -36,7 +38,6 @@ if _TYPE_CHECKING:
     from riskatlas.estimators.time.forecast.forecast import forecast as forecast
     from riskatlas.estimators.time.trend.trend import trend as trend
     from riskatlas.geo.case_lists import count_cases as count_cases
-    from riskatlas.geo.crosswalk import apply_crosswalk as apply_crosswalk
     from riskatlas.geo.read import read_regions as read_regions
     from riskatlas.geo.regions import Regions as Regions
     from riskatlas.geo.satscan import read_satscan as read_satscan
@@ -44,13 +45,12 @@ if _TYPE_CHECKING:
     from riskatlas.layers.map import map as map
     from riskatlas.tables.errors import InputError as InputError
     from riskatlas.tables.life_tables import read_life_table as read_life_table
-    from riskatlas.tables.population import with_population as with_population
     from riskatlas.tables.read import read_table as read_table
 
 _HOMES = {
     "InputError": "tables.errors",
     "Regions": "geo.regions",
-    "apply_crosswalk": "geo.crosswalk",
+    "apply_crosswalk": "estimators.inputs.mergers",
     "count_cases": "geo.case_lists",
     "example": "_examples",
     "map": "layers.map",
@@ -59,7 +59,7 @@ _HOMES = {
     "read_regions": "geo.read",
     "read_satscan": "geo.satscan",
     "read_table": "tables.read",
-    "with_population": "tables.population",
+    "with_population": "estimators.inputs.join",
     **{name: f"estimators.{estimator.module}" for name, estimator in _ESTIMATORS.items()},
 }
 __all__ = sorted(_HOMES)

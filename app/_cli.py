@@ -94,6 +94,10 @@ def _build_or_check(
     withheld: Annotated[
         str | None, Option(help="The range of the counts that are marked or blank, such as 1-9.", metavar="RANGE")
     ] = None,
+    absent: Annotated[
+        str | None,
+        Option(help="What a region or year with no rows of cases is: zero, missing, withheld, or a range such as 1-9."),
+    ] = None,
     case_list: Annotated[bool, Option("--case-list", help="Each row of the counts is one patient.")] = False,
     icd: Annotated[str | None, Option(help="The ICD-10 ranges to keep from a case list, such as C18-C20.")] = None,
     strata: Annotated[list[str] | None, _column("A column to adjust for, besides age and sex.")] = None,

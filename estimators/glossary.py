@@ -34,6 +34,8 @@ COMMON = {
     "population": Term("open", "People, or person-years"),
     "expected": Term("open", "Cases expected at the reference rates"),
     "cases": Term("count", "Observed cases"),
+    "cases_min": Term("count", "The least that the cases can be, where the source withheld some"),
+    "cases_max": Term("count", "The most that the cases can be, where the source withheld some"),
     "step": Term("open", "A step from the cases and people that were given to those analysed"),
     "completeness": Term("model", "The share of the cases that has been reported so far"),
     "withheld": Term("open", "Whether disclosure control withheld this row's figures"),

@@ -86,7 +86,7 @@ def count_cases(
     counts = with_zeros(counts, regions).astype({"cases": int})
     if "year" in counts and counts["year"].str.isdigit().all():
         counts["year"] = counts["year"].astype(int)
-    counts.attrs["source"] = source
+    counts.attrs |= {"source": source, "records": True}
     return counts
 
 

@@ -1,22 +1,18 @@
 """`apply_crosswalk`: counts of any year, brought onto one map."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
 from riskatlas.geo.keys import respell
 from riskatlas.geo.lineage import Lineage, Shares
-from riskatlas.geo.regions import Regions, require_regions
+from riskatlas.geo.regions import Regions
 from riskatlas.tables import japan
-from riskatlas.tables.changes import Changes, read_changes
 from riskatlas.tables.checks import distinct_rows
 from riskatlas.tables.counts import (
     DIMENSIONS,
     MEASURES,
     add_up,
-    column_names,
     present,
     require_columns,
     source_of,
@@ -24,36 +20,10 @@ from riskatlas.tables.counts import (
 from riskatlas.tables.errors import InputError, blaming, listing, plural
 from riskatlas.tables.labels import years_of
 from riskatlas.tables.notes import note
-from riskatlas.tables.population import with_population
 from riskatlas.tables.withheld import CASES_MAX, CASES_MIN, RANGE
 
 # By period and key.
 Traced = dict[tuple[str, str], Shares]
-
-
-def apply_crosswalk(
-    counts: pd.DataFrame,
-    regions: Regions,
-    crosswalk: Changes,
-    *,
-    population: pd.DataFrame | None = None,
-    strata: str | Sequence[str] | None = None,
-) -> tuple[pd.DataFrame, Regions]:
-    """The counts on the map's keys, and the map with any regions merged that the counts cannot tell apart.
-
-    `crosswalk` is a file, DataFrame or dict of old and new codes. With a `date` column it is a history, whose
-    chains are followed forwards or backwards. An area that was split goes to its successors by `weight`, in whole
-    cases; with no weights, they are merged into the smallest unit that is stable. Totals are kept.
-
-    A separate `population`, which may be of another year's areas, is brought onto the same units and joined.
-    """
-    require_regions(regions)
-    given = [counts] if population is None else [counts, population]
-    for table in given:
-        with blaming(source_of(table)):
-            require_columns(table, *column_names(strata))
-    tables, merged = onto_map(given, regions, read_changes(crosswalk), column_names(strata))
-    return tables[0] if population is None else with_population(*tables, strata=strata), merged
 
 
 def onto_map(

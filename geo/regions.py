@@ -143,4 +143,6 @@ class Regions:
 
 def require_regions(regions: object) -> None:
     if not isinstance(regions, Regions):
-        raise InputError(f"regions is a {type(regions).__name__}. Pass the result of read_regions().")
+        raise InputError(
+            f"this needs the regions, and got {type(regions).__name__}. Pass the result of read_regions()."
+        )

@@ -9,7 +9,7 @@ from riskatlas._batch.margins import margins_of, table_of
 from riskatlas._study.files import Tables
 from riskatlas._study.inputs import prepare
 from riskatlas._study.job import Job
-from riskatlas.estimators.expected import unclassified
+from riskatlas.estimators.inputs.columns import unclassified
 from riskatlas.estimators.registry import ESTIMATORS
 from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions

@@ -32,6 +32,8 @@ class Request:
     values: str | None = None
     # As "1-9" or [1, 9].
     withheld: str | list[int] | None = None
+    # "zero", "missing", "withheld", or a range as for `withheld`.
+    absent: str | list[int] | None = None
     case_list: bool = False
     icd: str | None = None
     where: dict[str, Value | list[Value]] = field(default_factory=dict)

@@ -5,10 +5,11 @@ import pandas as pd
 from riskatlas._study.job import CASES, PEOPLE, Job, present_in
 from riskatlas._study.request import Request
 from riskatlas._study.selection import column_of, pooled, selected
+from riskatlas.estimators.inputs.coverage import CHOSEN_YEARS
 from riskatlas.geo.case_lists import count_cases
 from riskatlas.geo.regions import Regions
-from riskatlas.tables.counts import present, source_of
-from riskatlas.tables.errors import InputError, listing, plural
+from riskatlas.tables.counts import source_of
+from riskatlas.tables.errors import InputError
 from riskatlas.tables.notes import note
 
 
@@ -26,9 +27,10 @@ def choose_rows(job: Job, regions: Regions, by_old_keys: bool) -> None:
             table = _counted(table, regions, job.request, by_old_keys)
         elif groups and role != "patients":
             table = pooled(table, groups, job.request.strata)
-            table = _with_absent_regions(table, whole) if role in ("counts", "yearly") else table
         if role == mapped:
             every_year, table = table, selected(table, period)
+            if period:
+                table.attrs[CHOSEN_YEARS] = True
             if role == "counts" and "yearly" not in job.tables and len(table) < len(every_year):
                 note(f"{source_of(whole)}: its other years are unused. For their trend, also name it as yearly.")
         unmet = [name for name in unmet if column_of(table, name) is None]
@@ -48,20 +50,3 @@ def _counted(patients: pd.DataFrame, regions: Regions, request: Request, by_old_
     counts = count_cases(patients, None if moved_later else regions, request.icd)
     counts.attrs = patients.attrs
     return counts
-
-
-def _with_absent_regions(table: pd.DataFrame, whole: pd.DataFrame) -> pd.DataFrame:
-    """A long table of cases alone often has no row where a rare cancer did not occur."""
-    if "region" not in table or "cases" not in table or present(table, ("population", "expected")):
-        return table
-    absent = pd.Index(whole["region"].unique()).difference(table["region"])
-    if absent.empty:
-        return table
-    note(
-        f"{source_of(whole)}: {plural(len(absent), 'region')} with rows for other outcomes only "
-        f"were taken to have no cases: {listing(absent, 5)}."
-    )
-    zeros = table.iloc[[0] * len(absent)].assign(region=absent, cases=0)
-    filled = pd.concat([table, zeros[present(zeros, ("region", "age", "sex", "year", "cases"))]])
-    filled.attrs = table.attrs
-    return filled

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators import progress
-from riskatlas.estimators.areas import Strata, by_area
 from riskatlas.estimators.clusters.bands import by_band
 from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.focused_result import METHODS, Focused
 from riskatlas.estimators.clusters.focused_statistics import Statistic, Stone, score_statistic, tango_statistic
 from riskatlas.estimators.clusters.null import Null, adjusted_p, monte_carlo_p, require_simulation
+from riskatlas.estimators.inputs.areas import by_area
+from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.geo.distances import Places
-from riskatlas.geo.regions import Regions
+from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.geo.sources import locate_sources
 from riskatlas.tables.errors import InputError, listing, require_choice
 from riskatlas.tables.notes import note
@@ -47,6 +48,7 @@ def focused(
     negative for a deficit.
     """
     require_choice("method", method, METHODS)
+    require_regions(regions)
     require_simulation(replicates, seed)
     if scales_km is not None and method != "tango":
         raise InputError("scales_km is for method='tango'. Leave it out.")
@@ -96,7 +98,7 @@ def focused(
         p_unadjusted=[float(monte_carlo_p(row[0], row[1:])) for row in own],
     )
     table = areas.table(distance_km=nearest, contribution=share)
-    return Focused(table, summary | {"replicates": replicates, "seed": seed}, sites, bands)
+    return Focused(table, summary | {"replicates": replicates, "seed": seed}, sites, bands, account=areas.account)
 
 
 def _off_centre(distances: np.ndarray, centres: Places, keys: pd.Index) -> np.ndarray:

@@ -5,11 +5,12 @@ import pandas as pd
 from scipy import sparse
 
 from riskatlas.estimators import progress
-from riskatlas.estimators.areas import Strata, by_area
 from riskatlas.estimators.clusters.moran_result import NO_PATTERN, PATTERNS, Moran
 from riskatlas.estimators.clusters.null import require_simulation
 from riskatlas.estimators.clusters.permutations import benjamini_hochberg, global_p, local_p
-from riskatlas.geo.regions import Regions
+from riskatlas.estimators.inputs.areas import by_area
+from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.notes import note
 
@@ -30,6 +31,7 @@ def moran(
     are two-sided, by conditional permutation; `q_value` is their Benjamini-Hochberg adjustment, and `pattern`
     names those within `false_discovery_rate`. A region with no neighbour that has data has no local statistic.
     """
+    require_regions(regions)
     require_simulation(replicates, seed)
     if not 0 < false_discovery_rate < 1:
         raise InputError(f"false_discovery_rate={false_discovery_rate!r} cannot be used. Give one between 0 and 1.")
@@ -72,7 +74,7 @@ def moran(
         pattern=pd.array(np.where(linked, pattern.astype(object), np.nan), dtype="str"),
     )
     settings = {"false_discovery_rate": false_discovery_rate, "replicates": replicates, "seed": seed}
-    return Moran(table, {"statistic": statistic, "p_value": p_value, **settings})
+    return Moran(table, {"statistic": statistic, "p_value": p_value, **settings}, account=areas.account)
 
 
 def _index(cases: np.ndarray, expected: np.ndarray) -> np.ndarray:

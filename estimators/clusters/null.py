@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.areas import Areas
+from riskatlas.estimators.inputs.areas import Areas
 from riskatlas.tables.errors import InputError, require_seed, require_whole
 
 MOST_REPLICATES = 999_999

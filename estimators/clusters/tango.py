@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators import progress
-from riskatlas.estimators.areas import Strata, by_area
 from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.closeness_matrices import Matrices
 from riskatlas.estimators.clusters.null import Null, monte_carlo_p, require_simulation
 from riskatlas.estimators.clusters.tango_index import Moments, contributions
 from riskatlas.estimators.clusters.tango_result import Tango
-from riskatlas.geo.regions import Regions
+from riskatlas.estimators.inputs.areas import by_area
+from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.geo.regions import Regions, require_regions
 
 # The exact moments cost the cube of the number of regions. Past this many they are simulated.
 EXACT_MOMENTS_UP_TO = 3500
@@ -39,6 +40,7 @@ def tango(
     percentage of the index at the best scale; a deficit contributes as an excess does. Regions with no data
     are left out.
     """
+    require_regions(regions)
     require_simulation(replicates, seed)
     areas = by_area(counts, regions, strata).require(2)
     rows = regions._index.get_indexer(areas.keys)
@@ -78,4 +80,5 @@ def tango(
             "seed": seed,
         },
         pd.DataFrame(profile).assign(log10_p=log_p[:, 0] / np.log(10)),
+        account=areas.account,
     )

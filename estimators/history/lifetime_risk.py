@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from riskatlas.estimators.areas import Strata
 from riskatlas.estimators.history.checks import number
 from riskatlas.estimators.history.decrements import Cohort
 from riskatlas.estimators.history.risk_inputs import ALL_DEATHS, DEATHS, DIAGNOSES, Events, read_events
 from riskatlas.estimators.history.risk_result import LifetimeRisk
+from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.limits import TAIL, gamma_limits
 from riskatlas.tables import ages
 from riskatlas.tables.counts import column_names
@@ -99,11 +99,12 @@ def lifetime_risk(
     summary |= overall.iloc[-1].to_dict()
     curve = curve[curve["age"] <= max(100, start + 10)].reset_index(drop=True)
     if events.keys is None:
-        return LifetimeRisk(overall, summary, overall, curve)
+        return LifetimeRisk(overall, summary, overall, curve, account=events.account.frame())
     if regions is None:
         note(f"{events.source}: without regions=, each region's rates lean on the whole, not on its neighbours.")
     shared = {event: found[event][3][-1] for event in wanted}
-    return LifetimeRisk(_by_region(cohort, events, common, own, regions, prefixes, shared), summary, overall, curve)
+    regional = _by_region(cohort, events, common, own, regions, prefixes, shared)
+    return LifetimeRisk(regional, summary, overall, curve, account=events.account.frame())
 
 
 def _ages(events: Events, table: LifeTable | None, from_age: float | None, to_age: float | None) -> tuple[float, float]:

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from riskatlas.estimators.expected import PER
 from riskatlas.estimators.figures import HIGH, LOW, NEUTRAL, panels, plain_log
+from riskatlas.estimators.inputs.expected import PER
 from riskatlas.estimators.language import Words, say
 
 

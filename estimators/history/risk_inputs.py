@@ -7,17 +7,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.areas import checked_rows, complete_regions, nothing_to_estimate, require_people
-from riskatlas.estimators.expected import PER, unclassified
-from riskatlas.estimators.time.panel import Ages, lay_out, with_usual_headers
+from riskatlas.estimators.inputs.account import Account
+from riskatlas.estimators.inputs.areas import complete_regions, without_blank_periods
+from riskatlas.estimators.inputs.cells import Cells, cells_of, checked_rows, nothing_to_estimate
+from riskatlas.estimators.inputs.columns import unclassified, with_usual_headers
+from riskatlas.estimators.inputs.expected import PER
+from riskatlas.estimators.inputs.panel import lay_out
+from riskatlas.estimators.inputs.ranges import is_blank
+from riskatlas.estimators.time.axes import Ages
 from riskatlas.tables import ages
 from riskatlas.tables.amounts import amounts
-from riskatlas.tables.counts import DIMENSIONS, add_up, normalise, present, require_columns, source_of
+from riskatlas.tables.counts import add_up, normalise, present, require_columns, source_of
 from riskatlas.tables.errors import InputError, blaming, listing, plural, require_choice
 from riskatlas.tables.headers import with_roles
 from riskatlas.tables.labels import BOTH, years_of
 from riskatlas.tables.notes import collecting_notes, note
 from riskatlas.tables.text import fold
+from riskatlas.tables.withheld import CASES_MAX, RANGE, with_ranges
 
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
@@ -54,6 +60,8 @@ class Events:
     # False for rates with no population, which have no limits.
     counted: bool
     year: int | None
+    # Of the first of the events that are given.
+    account: Account
 
     @property
     def rates(self) -> np.ndarray:
@@ -79,11 +87,12 @@ def read_events(
         if not counted:
             table = _rates_alone(table, list(columns.values()), source)
         with collecting_notes() as notes:
-            parts = [_rows(table, column, regions, strata, source) for column in columns.values()]
+            parts = [_cells(table, column, regions, strata) for column in columns.values()]
         for text in notes:
             note(text)
         order = pd.Index(parts[0][1] if regions is None else regions.keys) if "region" in table else None
-        rows = [part[0] for part in parts]
+        rows = [cells.rows.sort_values(cells.keys) for cells, _ in parts]
+        rows = [part.assign(region=part.get("region", ""), sex=part.get("sex", BOTH)) for part in rows]
         keys = pd.Index(sorted(set.intersection(*(set(part["region"]) for part in rows))))
         if not len(keys):
             raise InputError("every region has a blank. Fill in the counts and the population, with 0 for none.")
@@ -92,7 +101,7 @@ def read_events(
         counts = np.zeros((len(keys), len(_COLUMNS), len(sexes), len(groups)))
         for event, part in zip(columns, rows, strict=True):
             cells = lay_out(add_up(part, ["region", "sex", "age"]), keys, sexes, groups.labels, [""])
-            counts[:, event], people = (np.nan_to_num(cells[name][..., 0]) for name in ("expected", "population"))
+            counts[:, event], people = (np.nan_to_num(cells[name][..., 0]) for name in ("cases", "population"))
         groups, counts, people = _peopled(groups, counts, people, sexes)
     if not counts[:, min(columns)].any():
         raise nothing_to_estimate(source)
@@ -100,9 +109,10 @@ def read_events(
     if rows[0].get("year", pd.Series()).nunique() > 1:
         note(f"{source}: the lifetime risk is that of the rates of {min(years)}-{max(years)} taken together.")
     year = round(np.mean(years)) if years else None
-    return Events(
-        source, None if order is None else keys, order, sexes, groups, tuple(columns), counts, people, counted, year
-    )
+    analysed = rows[0][rows[0]["region"].isin(keys)]
+    account = parts[0][0].changed(analysed, "regions with a blank left out").account if counted else Account()
+    keys_or_none = None if order is None else keys
+    return Events(source, keys_or_none, order, sexes, groups, tuple(columns), counts, people, counted, year, account)
 
 
 def _event_columns(table: pd.DataFrame, cases_are: str | None, source: str) -> tuple[pd.DataFrame, dict[int, str]]:
@@ -141,32 +151,41 @@ def _rates_alone(table: pd.DataFrame, columns: list[str], source: str) -> pd.Dat
     return table.assign(population=PER)
 
 
-def _rows(
-    table: pd.DataFrame, column: str, regions: "Regions | None", strata: Sequence[str], source: str
-) -> tuple[pd.DataFrame, list[str]]:
-    """One event's complete rows, with its number as `expected`, which may be a fraction; and all the keys."""
+def _cells(
+    table: pd.DataFrame, column: str, regions: "Regions | None", strata: Sequence[str]
+) -> tuple[Cells, list[str]]:
+    """One event's complete cells, whose `cases` may be fractions; and all the keys."""
     measures = ["cases", "expected", "rate", *(name for names in _COLUMNS.values() for name in names)]
-    rows = normalise(table.drop(columns=present(table, [name for name in measures if name != column])), keyed=False)
+    own = table.drop(columns=present(table, [name for name in measures if name != column]))
     if column.endswith("rate"):
-        events = amounts(table[column], 0, 10 * PER, "a rate per 100,000") * rows["population"] / PER
+        events = amounts(table[column], 0, 10 * PER, "a rate per 100,000") * amounts(table["population"]) / PER
     else:
-        events = amounts(table[column], 0, 1e12, "a count")
-    rows = checked_rows(rows.drop(columns=column).assign(expected=events), strata, regions)
-    require_columns(rows, "age")
-    ages.require_real_ages(table["age"].drop_duplicates().astype(str))
-    rows = rows.assign(cases=rows["expected"], sex=rows.get("sex", BOTH))
-    unknown = unclassified(rows)
-    if lost := rows.loc[unknown, "cases"].sum():
-        note(f"{source}: the lifetime risk leaves out {lost:,.0f} {column} of unknown age or sex.")
-    keys = sorted(rows["region"].unique()) if "region" in rows else []
-    rows = rows[~unknown].sort_values(present(rows, (*DIMENSIONS, *strata)))
+        own = with_ranges(own.rename(columns={column: "cases"})).rename(columns={"cases": column})
+        events = amounts(own[column], 0, 1e12, "a count")
+    own = own.drop(columns=column).assign(cases=events)
+    if CASES_MAX in own and column != "cases" and "cases" in table:
+        own = own.drop(columns=list(RANGE))
+    if (events.dropna() % 1 == 0).all():
+        rows = checked_rows(own, strata, regions)
+    else:
+        # The check of cases wants whole numbers.
+        rows = checked_rows(own.rename(columns={"cases": "expected"}), strata, regions).rename(
+            columns={"expected": "cases"}
+        )
+    cells = cells_of(rows, own, strata, "population").require_apart()
+    require_columns(cells.rows, "age")
+    ages.require_real_ages(cells.rows["age"].unique())
+    unknown = unclassified(cells.rows)
+    if lost := cells.rows.loc[unknown, "cases"].sum():
+        note(f"{cells.source}: the lifetime risk leaves out {lost:,.0f} {column} of unknown age or sex.")
+    keys = sorted(cells.rows["region"].unique()) if "region" in cells.keys else []
+    cells = without_blank_periods(cells.keeping(~unknown, "unknown age or sex left out"))
     if keys:
-        rows = complete_regions(rows, "population", source)
-        require_people(rows, "population")
-    elif (blank := rows[["cases", "population"]].isna().any(axis=1)).any():
-        where = listing(rows.loc[blank, "age"].unique(), 5)
+        cells = complete_regions(cells)
+    elif (blank := is_blank(cells.rows) | cells.rows["population"].isna()).any():
+        where = listing(cells.rows.loc[blank, "age"].unique(), 5)
         raise InputError(f"{column} or population is blank at the ages {where}. Fill it in, with 0 for none.")
-    return rows.assign(region=rows.get("region", "")), keys
+    return cells.filled([[key for key in cells.keys if key != "region"], present(cells.rows, ["region"])]), keys
 
 
 def _peopled(

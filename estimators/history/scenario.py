@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from riskatlas.estimators.areas import Strata, nothing_to_estimate
-from riskatlas.estimators.expected import PER
 from riskatlas.estimators.history.checks import number
 from riskatlas.estimators.history.exposure import no_sites, rate_change
 from riskatlas.estimators.history.scenario_result import Scenario
 from riskatlas.estimators.history.surface import fit_surface
+from riskatlas.estimators.inputs.cells import Strata, nothing_to_estimate
+from riskatlas.estimators.inputs.expected import PER
+from riskatlas.estimators.inputs.panel import Panel
 from riskatlas.estimators.limits import Z
 from riskatlas.estimators.rates.standard import age_weights, read_standard
+from riskatlas.estimators.time.axes import Ages
 from riskatlas.estimators.time.forecast.future import Future, read_future
 from riskatlas.estimators.time.last_look import RECENT_YEARS, doubts_of_counts, impossible_change
-from riskatlas.estimators.time.panel import Ages, Panel
 from riskatlas.estimators.time.years import read_years
 from riskatlas.tables import ages
 from riskatlas.tables.errors import InputError, blaming, listing, require_whole

@@ -5,12 +5,12 @@ import pandas as pd
 from scipy import special
 
 from riskatlas.estimators.doubts import raised
-from riskatlas.estimators.expected import PER
 from riskatlas.estimators.history import day_walter
 from riskatlas.estimators.history.checks import number
 from riskatlas.estimators.history.day_walter import GROWTH, LEAST, LEVEL, MEAN, MOST, SENSITIVITY, SHAPE, Fit, Model
 from riskatlas.estimators.history.sojourn_inputs import read_cells
 from riskatlas.estimators.history.sojourn_result import DOUBTS, RISE, Sojourn
+from riskatlas.estimators.inputs.expected import PER
 from riskatlas.tables.errors import InputError, require_choice
 from riskatlas.tables.notes import note
 

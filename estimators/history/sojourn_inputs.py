@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.areas import checked_rows, nothing_to_estimate
 from riskatlas.estimators.history.checks import number
 from riskatlas.estimators.inputs.account import Account
-from riskatlas.estimators.time.panel import with_usual_headers
+from riskatlas.estimators.inputs.cells import checked_rows, nothing_to_estimate
+from riskatlas.estimators.inputs.columns import with_usual_headers
 from riskatlas.tables import ages
 from riskatlas.tables.amounts import amounts, as_numbers
 from riskatlas.tables.counts import add_up, present, require_columns, source_of

@@ -12,6 +12,21 @@ GIVEN, ANALYSED = "given", "analysed"
 STEPS = {
     GIVEN: "入力",
     "totals left out": "合計行を除外",
+    "withheld counts at their least": "秘匿された件数を範囲の下限で算入",
+    "withheld counts filled in within their ranges": "秘匿された件数を範囲内で補完",
+    "areas not on the map left out": "地図にない地域を除外",
+    "cases of ages, sexes or years with no population left out": "人口のない年齢・性・年の症例を除外",
+    "people of other years left out": "対象外の年の人口を除外",
+    "people turned into person-years": "人口を人年に換算",
+    "people of the other sex left out": "対象外の性の人口を除外",
+    "people of other ages left out": "対象外の年齢の人口を除外",
+    "people restored to absent rows": "行のない区分の人口を補完",
+    "regions and years not observed left out": "観察されていない地域・年を除外",
+    "groups with a blank left out": "空欄のある区分を除外",
+    "regions with a blank left out": "空欄のある地域を除外",
+    "unknown age or sex left out": "年齢・性別不詳を除外",
+    "ages above max_age left out": "上限を超える年齢を除外",
+    "years before or after counting left out": "集計開始前・終了後の年を除外",
     "diagnoses of other years left out": "対象期間外の診断を除外",
     "death certificate only left out": "死亡情報のみの症例（DCO）を除外",
     "in situ left out": "上皮内がんを除外",
@@ -91,3 +106,13 @@ class Account:
 def step_name(step: str) -> str:
     """For a page. An atlas from a later release may have steps that this one lacks."""
     return say(step.capitalize(), STEPS.get(step, step))
+
+
+def account_lines(account: pd.DataFrame) -> list[str]:
+    """For the terminal."""
+    lines = []
+    for step, cases, population in account.itertuples(index=False):
+        sign = "" if step in (GIVEN, ANALYSED) else "+"
+        people = "" if np.isnan(population) else f", {population:{sign},.0f} person-years"
+        lines.append(f"account: {step}: {cases:{sign},.0f} cases{people}")
+    return lines

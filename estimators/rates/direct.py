@@ -3,16 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators import completeness
-from riskatlas.estimators.areas import Strata, checked_rows, require_people
-from riskatlas.estimators.expected import PER, unclassified
+from riskatlas.estimators.inputs import completeness
+from riskatlas.estimators.inputs.areas import without_blank_periods
+from riskatlas.estimators.inputs.cells import Cells, Strata, checked_cells
+from riskatlas.estimators.inputs.columns import named_cells
+from riskatlas.estimators.inputs.expected import PER
+from riskatlas.estimators.inputs.plausibility import impossible_rates
+from riskatlas.estimators.inputs.ranges import is_blank, middle
 from riskatlas.estimators.limits import gamma_limits, poisson_limits
 from riskatlas.estimators.rates.direct_result import Rates
 from riskatlas.estimators.rates.standard import DEFAULT_STANDARD, age_weights, read_standard
 from riskatlas.tables import ages
-from riskatlas.tables.counts import add_up, column_names, present, regroup_ages, require_columns, source_of
-from riskatlas.tables.errors import InputError, blaming, listing, plural, require_whole
+from riskatlas.tables.counts import add_up, column_names, present, regroup_ages, source_of
+from riskatlas.tables.errors import InputError, blaming, plural, require_whole
 from riskatlas.tables.notes import note
+from riskatlas.tables.periods import are_rolling
+from riskatlas.tables.withheld import CASES_MAX, RANGE, bounds, with_bounds
 
 
 def rates(
@@ -31,7 +37,8 @@ def rates(
     `population`. `max_age=74` gives the rate under 75.
 
     Unknown ages count in the crude rate alone. Without ages there is no adjusted rate, and the limits
-    are those of the crude one. A blank cell leaves its region with no rates.
+    are those of the crude one. A blank cell leaves its region with no rates. Where counts are withheld, the limits
+    are the widest that their range allows, and there is a rate only if that range is narrow.
 
     >>> counts = pd.DataFrame({"age": ["0-64", "65+"], "cases": [10, 90], "population": [1e5, 1e5]})
     >>> standard = pd.DataFrame({"age": ["0-64", "65+"], "population": [3, 1]})
@@ -44,41 +51,64 @@ def rates(
     if "age" in column_names(by):
         raise InputError("by='age' leaves nothing to adjust. For age-specific rates, divide cases by population.")
     with blaming(source):
-        require_columns(counts, "cases", "population")
-        rows = checked_rows(counts, [*column_names(by), *column_names(strata)])
-        keys = present(rows, ("region", *column_names(by)))
-        if "region" in rows:
-            require_people(rows.dropna(subset="population"), "population")
-        unknown = unclassified(rows)
-        rows.loc[unknown, ["cases", "population"]] = rows.loc[unknown, ["cases", "population"]].fillna(0)
+        cells = checked_cells(counts, None, [*column_names(by), *column_names(strata)])
+        keys = present(cells.rows, ("region", *column_names(by)))
+        if "year" in keys:
+            cells.note_fixed_population()
+        else:
+            cells = without_blank_periods(cells.require_apart())
+        if "sex" not in keys:
+            cells = cells.of_one_sex()
         weights = None
-        if "age" in rows:
-            ages.require_real_ages(counts["age"].drop_duplicates().astype(str))
-            groups, weights = age_weights(ages.spans(rows["age"].unique()), population, max_age, source)
-            rows = _on_groups(rows, groups, keys, max_age, source)
+        if "age" in cells.keys:
+            ages.require_real_ages(cells.rows["age"].unique())
+            groups, weights = age_weights(ages.spans(cells.rows["age"].unique()), population, max_age, source)
+            cells = _on_groups(cells, groups, keys, max_age)
         elif max_age is not None:
             raise InputError("max_age needs an age column. Add one, or leave max_age out.")
         else:
             note(f"{source} has no ages, so only the crude rates are given, and the limits are theirs.")
-    table = _rates(rows, keys, weights)
+    rows = cells.rows
+    table = _within_ranges(rows, keys, weights)
     _note_blanks(table, rows, keys, weights, source)
-    whole = rows.merge(table.dropna(subset="crude")[keys]) if keys else rows
-    overall = _rates(whole, [], weights).iloc[0].to_dict() if len(whole) else {}
+    has_rates = table[~is_blank(table) & (table["population"] > 0)]
+    whole = rows.merge(has_rates[keys]) if keys else rows if len(has_rates) else rows[:0]
+    account = cells.changed(whole, "regions with a blank left out").account
+    is_rolling = "year" in keys and are_rolling(table["year"].unique())
+    overall = _within_ranges(whole, [], weights).iloc[0].to_dict() if len(whole) and not is_rolling else {}
+    if (impossible := impossible_rates(table)).any():
+        note(
+            f"{source}: there are more cases than person-years in {named_cells(table[impossible], keys)}, which is "
+            "implausible. Check for a population in thousands, and for columns that were swapped."
+        )
     if "year" in keys and table["year"].str.isdigit().all():
         table["year"] = table["year"].astype(int)
     name = None if weights is None else standard if isinstance(standard, str) else "own"
-    return Rates(table, {"standard": name, "max_age": max_age, **overall})
+    return Rates(table, {"standard": name, "max_age": max_age, **overall}, account=account.frame())
 
 
-def _on_groups(
-    rows: pd.DataFrame, groups: dict[str, str], keys: list[str], max_age: int | None, source: str
-) -> pd.DataFrame:
-    unknown = rows["age"] == ages.UNKNOWN
-    cases, people = rows.loc[unknown, ["cases", "population"]].sum()
+def _on_groups(cells: Cells, groups: dict[str, str], keys: list[str], max_age: int | None) -> Cells:
+    unknown = cells.rows["age"] == ages.UNKNOWN
+    cases, people = cells.rows.loc[unknown, ["cases", "population"]].sum()
     if cases or people:
-        note(f"{source}: the adjusted rates leave out {plural(cases, 'case')} and {people:,.0f} people of unknown age.")
-    kept = rows["age"].isin(groups) & (~unknown | (max_age is None))
-    return regroup_ages(rows[kept], groups, [*keys, "age"], source)
+        left_out = f"{plural(cases, 'case')} and {people:,.0f} people"
+        note(f"{cells.source}: the adjusted rates leave out {left_out} of unknown age.")
+    if max_age is not None:
+        cells = cells.keeping(~unknown, "unknown age or sex left out")
+        cells = cells.keeping(cells.rows["age"].isin(groups), "ages above max_age left out")
+    return cells.changed(
+        regroup_ages(cells.rows, groups, [*keys, "age"], cells.source), "regions with a blank left out"
+    )
+
+
+def _within_ranges(rows: pd.DataFrame, keys: list[str], weights: pd.Series | None) -> pd.DataFrame:
+    """Withheld counts are at their least for the lower limit, and at their most for the upper."""
+    if CASES_MAX not in rows:
+        return _rates(rows, keys, weights)
+    low, high = (_rates(rows.drop(columns=list(RANGE)).assign(cases=end), keys, weights) for end in bounds(rows))
+    table = low.assign(cases=low["cases"].where(low["cases"] == high["cases"]), upper=high["upper"])
+    table = table.assign(**{column: middle(low[column], high[column]) for column in ("crude", "adjusted")})
+    return with_bounds(table, low["cases"], high["cases"])
 
 
 def _rates(rows: pd.DataFrame, keys: list[str], weights: pd.Series | None) -> pd.DataFrame:
@@ -121,14 +151,13 @@ def _by_age(rows: pd.DataFrame, table: pd.DataFrame, keys: list[str], groups: pd
 def _note_blanks(
     table: pd.DataFrame, rows: pd.DataFrame, keys: list[str], weights: pd.Series | None, source: str
 ) -> None:
-    labels = table[keys].astype(str).agg(" / ".join, axis=1) if keys else pd.Series(["the population"])
-    causes = {"no rates, as a cell is blank": table[["cases", "population"]].isna().any(axis=1)}
+    causes = {"no rates, as a cell is blank": is_blank(table) | table["population"].isna()}
     if weights is not None:
         has_empty_group = (_by_age(rows, table, keys, weights.index)[1] == 0).any(axis=1)
         causes["no adjusted rate, as an age group has no row, or cases but no people"] = (
-            table["adjusted"].isna() & table["crude"].notna()
+            table["lower"].isna() & ~is_blank(table) & (table["population"] > 0)
         )
         causes["an age group with no people, whose rate was taken as 0"] = table["adjusted"].notna() & has_empty_group
     for cause, affected in causes.items():
         if affected.any():
-            note(f"{source}: {listing(labels[affected], 10)}: {cause}.")
+            note(f"{source}: {named_cells(table[affected], keys)}: {cause}.")

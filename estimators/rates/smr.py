@@ -5,14 +5,18 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators import completeness, wording
-from riskatlas.estimators.areas import Strata, by_area
+from riskatlas.estimators import wording
 from riskatlas.estimators.glossary import Term
+from riskatlas.estimators.inputs import completeness
+from riskatlas.estimators.inputs.areas import by_area
+from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.inputs.ranges import middle
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.limits import poisson_limits
 from riskatlas.estimators.result import MapLayer, Names, Result
 from riskatlas.tables.errors import plural
 from riskatlas.tables.notes import note
+from riskatlas.tables.withheld import CASES_MAX, CASES_MIN
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,16 +29,18 @@ def smr(counts: pd.DataFrame, reference: pd.DataFrame | None = None, *, strata: 
     `reference` (`cases` and `population`, or `rate` per 100,000). Without one, an `expected` column is taken
     as it is, or else the rates are the study area's own. `strata` names further columns to adjust for.
 
-    A region with a blank count, or with no people, has no ratio.
+    A region with a blank count, or with no people, has no ratio. Where counts are withheld, the limits are the
+    widest that their range allows, and there is a ratio only if that range is narrow.
 
     >>> counts = pd.DataFrame({"region": ["a", "b"], "cases": [10, 0], "expected": [5.0, 2.0]})
     >>> smr(counts).table[["smr", "lower", "upper"]].round(2).to_numpy().tolist()
     [[2.0, 0.96, 3.68], [0.0, 0.0, 1.84]]
     """
-    areas = by_area(counts, strata=strata, reference=reference)
+    areas = by_area(counts, strata=strata, reference=reference, ranges=True)
     if not len(areas.keys):
         areas.require(1)
-    lower, upper = poisson_limits(areas.cases)
+    least, most = areas.bounds
+    lower, upper = poisson_limits(least)[0], poisson_limits(most)[1]
     if areas.errors is not None:
         error = np.hypot(areas.error("own"), areas.error("shared"))
         lower, upper = completeness.widened(areas.cases, lower, upper, error)
@@ -44,15 +50,14 @@ def smr(counts: pd.DataFrame, reference: pd.DataFrame | None = None, *, strata: 
             f"{areas.source}: there are {ratio:.3g} times as many cases as expected in all. Check that both "
             "cover the same years and people, and that reference rates are per 100,000."
         )
+    cases = {"cases": int(least.sum())}
+    if areas.has_ranges:
+        cases = {"cases": None, CASES_MIN: int(least.sum()), CASES_MAX: int(most.sum())}
+    ratios = {"smr": middle(least, most), "lower": lower, "upper": upper}
     return Smr(
-        areas.table(smr=areas.cases / areas.expected, lower=lower / areas.expected, upper=upper / areas.expected),
-        {
-            "regions": len(areas.keys),
-            "cases": int(areas.cases.sum()),
-            "expected": areas.expected.sum(),
-            "smr": ratio,
-            "crude": areas.crude,
-        },
+        areas.table(**{name: count / areas.expected for name, count in ratios.items()}),
+        {"regions": len(areas.keys), **cases, "expected": areas.expected.sum(), "smr": ratio, "crude": areas.crude},
+        account=areas.account,
     )
 
 
@@ -97,7 +102,14 @@ class Smr(Result):
     def _findings(self, names: Names) -> list[str]:
         summary, ratios = self.summary, self.table["smr"].dropna()
         areas, expected = summary["regions"], wording.number(summary["expected"])
-        if summary["cases"] is None:
+        if summary.get(CASES_MAX) is not None:
+            least, most = summary[CASES_MIN], summary[CASES_MAX]
+            sentence = say(
+                f"The data hold from {least:,.0f} to {most:,.0f} cases in {plural(areas, 'area')}, against "
+                f"{expected} expected.",
+                f"{areas:,}地域の観測数は{least:,.0f}件から{most:,.0f}件の間で、期待数は{expected}件です。",
+            )
+        elif summary["cases"] is None:
             sentence = say(
                 f"The data cover {plural(areas, 'area')}; their total of cases is withheld.",
                 f"データは{areas:,}地域を対象とし、観測数の合計は秘匿されています。",

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators import completeness
-from riskatlas.estimators.areas import Areas, Strata, by_area
 from riskatlas.estimators.field import sampler
 from riskatlas.estimators.field.approximation import approximate
 from riskatlas.estimators.field.model import Model, Priors
 from riskatlas.estimators.field.posterior import Posterior
 from riskatlas.estimators.field.smoother import Tempered, graph_of
+from riskatlas.estimators.inputs import completeness
+from riskatlas.estimators.inputs.areas import Areas, by_area
+from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.smoothing.bym_result import Bym
 from riskatlas.estimators.smoothing.censored import likelihood_of
 from riskatlas.estimators.smoothing.covariates import INTERCEPT, design_matrix, weighted_regression
-from riskatlas.geo.regions import Regions
+from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables.counts import column_names
 from riskatlas.tables.errors import InputError, blaming, plural, require_choice, require_seed, require_whole
 from riskatlas.tables.notes import note
@@ -43,7 +44,8 @@ def bym(
 
     cases ~ Poisson(expected * rr), with log rr = X beta + sigma (sqrt(1 - phi) v + sqrt(phi) u). v is standard
     normal; u is an intrinsic CAR field, centred and scaled in each connected piece of the regions' graph.
-    A region with no data or no people stays in the graph, and has no ratio.
+    A region with no data or no people stays in the graph, and has no ratio. A withheld count enters by the chance
+    of its range.
 
     Parameters
     ----------
@@ -58,8 +60,9 @@ def bym(
         of each coefficient's normal prior.
     """
     require_choice("method", method, METHODS)
+    require_regions(regions)
     priors = Priors.stated(sigma_prior, phi_prior, coefficient_variance)
-    areas, names = by_area(counts, regions, strata).require(2), column_names(covariates)
+    areas, names = by_area(counts, regions, strata, ranges=True).require(2), column_names(covariates)
     with blaming(areas.source):
         design = design_matrix(counts, regions, areas.keys, names)
     exact = likelihood_of(counts, areas)
@@ -74,14 +77,14 @@ def bym(
         posterior, details = approximate(model), {}
         _advise_on_approximation(areas, posterior)
     pooled = areas.expected * areas.cases.sum() / areas.expected.sum()
-    if not names and ((areas.cases - pooled) ** 2 / pooled).sum() < (len(pooled) - 1) / 2:
+    if not names and not areas.has_ranges and ((areas.cases - pooled) ** 2 / pooled).sum() < (len(pooled) - 1) / 2:
         note(
             f"{areas.source}: the counts vary less than chance would make them, "
             "so every BYM2 ratio is close to the overall one."
         )
     summary = _summary(posterior) | {"method": method, "covariates": names, **details}
     summary["priors"] = {"sigma": sigma_prior, "phi": phi_prior, "coefficient_variance": coefficient_variance}
-    return Bym(_table(areas, posterior), summary, _coefficients(areas, posterior, design, names))
+    return Bym(_table(areas, posterior), summary, _coefficients(areas, posterior, design, names), account=areas.account)
 
 
 def _require_chains(draws: int, chains: int, seed: int, regions: int) -> None:

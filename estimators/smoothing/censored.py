@@ -2,57 +2,68 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammainc, gammaincc, gammaln
+from scipy import sparse
 
-from riskatlas.estimators.areas import Areas
+from riskatlas.estimators.inputs.areas import Areas
+from riskatlas.estimators.inputs.ranges import is_withheld, within_range
 from riskatlas.estimators.smoothing.poisson import Poisson
+from riskatlas.tables.withheld import CASES_MAX, CASES_MIN
 
 # Columns that disclosure control adds to the counts: the ends of each withheld region's range.
 LEAST, MOST = "\0least", "\0most"
 
 
-class Censored(Poisson):
-    def __init__(self, cases: np.ndarray, expected: np.ndarray, least: np.ndarray, most: np.ndarray) -> None:
-        super().__init__(cases, expected)
-        self._ranged = np.flatnonzero(least < most)
-        self._start, self._stop = least[self._ranged], most[self._ranged] + 1
-        self._exact = Poisson(cases, expected)
+class Censored:
+    """A Poisson term for each region's known cases, and one for each of its `ranges`.
+
+    `ranges` has the `region`'s number, the cases `expected`, and the ends. `cases` has stand-ins for them.
+    """
+
+    def __init__(self, cases: np.ndarray, expected: np.ndarray, ranges: pd.DataFrame) -> None:
+        self.guess = Poisson(cases, expected).guess
+        self._region = ranges["region"].to_numpy()
+        self._expected, self._least, self._most = ranges[["expected", CASES_MIN, CASES_MAX]].to_numpy(float).T
+        cells = np.arange(len(ranges))
+        self._sum = sparse.csr_array((np.ones(len(ranges)), (cells, self._region)), (len(ranges), len(cases)))
+        known = np.maximum(cases - ranges["cases"].to_numpy() @ self._sum, 0).round(6)
+        self._known = Poisson(known, np.maximum(expected - self._expected @ self._sum, 1e-12 * expected))
 
     def log(self, eta: np.ndarray) -> np.ndarray:
-        return self._spliced(self._exact.log(eta), eta, 0)
+        return self._known.log(eta) + self._by_region(self._within(eta)[1])
 
     def slope(self, eta: np.ndarray) -> np.ndarray:
-        return self._spliced(self._exact.slope(eta), eta, 1)
+        mean, _, cases, _ = self._within(eta)
+        return self._known.slope(eta) + self._by_region(cases - mean)
 
     def curvature(self, eta: np.ndarray) -> np.ndarray:
-        return self._spliced(self._exact.curvature(eta), eta, 2)
+        mean, _, _, variance = self._within(eta)
+        return self._known.curvature(eta) + self._by_region(np.clip(mean - variance, 1e-6 * mean, mean))
 
-    def _spliced(self, values: np.ndarray, eta: np.ndarray, derivative: int) -> np.ndarray:
-        start, stop = self._start, self._stop
-        eta = np.broadcast_to(eta, values.shape)[..., self._ranged]
-        mean = self._expected[self._ranged] * np.exp(np.clip(eta, -100, 100))
+    def _within(self, eta: np.ndarray) -> tuple[np.ndarray, ...]:
+        eta = np.broadcast_to(eta, (*np.shape(eta)[:-1], self._sum.shape[1]))
+        mean = self._expected * np.exp(np.clip(eta[..., self._region], -100, 100))
+        return mean, *within_range(mean, self._least, self._most)
 
-        def log_poisson(count: np.ndarray) -> np.ndarray:
-            return count * np.log(mean) - mean - gammaln(count + 1)
-
-        # From whichever tail keeps its digits. Far out, the nearer end of the range is all of the sum.
-        tails = gammainc(start, mean) - gammainc(stop, mean), gammaincc(stop, mean) - gammaincc(start, mean)
-        chance = np.where(mean < start, *tails)
-        end = np.where(mean < start, start, stop - 1)
-        far = chance < 1e-200
-        log = np.where(far, log_poisson(end), np.log(np.maximum(chance, 1e-200)))
-        if derivative == 0:
-            values[..., self._ranged] = log
-            return values
-        into, out_of = (count * np.exp(np.where(far, 0, log_poisson(count) - log)) for count in (start, stop))
-        slope = np.where(far, end - mean, into - out_of)
-        curvature = np.where(far, mean, slope**2 - into * (start - mean) + out_of * (stop - mean))
-        values[..., self._ranged] = slope if derivative == 1 else np.clip(curvature, 1e-6 * mean, mean)
-        return values
+    def _by_region(self, terms: np.ndarray) -> np.ndarray:
+        return (terms.reshape(-1, terms.shape[-1]) @ self._sum).reshape(*terms.shape[:-1], -1)
 
 
-def likelihood_of(counts: pd.DataFrame, areas: Areas) -> Poisson:
-    if LEAST not in counts:
-        return Poisson(areas.cases, areas.expected)
-    ranges = counts.groupby("region")[[LEAST, MOST]].first().reindex(areas.keys)
-    return Censored(areas.cases, areas.expected, *ranges.to_numpy(float).T)
+def withheld_cells(areas: Areas) -> pd.DataFrame:
+    """The cells that have a range, each with its region's number.
+
+    One with no people of its own, as of unknown age, keeps its stand-in.
+    """
+    rows = areas.rows[is_withheld(areas.rows) & (areas.rows["expected"] > 0)]
+    return rows.reindex(columns=["cases", "expected", CASES_MIN, CASES_MAX]).assign(
+        region=areas.keys.get_indexer(rows["region"])
+    )
+
+
+def likelihood_of(counts: pd.DataFrame, areas: Areas) -> Poisson | Censored:
+    ranges = withheld_cells(areas)
+    if LEAST in counts:
+        ends = counts.groupby("region")[[LEAST, MOST]].first().reindex(areas.keys).to_numpy(float)
+        whole = pd.DataFrame(ends, columns=[CASES_MIN, CASES_MAX])
+        whole = whole.assign(region=whole.index, cases=areas.cases, expected=areas.expected)[ends[:, 0] < ends[:, 1]]
+        ranges = pd.concat([ranges[~ranges["region"].isin(whole["region"])], whole])
+    return Censored(areas.cases, areas.expected, ranges) if len(ranges) else Poisson(areas.cases, areas.expected)

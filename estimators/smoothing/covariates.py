@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from riskatlas.estimators.areas import Areas
+from riskatlas.estimators.inputs.areas import Areas
 from riskatlas.estimators.limits import TAIL
 from riskatlas.geo.keys import on_map
 from riskatlas.geo.regions import Regions

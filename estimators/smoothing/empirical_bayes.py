@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators import completeness, wording
-from riskatlas.estimators.areas import Strata, by_area
+from riskatlas.estimators import wording
 from riskatlas.estimators.glossary import Term
+from riskatlas.estimators.inputs import completeness
+from riskatlas.estimators.inputs.areas import by_area
+from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.result import MapLayer, Names, Result
 from riskatlas.estimators.smoothing.gamma_prior import GammaPrior
+from riskatlas.estimators.smoothing.totals import possible_totals
 from riskatlas.tables.notes import note
 
 if TYPE_CHECKING:
@@ -23,30 +26,30 @@ def empirical_bayes(counts: pd.DataFrame, *, strata: Strata = None) -> "Empirica
     The true ratios follow a gamma prior whose `shape` and `rate` maximise the likelihood. Then
     `rr` = (cases + shape) / (expected + rate). The limits and `exceedance`, P(rr > 1), also allow for the
     uncertainty of that prior. Where the counts vary no more than Poisson counts, `shape` and `rate` are None,
-    and every region has the overall ratio.
+    and every region has the overall ratio. A withheld count enters by the chance of its range.
 
     >>> counts = pd.DataFrame({"region": list("abc"), "cases": [0, 30, 10], "expected": [1.0, 15.0, 24.0]})
     >>> empirical_bayes(counts).table["rr"].round(2).tolist()
     [0.62, 1.9, 0.45]
     """
-    areas = by_area(counts, strata=strata).require(1)
-    cases, expected = areas.cases / areas.dispersion, areas.expected / areas.dispersion
-    prior = GammaPrior(cases, expected)
+    areas = by_area(counts, strata=strata, ranges=True).require(1)
+    expected = areas.expected / areas.dispersion
+    prior = GammaPrior(possible_totals(areas), expected)
     shape = prior.likeliest_shape()
     if shape is None:
         note(
             f"{areas.source}: the counts vary no more than chance would make them, "
             "so every empirical Bayes ratio is the overall ratio."
         )
-        mean, rate, rr = prior.overall, None, np.full(len(cases), prior.overall)
+        mean, rate, rr = prior.overall, None, np.full(len(expected), prior.overall)
     else:
         mean = prior.mean_for(shape)
         rate = shape / mean
-        rr = (cases + shape) / (expected + rate)
+        rr = (prior.cases_for(shape)[0] + shape) / (expected + rate)
     lower, upper, exceedance = prior.limits_and_exceedance()
     columns = {"rr": rr, "lower": lower, "upper": upper, "exceedance": exceedance}
     table = areas.table(**completeness.widened_ratios(columns, areas.error("shared")))
-    return EmpiricalBayes(table, {"shape": shape, "rate": rate, "mean": mean})
+    return EmpiricalBayes(table, {"shape": shape, "rate": rate, "mean": mean}, account=areas.account)
 
 
 class EmpiricalBayes(Result):

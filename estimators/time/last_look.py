@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskatlas.estimators.expected import PER
+from riskatlas.estimators.inputs.expected import PER
+from riskatlas.estimators.inputs.panel import Panel
 from riskatlas.estimators.time.axes import Periods
 from riskatlas.estimators.time.leaps import leaps, silences
-from riskatlas.estimators.time.panel import Panel
 from riskatlas.tables.errors import listing
 from riskatlas.tables.notes import note
 

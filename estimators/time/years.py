@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.areas import Strata, nothing_to_estimate
+from riskatlas.estimators.inputs.cells import Strata, nothing_to_estimate
+from riskatlas.estimators.inputs.panel import Panel, read_panel
 from riskatlas.estimators.time.axes import Periods, refuse_rolling
 from riskatlas.estimators.time.last_look import without_silences
-from riskatlas.estimators.time.panel import Panel, read_panel
 from riskatlas.tables.errors import InputError, blaming, listing
 from riskatlas.tables.notes import note
 

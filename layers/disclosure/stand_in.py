@@ -7,7 +7,7 @@ stand-in keeps only the published totals by region, and the year or age of every
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.expected import unclassified
+from riskatlas.estimators.inputs.columns import unclassified
 from riskatlas.estimators.smoothing.censored import LEAST, MOST
 from riskatlas.layers.disclosure.blanking import is_small
 from riskatlas.layers.disclosure.margin import Withheld

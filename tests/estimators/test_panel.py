@@ -4,7 +4,7 @@ import pytest
 from cohorts import cells, drawn, one_population
 
 import riskatlas as ra
-from riskatlas.estimators.time.panel import read_panel
+from riskatlas.estimators.inputs.panel import read_panel
 from riskatlas.tables.notes import collecting_notes
 from support import grid
 
@@ -48,13 +48,13 @@ def test_spaced_years_and_short_ends_are_even(years):
 
 def test_what_is_left_out_is_said_and_counted():
     counts = one_population().astype({"age": str, "cases": float})
-    counts.loc[0, "cases"], counts.loc[1, ["cases", "population"]] = np.nan, (2, 0)
+    counts.loc[0, "cases"], counts.loc[1, ["cases", "population"]] = np.nan, (2, np.nan)
     unknown = pd.DataFrame({"year": [1990], "age": "unknown", "cases": 3})
     with collecting_notes() as notes:
         panel = read_panel(pd.concat([counts.drop(2), unknown]))
     assert panel.left_out == 5
     assert panel.population[0, 0, :4, 0].tolist() == [0, 0, 0, 1e5]
-    for words in ("3 cases of unknown age", "40-44 / 1990", "2 cases in groups with no people", "no row for 1 "):
+    for words in ("3 cases of unknown age", "40-44 / 1990", "leaves out 2 rows", "no row for 50-54 / 1990"):
         assert any(words in text for text in notes), words
 
 

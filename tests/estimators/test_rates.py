@@ -72,11 +72,13 @@ def test_unknown_ages_count_in_the_crude_rate_alone():
 
 def test_what_cannot_be_adjusted_is_blank_not_low():
     counts = pd.DataFrame({"region": list("aabbcdd"), "age": ["0-64", "65+"] * 2 + ["0-64", "0-64", "65+"]})
-    counts = counts.assign(cases=[0, 0, 1, None, 1, 1, 1], population=[9, 9, 9, 9, 9, 9, 0])
+    counts = counts.assign(cases=[0, 0, 1, None, 1, 1, 1], population=[90, 90, 90, 90, 90, 90, None])
     table = ra.rates(counts, "world").table
     assert table.adjusted.isna().tolist() == [False, True, True, True]
     assert (table.lower[0], table.adjusted[0]) == (0, 0)
     assert table.upper[0] > 0
+    with pytest.raises(ra.InputError, match=r"cases but no people .* d / 65\+"):
+        ra.rates(counts.fillna({"population": 0}), "world")
 
 
 @pytest.mark.parametrize(

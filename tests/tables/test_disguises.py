@@ -10,7 +10,7 @@ from riskatlas._study.inputs import prepare
 from riskatlas._study.loading import load
 from riskatlas._study.request import Request, Study
 from riskatlas.data.published import kochi
-from riskatlas.estimators.areas import by_area
+from riskatlas.estimators.inputs.areas import by_area
 from support import run, shared
 
 KOCHI = kochi()[["region", "name", "cases", "expected", "male_person_years"]].rename(

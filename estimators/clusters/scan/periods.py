@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskatlas.estimators.areas import Areas
+from riskatlas.estimators.inputs.areas import Areas
 from riskatlas.estimators.time.axes import Periods, refuse_rolling, require_apart
 from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.notes import note

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators import progress, wording
-from riskatlas.estimators.areas import Areas, Strata, by_area
 from riskatlas.estimators.clusters.null import Null, gumbel_p, monte_carlo_p, require_simulation
 from riskatlas.estimators.clusters.scan.periods import cylinder_spans, study_periods
 from riskatlas.estimators.clusters.scan.result import Scan
 from riskatlas.estimators.clusters.scan.windows import Search, Shape, Window, apart
+from riskatlas.estimators.inputs.areas import Areas, by_area
+from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.time.axes import Periods
-from riskatlas.geo.regions import Regions
+from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables.counts import column_names
 from riskatlas.tables.errors import InputError, blaming, require_choice, require_whole
 from riskatlas.tables.labels import years_of
@@ -82,13 +83,14 @@ def scan(
     from riskatlas.estimators.clusters.scan.circular import Circular
     from riskatlas.estimators.clusters.scan.flexible import Flexible
 
+    require_regions(regions)
     require_simulation(replicates, seed)
     _require_window(shape, max_share, max_regions, max_radius_km, restricted, mid_p)
     require_choice("direction", direction, _SIGNS)
     require_choice("secondary", secondary, ("satscan", "smerc"))
     _require_time(shape, time, max_years, max_periods, prospective, adjust_trend)
     by_year = ["year"] if adjust_trend and "year" in counts else []
-    areas = by_area(counts, regions, [*column_names(strata), *by_year]).require(2)
+    areas = by_area(counts, regions, [*column_names(strata), *by_year], over_time=time).require(2)
     with blaming(areas.source):
         periods = study_periods(areas) if time else Periods(())
         spans = cylinder_spans(periods, max_years, max_periods, prospective) if time else np.array([[0, 1]], np.int64)
@@ -136,7 +138,7 @@ def scan(
     }
     over_time = {"max_years": max_years, "prospective": prospective, "adjust_trend": adjust_trend} if time else {}
     over_time |= {} if max_periods is None else {"max_periods": max_periods}
-    return Scan(table, summary | {"time": time} | over_time, listed)
+    return Scan(table, summary | {"time": time} | over_time, listed, account=areas.account)
 
 
 def _require_window(

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.areas import Strata
+from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.inputs.panel import Panel, note_no_map
 from riskatlas.estimators.limits import Z
 from riskatlas.estimators.time.cohort.lexis import Lexis, require_ages
 from riskatlas.estimators.time.cohort.models import DRIFTS, FULL, Models
 from riskatlas.estimators.time.cohort.result import Apc
 from riskatlas.estimators.time.last_look import doubts_of_counts, impossible_change
-from riskatlas.estimators.time.panel import Panel, note_no_map
 from riskatlas.estimators.time.years import read_years
 from riskatlas.tables.errors import InputError, require_choice
 from riskatlas.tables.notes import note

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskatlas.estimators.time.panel import Ages, Panel, Periods
+from riskatlas.estimators.inputs.panel import Panel
+from riskatlas.estimators.time.axes import Ages, Periods
 from riskatlas.tables import ages
 from riskatlas.tables.errors import InputError, listing, plural
 from riskatlas.tables.notes import note

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
-from riskatlas.estimators.expected import PER
+from riskatlas.estimators.inputs.expected import PER
 from riskatlas.estimators.limits import Z
 from riskatlas.estimators.time.cohort.glm import Fit, indicators, poisson
 from riskatlas.estimators.time.cohort.lexis import Lexis

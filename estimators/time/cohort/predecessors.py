@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from riskatlas.estimators.areas import nothing_to_estimate
+from riskatlas.estimators.inputs.cells import nothing_to_estimate
 from riskatlas.estimators.time.cohort.glm import Fit, indicators, poisson
 from riskatlas.estimators.time.cohort.lexis import Lexis
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.areas import Strata
 from riskatlas.estimators.glossary import Term
+from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.result import MapLayer, Names
 from riskatlas.estimators.time.cohort import references

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.completeness import COLUMNS
+from riskatlas.estimators.inputs.completeness import COLUMNS
 from riskatlas.tables.calendars import FINANCIAL
 from riskatlas.tables.counts import require_columns, source_of
 from riskatlas.tables.errors import InputError, blaming, listing

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from riskatlas.estimators.areas import nothing_to_estimate
 from riskatlas.estimators.inputs.account import Account
+from riskatlas.estimators.inputs.cells import nothing_to_estimate
 from riskatlas.estimators.time.delay.absent import with_absent_rows
 from riskatlas.estimators.time.delay.cumulative import SERIES, are_new_cases, over_parts, running_totals, unchanged
 from riskatlas.estimators.time.delay.rows import checked_reports, named, with_likely_counts

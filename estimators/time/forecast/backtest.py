@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.areas import Strata
 from riskatlas.estimators.glossary import Term
+from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.inputs.panel import Panel, note_no_map
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.result import MapLayer, Names
+from riskatlas.estimators.time.axes import Periods
 from riskatlas.estimators.time.cohort import references
 from riskatlas.estimators.time.doubted import OverTime
 from riskatlas.estimators.time.forecast.forecast import note_no_ages
@@ -20,7 +22,6 @@ from riskatlas.estimators.time.forecast.outlook import Outlook, surfaces
 from riskatlas.estimators.time.forecast.regional import departures
 from riskatlas.estimators.time.forecast.result import METHOD_NAMES
 from riskatlas.estimators.time.last_look import RECENT_YEARS, doubts_of_counts
-from riskatlas.estimators.time.panel import Panel, Periods, note_no_map
 from riskatlas.estimators.time.years import read_years
 from riskatlas.estimators.wording import number
 from riskatlas.tables.counts import column_names

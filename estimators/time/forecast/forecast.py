@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.areas import Strata
+from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.inputs.panel import Panel, note_no_map
 from riskatlas.estimators.rates.standard import usual_standard
 from riskatlas.estimators.time.forecast.frames import Frames
 from riskatlas.estimators.time.forecast.future import Future, latest_people, read_future
@@ -15,7 +16,6 @@ from riskatlas.estimators.time.forecast.outlook import Outlook, surfaces
 from riskatlas.estimators.time.forecast.regional import departures
 from riskatlas.estimators.time.forecast.result import Forecast
 from riskatlas.estimators.time.last_look import RECENT_YEARS, doubts_of_counts, impossible_change, impossible_rate
-from riskatlas.estimators.time.panel import Panel, note_no_map
 from riskatlas.estimators.time.years import read_years
 from riskatlas.tables import ages
 from riskatlas.tables.errors import InputError

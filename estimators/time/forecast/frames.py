@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.expected import PER
+from riskatlas.estimators.inputs.expected import PER
+from riskatlas.estimators.inputs.panel import Panel
 from riskatlas.estimators.limits import Z
 from riskatlas.estimators.rates.standard import age_weights, read_standard
+from riskatlas.estimators.time.axes import Periods
 from riskatlas.estimators.time.cohort.lexis import Lexis
 from riskatlas.estimators.time.forecast.outlook import Outlook
-from riskatlas.estimators.time.panel import Panel, Periods
 from riskatlas.tables import ages
 from riskatlas.tables.errors import blaming
 

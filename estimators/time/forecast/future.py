@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.areas import Strata, checked_rows
-from riskatlas.estimators.expected import unclassified
-from riskatlas.estimators.time.axes import refuse_rolling
-from riskatlas.estimators.time.panel import AXES, Ages, Panel, Periods, lay_out, require_apart, with_usual_headers
+from riskatlas.estimators.inputs.cells import Strata, checked_rows
+from riskatlas.estimators.inputs.columns import unclassified, with_usual_headers
+from riskatlas.estimators.inputs.panel import AXES, Panel, lay_out
+from riskatlas.estimators.time.axes import Ages, Periods, refuse_rolling, require_apart
 from riskatlas.estimators.time.years import calendar_years
 from riskatlas.tables import ages
 from riskatlas.tables.counts import add_up, column_names, present, require_columns, source_of

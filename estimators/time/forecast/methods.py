@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from riskatlas.estimators.time.axes import Periods
 from riskatlas.estimators.time.cohort.lexis import Lexis
 from riskatlas.estimators.time.forecast.nordpred import Settings, nordpred
 from riskatlas.estimators.time.forecast.period_effects import transition_rates
 from riskatlas.estimators.time.forecast.surface import Surface
-from riskatlas.estimators.time.panel import Periods
 from riskatlas.tables.errors import InputError, require_choice, require_seed
 from riskatlas.tables.notes import collecting_notes
 

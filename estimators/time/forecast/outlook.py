@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from riskatlas.estimators.inputs.panel import Panel
 from riskatlas.estimators.limits import Z
 from riskatlas.estimators.time.cohort.lexis import Lexis
 from riskatlas.estimators.time.forecast.future import Future
 from riskatlas.estimators.time.forecast.methods import Method, Rates
 from riskatlas.estimators.time.forecast.regional import Departures
 from riskatlas.estimators.time.forecast.surface import Surface, project
-from riskatlas.estimators.time.panel import Panel
 
 # The surface's sds are multiplied by these, with which the limits cover 95% in the back-test series.
 CELL_SCALE, TOTAL_SCALE = 0.9, 0.8

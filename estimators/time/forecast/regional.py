@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from riskatlas.estimators.time.panel import Panel, Periods
+from riskatlas.estimators.inputs.panel import Panel
+from riskatlas.estimators.time.axes import Periods
 
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions

@@ -9,10 +9,10 @@ from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.rates.standard import standard_name
 from riskatlas.estimators.result import MapLayer, Names, Series
+from riskatlas.estimators.time.axes import Periods
 from riskatlas.estimators.time.cohort import references
 from riskatlas.estimators.time.doubted import OverTime
 from riskatlas.estimators.time.forecast.methods import DEFAULT
-from riskatlas.estimators.time.panel import Periods
 from riskatlas.estimators.time.period_names import period_name
 from riskatlas.estimators.wording import between, number, place, with_limits
 from riskatlas.tables import ages

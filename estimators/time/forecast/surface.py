@@ -8,9 +8,9 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from riskatlas.estimators.blas import one_thread
+from riskatlas.estimators.time.axes import Periods
 from riskatlas.estimators.time.cohort.lexis import Lexis
 from riskatlas.estimators.time.forecast.wander import USUAL, Wander
-from riskatlas.estimators.time.panel import Periods
 
 # How far a series' own log sds may be expected to lie from the usual ones.
 FREEDOM = 0.7

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskatlas.estimators.time.panel import Ages, Periods
+from riskatlas.estimators.time.axes import Ages, Periods
 
 # Each part's usual sd, from the back-test series. A slope is a year's change, and fades to 1/e in the years that
 # its name gives; a walk's sd is that of a year's step; noise lasts for one year.

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators import completeness
-from riskatlas.estimators.expected import PER
+from riskatlas.estimators.inputs import completeness
 from riskatlas.estimators.inputs.account import Account
+from riskatlas.estimators.inputs.expected import PER
+from riskatlas.estimators.inputs.panel import Panel, lay_out
 from riskatlas.estimators.rates.standard import DEFAULT_STANDARD, age_weights, read_standard, usual_standard
+from riskatlas.estimators.time.axes import Periods
 from riskatlas.estimators.time.last_look import doubts_of_counts
-from riskatlas.estimators.time.panel import Panel, Periods, lay_out
 from riskatlas.estimators.time.trend import timing
 from riskatlas.tables import ages
 from riskatlas.tables.counts import normalise, present

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.areas import Strata
+from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.inputs.columns import with_usual_headers
+from riskatlas.estimators.inputs.panel import read_panel
 from riskatlas.estimators.limits import Z
 from riskatlas.estimators.time.last_look import impossible_change, without_silences
-from riskatlas.estimators.time.panel import read_panel, with_usual_headers
 from riskatlas.estimators.time.trend.course import Course, Parts, course_of_counts
 from riskatlas.estimators.time.trend.given_rates import course_of_rates, with_cases_aside
 from riskatlas.estimators.time.trend.lines import BrokenLine, change, percent

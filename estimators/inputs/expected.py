@@ -1,10 +1,12 @@
 """Expected cases by indirect standardisation."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from riskatlas.estimators.inputs.columns import named_cells, unclassified, with_usual_headers
 from riskatlas.tables import ages
 from riskatlas.tables.checks import distinct_rows
 from riskatlas.tables.counts import (
@@ -15,15 +17,12 @@ from riskatlas.tables.counts import (
     require_columns,
     source_of,
 )
-from riskatlas.tables.errors import InputError, blaming, listing
+from riskatlas.tables.errors import InputError, blaming
 from riskatlas.tables.notes import note
 
 PER = 100_000
-
-
-def unclassified(rows: pd.DataFrame) -> pd.Series:
-    """The rows of unknown age or sex, for which there is no rate."""
-    return (rows[present(rows, ("age", "sex"))] == ages.UNKNOWN).any(axis=1)
+# In the `attrs` of counts that are not divided by age or sex though their people were: those people, as JSON.
+FINER_PEOPLE = "finer_people"
 
 
 def from_own_rates(rows: pd.DataFrame, strata: Sequence[str]) -> pd.Series:
@@ -42,10 +41,27 @@ def from_own_rates(rows: pd.DataFrame, strata: Sequence[str]) -> pd.Series:
     return expected
 
 
+def with_expected(
+    rows: pd.DataFrame, reference: pd.DataFrame, strata: Sequence[str], finer: str | None
+) -> pd.DataFrame:
+    """As `from_reference`. Cases that are known only in total still get the expected counts of their `finer` people."""
+    people = pd.DataFrame(json.loads(finer)) if finer else rows
+    keys = present(rows, (*DIMENSIONS, *strata))
+    if not keys or not set(keys) < set(present(people, (*DIMENSIONS, *strata))):
+        return from_reference(rows, reference, strata)
+    sums = add_up(from_reference(people.merge(rows[keys]), reference, strata), keys)
+    own = rows[keys].merge(sums, how="left").set_axis(rows.index)
+    if (own["population"].isna() & (rows["population"] > 0)).any():
+        return from_reference(rows, reference, strata)
+    rate = own["expected"] / own["population"].where(own["population"] > 0)
+    return rows.assign(expected=rows["population"] * rate.fillna(0))
+
+
 def from_reference(rows: pd.DataFrame, reference: pd.DataFrame, strata: Sequence[str] = ()) -> pd.DataFrame:
     """`rows` with `expected`, from a table of `cases` and `population`, or of `rate` per 100,000."""
     source = source_of(reference, "reference")
     with blaming(source):
+        reference = with_usual_headers(reference)
         require_columns(reference, ("cases", "rate"))
         has_counts = {"cases", "population"} <= set(reference.columns)
         if not has_counts:
@@ -73,15 +89,14 @@ def from_reference(rows: pd.DataFrame, reference: pd.DataFrame, strata: Sequence
         )
         rate = pd.Series(rates["rate"].to_numpy(), rows.index).mask(unclassified(rows) | (rows["population"] == 0), 0)
         if rate.isna().any():
-            lacking = rows.loc[rate.isna(), keys].drop_duplicates().to_numpy()
-            raise InputError(f"there is no rate for {listing(' / '.join(map(str, row)) for row in lacking)}. Add it.")
+            raise InputError(f"there is no rate for {named_cells(rows[rate.isna()], keys, 20)}. Add it.")
     return rows.assign(expected=rows["population"] * rate / PER)
 
 
 def _on_common_ages(
     rows: pd.DataFrame, reference: pd.DataFrame, has_counts: bool, strata: Sequence[str], source: str
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    ours, theirs = ages.common_groups(ages.spans(rows["age"].unique()), ages.spans(reference["age"].unique()))
+    ours, theirs = ages.common_groups(*ages.spans_of(rows["age"].unique(), reference["age"].unique()))
     if not has_counts and len(set(theirs.values())) < len(theirs):
         raise InputError(
             "its age groups are narrower than those of the counts, and rates cannot be pooled. "

@@ -8,22 +8,26 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators import completeness as late
-from riskatlas.estimators.areas import Strata, checked_rows, nothing_to_estimate, require_people
-from riskatlas.estimators.expected import unclassified
+from riskatlas.estimators.inputs import completeness as late
+from riskatlas.estimators.inputs.absence import places
+from riskatlas.estimators.inputs.account import Account
+from riskatlas.estimators.inputs.areas import without_blank_periods
+from riskatlas.estimators.inputs.cells import Cells, Strata, checked_cells, nothing_to_estimate
+from riskatlas.estimators.inputs.columns import named_cells, named_periods, unclassified
+from riskatlas.estimators.inputs.evidence import Evidence
+from riskatlas.estimators.inputs.holes import require_size
+from riskatlas.estimators.inputs.ranges import is_blank
 from riskatlas.estimators.time.axes import Ages, Periods, require_apart, unevenness
 from riskatlas.tables import ages
-from riskatlas.tables.counts import STRATUM, add_up, column_names, present, require_columns, source_of
+from riskatlas.tables.counts import add_up, column_names, present, source_of
 from riskatlas.tables.errors import InputError, blaming, listing, plural
-from riskatlas.tables.headers import header_role
 from riskatlas.tables.notes import note
-from riskatlas.tables.text import parse_cells
+from riskatlas.tables.periods import bounds_of
 
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
 
 AXES = ("region", "sex", "age", "year")
-MOST_CELLS = 50_000_000
 _ARRAYS = ("cases", "population", "completeness")
 
 
@@ -52,8 +56,9 @@ class Panel:
     completeness: np.ndarray
     # For each period, the sd of the logarithm of that share in all regions together.
     completeness_se: np.ndarray
-    # Cases that are in no cell: of unknown age or sex, or with no people.
+    # Cases that are in no cell: of unknown age or sex, or beside a blank population.
     left_out: int
+    account: Account
 
     @property
     def by_region(self) -> bool:
@@ -105,24 +110,6 @@ class Panel:
         return self
 
 
-def with_usual_headers(table: pd.DataFrame) -> pd.DataFrame:
-    """`age` and `year` from their `_from` and `_to`, and a missing column from its one synonym, as `person_years`."""
-    require_columns(table)
-    for column in ("age", "year"):
-        if column not in table and f"{column}_from" in table:
-            labels = parse_cells(table[f"{column}_from"], str)
-            if f"{column}_to" in table:
-                ends = parse_cells(table[f"{column}_to"], str)
-                labels = (labels + "-" + ends).where(ends != "", labels + "+" if column == "age" else labels)
-            table = table.drop(columns=present(table, (f"{column}_from", f"{column}_to"))).assign(**{column: labels})
-    roles = {header: found[0] for header in table.columns if (found := header_role(str(header)))}
-    for role in ("cases", "population", "age", "sex", "year"):
-        synonyms = [header for header in roles if roles[header] == role]
-        if role not in table and len(synonyms) == 1:
-            table = table.rename(columns={synonyms[0]: role})
-    return table
-
-
 def read_panel(
     counts: pd.DataFrame,
     regions: "Regions | None" = None,
@@ -135,26 +122,27 @@ def read_panel(
 
     `with_ages` says that the years of age matter, so that groups which are merely numbered are refused.
     """
-    if regions is not None:
-        from riskatlas.geo.regions import require_regions
-
-        require_regions(regions)
     source, further = source_of(counts), column_names(strata)
     with blaming(source):
-        counts = with_usual_headers(counts)
-        require_columns(counts, "year", "cases", ("population", "expected") if allow_expected else "population")
-        if with_ages and "age" in counts:
-            ages.require_real_ages(counts["age"].drop_duplicates().astype(str))
-        denominator = "population" if "population" in counts else "expected"
-        regions = regions if "region" in counts else None
-        rows = checked_rows(counts, further, regions)
-        rows["population"] = rows[denominator]
-        columns = present(rows, AXES)
-        if further or STRATUM in rows:
-            note(f"{source}: the counts were added up over {listing(present(rows, (STRATUM, *further)))}.")
-            rows = add_up(rows, columns)
-        order = pd.Index([""] if "region" not in rows else rows["region"].unique() if regions is None else regions.keys)
-        rows, left_out = _usable(rows, source)
+        denominators = ("population", "expected") if allow_expected else ("population",)
+        cells = checked_cells(counts, regions, further, denominators, needs=("year",))
+        if with_ages and "age" in cells.keys:
+            ages.require_real_ages(cells.rows["age"].unique())
+    columns, denominator = present(cells.rows, AXES), cells.denominator
+    regions = regions if "region" in columns else None
+    order = pd.Index(
+        [""] if "region" not in columns else cells.rows["region"].unique() if regions is None else regions.keys
+    )
+    cells.note_fixed_population()
+    usable = _usable(cells.of_one_sex())
+    persons = [key for key in cells.keys if key not in ("region", "year")]
+    usable = usable.filled([persons, ["year"], present(cells.rows, ["region"])])
+    rows = usable.rows.assign(population=usable.rows[denominator])
+    left_out = int(cells.rows["cases"].drop(rows.index).sum())
+    if pooled := [key for key in cells.keys if key not in AXES]:
+        note(f"{source}: the counts were added up over {listing(pooled)}.")
+        rows = add_up(rows, columns)
+    _note_changing_regions(rows, source)
     if not rows["cases"].sum():
         raise nothing_to_estimate(source)
     keys = pd.Index(rows["region"].unique() if "region" in rows else [""]).sort_values()
@@ -162,17 +150,13 @@ def read_panel(
     groups, periods = Ages.of(rows["age"].unique() if "age" in rows else ()), Periods.of(rows["year"].unique())
     with blaming(source):
         require_apart(periods)
-        cells = lay_out(rows, keys, sexes, groups.labels, periods.labels)
-    cases, people = np.nan_to_num(cells["cases"]), np.nan_to_num(cells["population"])
+        arrays = lay_out(rows, keys, sexes, groups.labels, periods.labels)
+    cases, people = np.nan_to_num(arrays["cases"]), np.nan_to_num(arrays["population"])
     completeness, errors = np.ones_like(people), np.zeros(len(periods))
     if late.REPORTED in rows:
-        np.divide(cells[late.REPORTED], cells[late.WEIGHT], out=completeness, where=people > 0)
+        np.divide(arrays[late.REPORTED], arrays[late.WEIGHT], out=completeness, where=people > 0)
         by_period = late.errors(rows, ["year"], rows[late.REPORTED]).loc[list(periods.labels)]
         errors = np.hypot(by_period["own"], by_period["shared"]).to_numpy()
-    totals = cases.sum(axis=(0, 1, 2))
-    if totals.mean() > 20 and (totals == 0).any():
-        empty = listing(np.array(periods.labels)[totals == 0], 6)
-        note(f"{source}: there are 0 cases in {empty}. If cases were not counted then, leave them blank.")
     order = order.sort_values() if regions is None else order
     return Panel(
         source,
@@ -188,6 +172,7 @@ def read_panel(
         completeness,
         errors,
         left_out,
+        usable.account,
     )
 
 
@@ -200,63 +185,69 @@ def lay_out(rows: pd.DataFrame, *labels: Iterable[str]) -> dict[str, np.ndarray]
     """Each measure of distinct `rows` as an array along the `labels` of `AXES`, with NaN where there is no row."""
     indexes = [pd.Index(axis) for axis in labels]
     shape = tuple(map(len, indexes))
-    if np.prod(shape, dtype=float) > MOST_CELLS:
-        raise InputError(
-            f"its regions, sexes, ages and years make {np.prod(shape, dtype=float):,.0f} cells, and the limit is "
-            f"{MOST_CELLS:,}. Use wider age groups or periods, or fewer regions."
-        )
-    places = np.array(
+    require_size(np.prod(shape, dtype=float))
+    positions = np.array(
         [
-            _places(index, rows[column]) if column in rows else np.zeros(len(rows), int)
+            _positions(index, rows[column]) if column in rows else np.zeros(len(rows), int)
             for column, index in zip(AXES, indexes, strict=True)
         ]
     )
-    inside = (places >= 0).all(axis=0)
+    inside = (positions >= 0).all(axis=0)
     arrays = {}
     for measure in present(rows, ("cases", "population", "expected", late.WEIGHT, late.REPORTED)):
         arrays[measure] = np.full(shape, np.nan)
-        arrays[measure][tuple(places[:, inside])] = rows[measure].to_numpy(float)[inside]
+        arrays[measure][tuple(positions[:, inside])] = rows[measure].to_numpy(float)[inside]
     return arrays
 
 
-def _places(index: pd.Index, labels: pd.Series) -> np.ndarray:
+def _positions(index: pd.Index, labels: pd.Series) -> np.ndarray:
     codes, distinct = pd.factorize(labels)
     return index.get_indexer(distinct)[codes]
 
 
-def _usable(rows: pd.DataFrame, source: str) -> tuple[pd.DataFrame, int]:
-    """The rows with cases and people, and the number of cases in the others."""
-    total = rows["cases"].sum()
-    counted = set(rows.loc[rows["cases"].notna(), "year"].unique())
-    if empty := sorted(set(rows["year"].unique()) - counted):
-        note(f"{source}: there are no counts for {listing(empty, 6)}, so the fit leaves that time out.")
-        rows = rows[rows["year"].isin(counted)]
-    if (unknown := unclassified(rows)).any():
-        if lost := rows.loc[unknown, "cases"].sum():
+def _usable(cells: Cells) -> Cells:
+    """The cells with a count and people."""
+    source = cells.source
+    cells = without_blank_periods(cells)
+    if (unknown := unclassified(cells.rows)).any():
+        if lost := cells.rows.loc[unknown, "cases"].sum():
+            total = cells.rows["cases"].sum()
             note(f"{source}: {plural(lost, 'case')} of unknown age or sex, out of {total:,.0f}, were left out.")
-        rows = rows[~unknown]
-    if (blank := rows[["cases", "population"]].isna().any(axis=1)).any():
+        cells = cells.keeping(~unknown, "unknown age or sex left out")
+    if (blank := is_blank(cells.rows) | cells.rows[cells.denominator].isna()).any():
         note(
-            f"{source}: a blank count or denominator leaves out {plural(blank.sum(), 'row')}: {_cells(rows[blank])}. "
-            "If a blank count means no cases, write 0."
+            f"{source}: a blank count or denominator leaves out {plural(blank.sum(), 'row')}: "
+            f"{named_cells(cells.rows[blank], cells.keys, 3)}. If a blank count means no cases, write 0; "
+            "if it is withheld, give its range with withheld= (--withheld)."
         )
-        rows = rows[~blank]
-    require_people(rows if "region" in rows else rows.assign(region="the table"), "population")
-    nobody = rows["population"] == 0
-    if lost := rows.loc[nobody, "cases"].sum():
-        where = _cells(rows[nobody & (rows["cases"] > 0)])
-        note(f"{source}: {plural(lost, 'case')} in groups with no people were left out: {where}.")
-    columns = present(rows, AXES)
-    absent = np.prod([rows[column].nunique() for column in columns], dtype=float) - len(rows) - blank.sum()
-    if absent > 0:
-        note(
-            f"{source}: there is no row for {plural(absent, 'combination')} of {listing(columns)}. "
-            "They were taken to have no people; if they have, add the rows, with 0 cases."
-        )
-    rows = rows[~nobody]
-    return rows, int(total - rows["cases"].sum())
+        cells = cells.keeping(~blank, "groups with a blank left out")
+    return _while_counted(cells.keeping(cells.rows[cells.denominator] > 0, "groups with a blank left out"))
 
 
-def _cells(rows: pd.DataFrame) -> str:
-    shown = listing(" / ".join(row) for row in rows[present(rows, AXES)].head(3).to_numpy())
-    return shown + (" and more" if len(rows) > 3 else "")
+def _while_counted(cells: Cells) -> Cells:
+    """Without the first and last years, if their zeros must mean that nobody was counting."""
+    rows = cells.rows
+    periods = list(bounds_of(rows["year"]))
+    has_cases = (rows["cases"] != 0).groupby(rows["year"]).any().loc[periods].to_numpy()
+    outer = ~(np.maximum.accumulate(has_cases) & np.maximum.accumulate(has_cases[::-1])[::-1])
+    if not outer.any() or outer.all():
+        return cells
+    evidence = Evidence.of(rows, np.ones(len(rows), bool), cells.keys, cells.denominator).with_zeros_unlisted()
+    uncounted = evidence.uncounted_periods() & outer[evidence.period] & evidence.are_years
+    if uncounted.any():
+        empty = named_periods(rows["year"][uncounted])
+        note(f"{cells.source}: the fit leaves out {empty}, whose 0 cases cannot be chance.")
+    return cells.keeping(~uncounted, "years before or after counting left out")
+
+
+def _note_changing_regions(rows: pd.DataFrame, source: str) -> None:
+    if "region" not in rows:
+        return
+    has_rows = rows.groupby(["region", "year"]).size().unstack().notna()
+    if not has_rows.all(axis=None):
+        pairs = has_rows.stack()
+        note(
+            f"{source}: there are no data for {places(pairs.index.to_frame(index=False), ~pairs.to_numpy())}, so the "
+            "total is of different regions in different years, and its trend may reflect that. "
+            "For the whole's trend, keep the regions that cover every year."
+        )

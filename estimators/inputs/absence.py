@@ -1,0 +1,138 @@
+"""What a cell with people and no row of cases holds: zero, a withheld count, or nothing that was observed."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from riskatlas.estimators.inputs.columns import named_cells, named_periods
+from riskatlas.estimators.inputs.evidence import Evidence
+from riskatlas.tables.counts import present
+from riskatlas.tables.errors import InputError, listing, option, plural
+from riskatlas.tables.notes import note
+from riskatlas.tables.withheld import CASES_MAX, Range, bounds, given_range, with_bounds
+
+ZERO, MISSING, WITHHELD = "zero", "missing", "withheld"
+# One of those words, or the range of the withheld counts; None to weigh the evidence.
+Absent = str | Range | None
+_SETTLE = f"If that is wrong, give {option('absent')}"
+
+
+def absent_rule(absent: object) -> Absent:
+    if absent is None or (isinstance(absent, str) and absent in (ZERO, MISSING, WITHHELD)):
+        return absent
+    try:
+        return given_range(absent)
+    except InputError:
+        raise InputError(
+            f"absent={absent!r} cannot be used. Give '{ZERO}', '{MISSING}', '{WITHHELD}', or the range of the "
+            "withheld counts, such as '1-9'."
+        ) from None
+
+
+def settled(
+    cells: pd.DataFrame,
+    listed: np.ndarray,
+    keys: list[str],
+    absent: Absent,
+    source: str,
+    of_patients: bool = False,
+) -> pd.DataFrame:
+    """The cells that were observed, with a count or a range where they are not `listed`.
+
+    A list `of_patients` withholds nothing.
+    """
+    if listed.all():
+        return cells
+    evidence = Evidence.of(cells, listed, keys, present(cells, ("population", "expected"))[0])
+    observed, hidden = _verdict(evidence, absent, may_withhold=not of_patients and CASES_MAX not in cells)
+    is_filled = observed & ~listed
+    if absent is None:
+        _note_verdict(cells, evidence, observed, hidden, source)
+    elif not observed.all():
+        note(f"{source}: left out as not observed, as asked: {places(cells, ~observed)}.")
+    if hidden is None:
+        return cells.assign(cases=cells["cases"].mask(is_filled, 0.0))[observed]
+    low, high = hidden.closed(prints_zeros=bool((cells["cases"] == 0).any()))
+    is_empty = is_filled & (evidence.size == 0)
+    reason = "As asked" if absent else f"It prints no count from 1 to {high}, where chance would give many, so"
+    note(
+        f"{source}: {reason} its {plural((is_filled & ~is_empty).sum(), 'absent row')} were taken to be withheld "
+        f"counts of {low} to {high}.{'' if absent else f' {_SETTLE}: zero, missing, or their range.'}"
+    )
+    least, most = bounds(cells)
+    cells = cells.assign(cases=cells["cases"].mask(is_empty, 0.0))
+    return with_bounds(cells, least.mask(is_filled, low), most.mask(is_filled, high))[observed]
+
+
+def _verdict(evidence: Evidence, absent: Absent, may_withhold: bool) -> tuple[np.ndarray, Range | None]:
+    everywhere = np.ones(len(evidence.listed), bool)
+    if absent == ZERO:
+        return everywhere, None
+    if absent == MISSING:
+        return _has_rows(evidence), None
+    if isinstance(absent, Range):
+        return everywhere, absent
+    if absent == WITHHELD:
+        least = int(evidence.cases[evidence.cases > 0].min(initial=np.iinfo(int).max))
+        return everywhere, Range(None, least - 1) if least > 1 else None
+    if may_withhold and (threshold := evidence.suspected_threshold()) > 1:
+        suspected = replace(evidence, threshold=threshold)
+        if suspected.misses_small_counts(observed := suspected.observed()):
+            return observed, Range(None, threshold - 1)
+    return evidence.observed(), None
+
+
+def _has_rows(evidence: Evidence) -> np.ndarray:
+    """Whether each cell's region has any row for its period."""
+    place = evidence.region * len(evidence.labels) + evidence.period
+    return np.bincount(place, evidence.listed)[place] > 0
+
+
+def _note_verdict(
+    cells: pd.DataFrame, evidence: Evidence, observed: np.ndarray, hidden: Range | None, source: str
+) -> None:
+    if not observed.all():
+        note(
+            f"{source}: there are no rows for {places(cells, ~observed)}. Chance would hardly give no cases there, "
+            f"so that was taken as not observed, and left out. {_SETTLE}: zero."
+        )
+    if hidden is not None:
+        return
+    is_filled = observed & ~evidence.listed & (evidence.size > 0)
+    if (whole := is_filled & ~_has_rows(evidence)).any():
+        note(
+            f"{source}: there are no rows for {places(cells, whole)}. Chance could give no cases there, "
+            f"so they were taken as 0. {_SETTLE}: missing."
+        )
+    elif is_filled.any():
+        note(f"{source}: {plural(is_filled.sum(), 'group')} of people with no row were taken to have no cases.")
+
+
+def places(cells: pd.DataFrame, chosen: np.ndarray) -> str:
+    """Whole years, whole regions, and regions in some years: `the years 2016, 2019; Harbour in 2000 to 2009`."""
+    columns = present(cells, ("region", "year"))
+    if len(columns) < 2:
+        return _whole(cells[chosen], columns[0]) if columns else "the table"
+    parts = []
+    pairs = cells[columns].assign(chosen=chosen).groupby(columns, as_index=False, sort=False)["chosen"].any()
+    for column in ("year", "region"):
+        is_whole = pairs.groupby(column)["chosen"].transform("all")
+        if is_whole.any():
+            parts.append(_whole(pairs[is_whole], column))
+            pairs = pairs[~is_whole]
+    pairs = pairs[pairs["chosen"]]
+    regions = sorted(pairs["region"].unique())
+    parts += [f"{key} in {named_periods(pairs['year'][pairs['region'] == key])}" for key in regions[:6]]
+    return "; ".join(parts) + (f"; and {plural(len(regions) - 6, 'more region')}" if len(regions) > 6 else "")
+
+
+def _whole(rows: pd.DataFrame, column: str) -> str:
+    if column == "year":
+        return named_periods(rows["year"])
+    count = rows["region"].nunique()
+    return (
+        listing(sorted(rows["region"].unique()))
+        if count <= 10
+        else f"{count:,} regions ({named_cells(rows, ['region'], 6)})"
+    )
