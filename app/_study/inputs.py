@@ -5,7 +5,7 @@ import pandas as pd
 from riskatlas._study.files import Tables
 from riskatlas._study.job import Job, present_in
 from riskatlas._study.request import Request
-from riskatlas.estimators.inputs.absence import absent_rule
+from riskatlas.estimators.inputs.absence import COUNTED_REGIONS, absent_rule
 from riskatlas.estimators.inputs.account import account_lines
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import ABSENT, ROWS
@@ -66,7 +66,9 @@ def _counts(table: pd.DataFrame, tables: Tables, regions: Regions, request: Requ
     if any(name in table and name not in counts for name in request.covariates):
         counts = _with_covariates(counts, _on_map(table, regions, request), regions, request)
     counts.attrs = table.attrs | counts.attrs
-    counts.attrs.pop(FINER_PEOPLE, None)
+    # They have served, and pandas would copy them at every step.
+    for name in (FINER_PEOPLE, COUNTED_REGIONS):
+        counts.attrs.pop(name, None)
     return counts
 
 

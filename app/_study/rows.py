@@ -5,6 +5,7 @@ import pandas as pd
 from riskatlas._study.job import CASES, PEOPLE, Job, present_in
 from riskatlas._study.request import Request
 from riskatlas._study.selection import column_of, pooled, selected
+from riskatlas.estimators.inputs.absence import COUNTED_REGIONS
 from riskatlas.estimators.inputs.coverage import CHOSEN_YEARS
 from riskatlas.geo.case_lists import count_cases
 from riskatlas.geo.regions import Regions
@@ -27,6 +28,8 @@ def choose_rows(job: Job, regions: Regions, by_old_keys: bool) -> None:
             table = _counted(table, regions, job.request, by_old_keys)
         elif groups and role != "patients":
             table = pooled(table, groups, job.request.strata)
+            if role in ("counts", "yearly") and "region" in table:
+                table.attrs[COUNTED_REGIONS] = sorted({*whole["region"].unique()} - {*table["region"].unique()})
         if role == mapped:
             every_year, table = table, selected(table, period)
             if period:

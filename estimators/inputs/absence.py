@@ -1,5 +1,6 @@
 """What a cell with people and no row of cases holds: zero, a withheld count, or nothing that was observed."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +11,14 @@ from riskatlas.estimators.inputs.evidence import Evidence
 from riskatlas.tables.counts import present
 from riskatlas.tables.errors import InputError, listing, option, plural
 from riskatlas.tables.notes import note
+from riskatlas.tables.text import loose_key, parse_cells
 from riskatlas.tables.withheld import CASES_MAX, Range, bounds, given_range, with_bounds
 
 ZERO, MISSING, WITHHELD = "zero", "missing", "withheld"
 # One of those words, or the range of the withheld counts; None to weigh the evidence.
 Absent = str | Range | None
+# In the `attrs` of one outcome's counts: the regions that have rows for other outcomes only.
+COUNTED_REGIONS = "counted_regions"
 _SETTLE = f"If that is wrong, give {option('absent')}"
 
 
@@ -37,15 +41,21 @@ def settled(
     absent: Absent,
     source: str,
     of_patients: bool = False,
+    counted: Collection[str] = (),
 ) -> pd.DataFrame:
     """The cells that were observed, with a count or a range where they are not `listed`.
 
-    A list `of_patients` withholds nothing.
+    A list `of_patients` withholds nothing. The regions in `counted` are known to have been observed.
     """
     if listed.all():
         return cells
     evidence = Evidence.of(cells, listed, keys, present(cells, ("population", "expected"))[0])
     observed, hidden = _verdict(evidence, absent, may_withhold=not of_patients and CASES_MAX not in cells)
+    if counted and absent is None:
+        is_empty = np.bincount(evidence.region, listed)[evidence.region] == 0
+        has_period = np.bincount(evidence.period, observed)[evidence.period] > 0
+        is_counted = parse_cells(cells["region"], loose_key).isin(list(map(loose_key, counted))).to_numpy()
+        observed = observed | (is_empty & has_period & is_counted)
     is_filled = observed & ~listed
     if absent is None:
         _note_verdict(cells, evidence, observed, hidden, source)
@@ -102,8 +112,8 @@ def _note_verdict(
     is_filled = observed & ~evidence.listed & (evidence.size > 0)
     if (whole := is_filled & ~_has_rows(evidence)).any():
         note(
-            f"{source}: there are no rows for {places(cells, whole)}. Chance could give no cases there, "
-            f"so they were taken as 0. {_SETTLE}: missing."
+            f"{source}: the regions or years with no rows, where that may well be chance, were taken to have no "
+            f"cases: {places(cells, whole)}. {_SETTLE}: missing."
         )
     elif is_filled.any():
         note(f"{source}: {plural(is_filled.sum(), 'group')} of people with no row were taken to have no cases.")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.inputs import coverage
-from riskatlas.estimators.inputs.absence import ZERO, Absent, absent_rule, settled
+from riskatlas.estimators.inputs.absence import COUNTED_REGIONS, ZERO, Absent, absent_rule, settled
 from riskatlas.estimators.inputs.cells import Cells, Strata, note_strange_zeros, opened, totals
 from riskatlas.estimators.inputs.censuses import (
     MOST_YEARS_CARRIED,
@@ -94,6 +94,7 @@ class _Join:
         self._strata = strata
         self._absent = absent
         self._of_patients = bool(counts.attrs.get("records"))
+        self._counted = counts.attrs.get(COUNTED_REGIONS, ())
         self._one_census = False
         counts = _given(counts, "cases", self._cases_from)
         population = _given(population, "population", self._people_from)
@@ -251,7 +252,8 @@ class _Join:
         cells = self._covered(cells.changed(rows, "groups with a blank left out"))
         rows, unknown = cells.rows, unclassified(cells.rows)
         known = rows[~unknown]
-        known = settled(known, known["listed"].to_numpy(), keys, self._absent, self._cases_from, self._of_patients)
+        listed = known["listed"].to_numpy()
+        known = settled(known, listed, keys, self._absent, self._cases_from, self._of_patients, self._counted)
         places = present(rows, ("region", "year"))
         rest = rows[unknown].fillna({"population": 0})
         rest = rest.assign(cases=rest["cases"].mask(is_blank(rest), 0.0))

@@ -32,7 +32,7 @@ def test_one_census_stands_for_every_year():
     with pytest.warns(UserWarning) as notes:
         table = join({"region": ["a"], "year": ["2018-2022"], "cases": [3]}, PEOPLE.assign(year=2020))
     assert table.population.tolist() == [35, 280]
-    assert "every year" in str(notes[0].message)
+    assert any("every year" in str(note.message) for note in notes)
 
 
 def test_yearly_populations_add_up_to_a_span():
