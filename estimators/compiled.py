@@ -14,7 +14,7 @@ from riskatlas.estimators import progress
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Sums may be reordered so that they vectorise; NaN and infinity keep their meaning."""
-    compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})(function)
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})(function)
     # There may be no writable folder for the cache.
     with suppress(RuntimeError, OSError):
         compiled._cache = _DispensableCache(function)

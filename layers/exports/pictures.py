@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 
 import matplotlib
@@ -53,10 +54,9 @@ class Pictures:
         """A PDF has a page for each map. An image is of the one that the web map opens on."""
         if format == "pdf":
             metadata = _UNDATED[format] | {"Title": self._atlas._about.get("title", "")}
-            with _saving(), PdfPages(path, metadata=metadata) as pages:
+            with _saving(path, format) as content, PdfPages(content, metadata=metadata) as pages:
                 for one, layer in self._maps:
                     pages.savefig(self._figure(one, layer))
-            verify_picture(path, format)
             return
         one, layer = max(self._maps, key=lambda pair: pair[1].prominence)
         if len(self._maps) > 1:
@@ -68,9 +68,8 @@ class Pictures:
 
     def _save(self, path: Path, format: str, one: Chosen, layer: MapLayer) -> None:
         metadata = _UNDATED[format] | {"Title": self._title(one, layer)}
-        with _saving():
-            self._figure(one, layer).savefig(path, format=format, dpi=_DOTS_PER_INCH, metadata=metadata)
-        verify_picture(path, format)
+        with _saving(path, format) as content:
+            self._figure(one, layer).savefig(content, format=format, dpi=_DOTS_PER_INCH, metadata=metadata)
 
     def _title(self, one: Chosen, layer: MapLayer) -> str:
         title = "".join(letter if letter.isprintable() or letter == "\u3000" else " " for letter in one.outcome_title)
@@ -89,11 +88,15 @@ class Pictures:
 
 
 @contextmanager
-def _saving() -> Iterator[None]:
-    """The figure itself names a missing Japanese font. This speaks for the other scripts."""
+def _saving(path: Path, format: str) -> Iterator[BytesIO]:
+    """Through memory, since matplotlib's PDF writer hides a full disk behind an error of its own."""
+    content = BytesIO()
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type]
         warnings.filterwarnings("always", "Glyph .* missing")
-        yield
+        yield content
+    path.write_bytes(content.getbuffer())
+    verify_picture(path, format)
+    # The figure itself names a missing Japanese font. This speaks for the other scripts.
     glyphs = [warning for warning in caught if str(warning.message).startswith("Glyph ")]
     if glyphs:
         note(f"Some letters may show as boxes. {glyphs[0].message} In --format svg, the viewer's own fonts draw them.")

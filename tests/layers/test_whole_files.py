@@ -87,7 +87,7 @@ def test_an_export_on_a_full_disk_fails_and_leaves_the_earlier_files(earlier, la
     largest = max(map(len, before.values()))
     # Up to the very last page of the last file, or the last bytes of the largest.
     rooms = range(0, pages * PAGE, PAGE) if hasattr(disk, "_filler") else [0, largest // 2, largest - 200]
-    for room in [rooms[0], rooms[-2]] if format in ("png", "svg", "pdf") else rooms:
+    for room in [rooms[0], rooms[1], rooms[-1]] if format in ("png", "svg", "pdf") else rooms:
         with disk.leaving(room):
             result = run("export", later, "--out", out)
         assert (result.exit_code, "Free some space" in result.stderr) == (2, True), (room, result.output)
