@@ -85,6 +85,24 @@ class Marker:
     rings_km: tuple[float, ...]
 
 
+_STEP_CAVEATS = {
+    "withheld counts filled in within their ranges": Words(
+        "The source withheld some counts. The tests and the models over time took values within their ranges, so "
+        "their sums of cases are estimates, and a cluster among such areas may be missed.",
+        "元の資料で一部の件数が秘匿されています。検定と経年変化のモデルでは範囲内の値で補ったため、件数の合計は推定値で、"
+        "そのような地域の集積は見逃されることがあります。",
+    ),
+    "one population stands for every year": Words(
+        "One population stands for every year, so ageing and growth pass for a change of risk. "
+        "That can even reverse a trend.",
+        "すべての年に同じ人口を用いているため、高齢化や人口の増減がリスクの変化に見えます。"
+        "傾向が逆になることもあります。",
+    ),
+    "the regions differ between years": Words(
+        "Not every area has data for every year, so the whole map's course may reflect which areas are in it.",
+        "すべての年のデータがそろっていない地域があるため、全体の推移は対象地域の違いを反映している可能性があります。",
+    ),
+}
 COUNTS_IN_TOOLTIP = (("cases", "Cases"), ("expected", "Expected"))
 
 
@@ -158,7 +176,8 @@ class Result:
 
     def _caveats(self) -> list[str]:
         """What no reader of the map or the findings may miss."""
-        return []
+        steps = set(self.account["step"])
+        return [str(caveat) for step, caveat in _STEP_CAVEATS.items() if step in steps]
 
     def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
         """Short tables for the report, by title, ready to print."""

@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from riskatlas.estimators.inputs.ranges import is_withheld
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.result import MapLayer, Result
 
@@ -115,9 +116,9 @@ def break_texts(breaks: list[float], layer: MapLayer) -> list[str]:
 
 
 def withheld_rows(table: pd.DataFrame) -> np.ndarray:
-    return (
-        table["withheld"].eq(True).to_numpy(bool, na_value=False) if "withheld" in table else np.zeros(len(table), bool)
-    )
+    """By disclosure control, or by the source of the counts."""
+    by_us = table["withheld"].eq(True).to_numpy(bool, na_value=False) if "withheld" in table else False
+    return by_us | is_withheld(table).to_numpy()
 
 
 def as_numbers(values: pd.Series) -> np.ndarray:

@@ -7,13 +7,16 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from riskatlas.estimators.inputs.ranges import is_blank, middle
 from riskatlas.estimators.language import say
 from riskatlas.estimators.limits import poisson_limits
 from riskatlas.estimators.result import MapLayer, Names, Result, plain
 from riskatlas.layers.query_inputs import CannotBeGiven
 from riskatlas.layers.snapshot import IMPORTING
+from riskatlas.tables.counts import present
 from riskatlas.tables.errors import InputError, listing, plural, require_choice
 from riskatlas.tables.notes import collecting_notes
+from riskatlas.tables.withheld import RANGE, bounds
 
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
@@ -39,7 +42,7 @@ def pooled(smr: Result | None, keys: Sequence[str]) -> dict[str, Any]:
     if not len(keys):
         return answer | {"cases": 0, "expected": 0.0, "notes": ["No region has its centre there."]}
     table = smr._by_region().set_index("region").reindex(keys)
-    cases, expected = (table[column].to_numpy(float, na_value=np.nan) for column in ("cases", "expected"))
+    cases, most, expected = (values.to_numpy(float, na_value=np.nan) for values in (*bounds(table), table["expected"]))
     withheld = _withheld(table)
     known = withheld | ~np.isnan(cases + expected)
     notes = list(smr._caveats())
@@ -53,11 +56,13 @@ def pooled(smr: Result | None, keys: Sequence[str]) -> dict[str, Any]:
         )
         answer |= {"expected": due, "withheld": True}
     elif known.any():
-        total = int(cases[known].sum())
-        answer |= {"cases": total, "expected": due}
+        total, highest = int(cases[known].sum()), int(most[known].sum())
+        answer |= {"cases": total if total == highest else None, "expected": due}
+        if total < highest:
+            notes.append(f"The source withheld some counts: there are from {total:,} to {highest:,} cases.")
         if due > 0:
-            lower, upper = poisson_limits(total)
-            answer |= {"ratio": total / due, "lower": lower / due, "upper": upper / due}
+            answer["ratio"] = float(middle(np.array(total), np.array(highest))) / due
+            answer |= {"lower": poisson_limits(total)[0] / due, "upper": poisson_limits(highest)[1] / due}
     return plain(answer | {"notes": notes})
 
 
@@ -110,7 +115,7 @@ def focused_test(smr: Result | None, regions: "Regions", points: gpd.GeoDataFram
         )
     with IMPORTING:
         from riskatlas.estimators.clusters.focused import focused
-    counts = table[["region", "cases", "expected"]].dropna().astype({"cases": int})
+    counts = table.loc[~is_blank(table), present(table, ("region", "cases", *RANGE, "expected"))]
     counts.attrs["source"], points.attrs["source"] = "the atlas", "points"
     with collecting_notes() as notes:
         result = focused(counts, regions, points, **options)

@@ -6,7 +6,9 @@ from urllib.parse import urlencode
 
 from markupsafe import Markup
 
-from riskatlas.estimators.language import speaking
+from riskatlas.estimators import wording
+from riskatlas.estimators.inputs.account import ANALYSED, GIVEN, step_name
+from riskatlas.estimators.language import say, speaking
 from riskatlas.estimators.result import Names, Result
 from riskatlas.layers.assets import asset, filled
 from riskatlas.layers.atlas import Atlas
@@ -59,7 +61,8 @@ def write_report(atlas: Atlas, mapper: Callable[..., Iterable] = map) -> str:
             areas=len(names),
             overview=overview(outcomes, ratios) if len(outcomes) > 1 else None,
             chapters=[
-                _chapter(outcome, drawn, names) | {"coverage": _coverage(outcome, ratios, len(names))}
+                _chapter(outcome, drawn, names)
+                | {"coverage": _coverage(outcome, ratios, len(names)), "accounts": _accounts(outcome)}
                 for outcome, drawn in zip(outcomes, pictures, strict=True)
             ],
             methods=list({result._kind: result for result in results}.values()),
@@ -104,6 +107,19 @@ def _coverage(outcome: Outcome, ratios: list[float], areas: int) -> tuple[int, i
     members = classify(table, leading[1], ratios).members
     shown, hidden = int((members > NO_DATA).sum()), int((members == WITHHELD).sum())
     return shown, areas - shown - hidden, int(withheld_rows(table).sum())
+
+
+def _accounts(outcome: Outcome) -> list[tuple[str, list[tuple[str, ...]]]]:
+    """Each distinct account once, under the analyses that share it."""
+    owners: dict[tuple, list[str]] = {}
+    for result in outcome.results.values():
+        rows = []
+        for step, *amounts in result.account[["step", "cases", "population"]].itertuples(index=False):
+            style = ",.0f" if step in (GIVEN, ANALYSED) else "+,.0f"
+            rows.append((step_name(step), *(wording.number(amount, style if amount else ".0f") for amount in amounts)))
+        if rows:
+            owners.setdefault(tuple(rows), []).append(str(result._title))
+    return [(say("; ", "、").join(titles), list(rows)) for rows, titles in owners.items()]
 
 
 def _setting(value: Any) -> str:

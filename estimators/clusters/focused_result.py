@@ -9,7 +9,8 @@ import pandas as pd
 from riskatlas.estimators import wording
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Marker, Names, Result
+from riskatlas.estimators.of_areas import OfAreas
+from riskatlas.estimators.result import MapLayer, Marker, Names
 from riskatlas.tables.errors import listing
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ _MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Focused(Result):
+class Focused(OfAreas):
     sources: pd.DataFrame
     bands: pd.DataFrame
 
@@ -114,7 +115,7 @@ class Focused(Result):
             for site in self.sources.itertuples()
         ]
 
-    def _findings(self, names: Names) -> list[str]:
+    def _sound_findings(self, names: Names) -> list[str]:
         count, method, joint = (
             len(self.sources),
             METHODS[self.summary["method"]],

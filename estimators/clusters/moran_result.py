@@ -7,7 +7,8 @@ import pandas as pd
 from riskatlas.estimators import wording
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Names, Result
+from riskatlas.estimators.of_areas import OfAreas
+from riskatlas.estimators.result import MapLayer, Names
 from riskatlas.tables.errors import plural
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def _spoken(pattern: str) -> str:
     return say(pattern, _JAPANESE[pattern])
 
 
-class Moran(Result):
+class Moran(OfAreas):
     _kind = "moran"
     _question = "clusters"
     _title = Words("Moran's I", "MoranのI統計量")
@@ -89,7 +90,7 @@ class Moran(Result):
             )
         ]
 
-    def _findings(self, names: Names) -> list[str]:
+    def _sound_findings(self, names: Names) -> list[str]:
         statistic, p_text = self.summary["statistic"], wording.p_text(self.summary["p_value"])
         size = "" if statistic is None else f" = {statistic:.2f}"
         figures = say(f"(Moran's I{size}, {p_text})", f"（MoranのI{size}、{p_text}）")

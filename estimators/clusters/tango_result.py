@@ -8,14 +8,15 @@ import pandas as pd
 from riskatlas.estimators import wording
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Names, Result
+from riskatlas.estimators.of_areas import OfAreas
+from riskatlas.estimators.result import MapLayer, Names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tango(Result):
+class Tango(OfAreas):
     profile: pd.DataFrame
 
     _kind = "tango"
@@ -73,7 +74,7 @@ class Tango(Result):
             )
         ]
 
-    def _findings(self, names: Names) -> list[str]:
+    def _sound_findings(self, names: Names) -> list[str]:
         p_text = wording.p_text(self.summary["p_value"])
         if self.summary["p_value"] > wording.ALPHA:
             return [

@@ -25,6 +25,8 @@ STEPS = {
     "groups with a blank left out": "空欄のある区分を除外",
     "regions with a blank left out": "空欄のある地域を除外",
     "unknown age or sex left out": "年齢・性別不詳を除外",
+    "one population stands for every year": "すべての年に同じ人口を使用",
+    "the regions differ between years": "年によって対象地域が異なる",
     "ages above max_age left out": "上限を超える年齢を除外",
     "years before or after counting left out": "集計開始前・終了後の年を除外",
     "diagnoses of other years left out": "対象期間外の診断を除外",
@@ -88,6 +90,11 @@ class Account:
                 return self
         earlier = self.balances[:-1] if self.balances[-1][0] == step else self.balances
         return Account((*earlier, (step, cases, population)))
+
+    def remarking(self, step: str) -> "Account":
+        """After a `step` that changes no amount, but that a reader of the result must know of."""
+        assert step in STEPS, step
+        return Account((*self.balances, (step, self.cases, self.population)))
 
     def without(self, step: str, cases: float = 0, population: float = 0) -> "Account":
         """After a `step` that takes these amounts away."""

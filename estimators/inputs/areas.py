@@ -116,7 +116,7 @@ def by_area(
             _note_absent_regions(cells, order)
         cells = complete_regions(without_blank_periods(cells))
     if over_time:
-        cells.note_fixed_population()
+        cells = cells.over_time()
     own_rates = cells.denominator == "population" and reference is None
     columns = present(cells.rows, ("age", "sex", STRATUM, *further))
     if own_rates and not over_time and _covers_different_years(cells.rows):

@@ -101,14 +101,16 @@ class Cells:
             )
         return self
 
-    def note_fixed_population(self) -> None:
+    def over_time(self) -> "Cells":
         """For whatever compares the periods."""
-        if self.one_census or self._has_fixed_population():
-            note(
-                f"{self.source}: the population is the same in every year, as when one census stands for all. "
-                "Ageing and growth then pass for a change of risk, which can even reverse a trend. "
-                "Give the populations of two or more censuses."
-            )
+        if not (self.one_census or self._has_fixed_population()):
+            return self
+        note(
+            f"{self.source}: the population is the same in every year, as when one census stands for all. "
+            "Ageing and growth then pass for a change of risk, which can even reverse a trend. "
+            "Give the populations of two or more censuses."
+        )
+        return replace(self, account=self.account.remarking("one population stands for every year"))
 
     def _has_fixed_population(self) -> bool:
         if "year" not in self.keys or "population" not in self.rows:

@@ -133,16 +133,16 @@ def read_panel(
     order = pd.Index(
         [""] if "region" not in columns else cells.rows["region"].unique() if regions is None else regions.keys
     )
-    cells.note_fixed_population()
+    cells = cells.over_time()
     usable = _usable(cells.of_one_sex())
     persons = [key for key in cells.keys if key not in ("region", "year")]
     usable = usable.filled([persons, ["year"], present(cells.rows, ["region"])])
+    usable = _with_regions_compared(usable)
     rows = usable.rows.assign(population=usable.rows[denominator])
     left_out = int(cells.rows["cases"].drop(rows.index).sum())
     if pooled := [key for key in cells.keys if key not in AXES]:
         note(f"{source}: the counts were added up over {listing(pooled)}.")
         rows = add_up(rows, columns)
-    _note_changing_regions(rows, source)
     if not rows["cases"].sum():
         raise nothing_to_estimate(source)
     keys = pd.Index(rows["region"].unique() if "region" in rows else [""]).sort_values()
@@ -240,14 +240,16 @@ def _while_counted(cells: Cells) -> Cells:
     return cells.keeping(~uncounted, "years before or after counting left out")
 
 
-def _note_changing_regions(rows: pd.DataFrame, source: str) -> None:
-    if "region" not in rows:
-        return
-    has_rows = rows.groupby(["region", "year"]).size().unstack().notna()
-    if not has_rows.all(axis=None):
-        pairs = has_rows.stack()
-        note(
-            f"{source}: there are no data for {places(pairs.index.to_frame(index=False), ~pairs.to_numpy())}, so the "
-            "total is of different regions in different years, and its trend may reflect that. "
-            "For the whole's trend, keep the regions that cover every year."
-        )
+def _with_regions_compared(cells: Cells) -> Cells:
+    if "region" not in cells.keys:
+        return cells
+    has_rows = cells.rows.groupby(["region", "year"]).size().unstack().notna()
+    if has_rows.all(axis=None):
+        return cells
+    pairs = has_rows.stack()
+    note(
+        f"{cells.source}: there are no data for {places(pairs.index.to_frame(index=False), ~pairs.to_numpy())}, so "
+        "the total is of different regions in different years, and its trend may reflect that. "
+        "For the whole's trend, keep the regions that cover every year."
+    )
+    return replace(cells, account=cells.account.remarking("the regions differ between years"))

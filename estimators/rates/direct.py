@@ -53,10 +53,7 @@ def rates(
     with blaming(source):
         cells = checked_cells(counts, None, [*column_names(by), *column_names(strata)])
         keys = present(cells.rows, ("region", *column_names(by)))
-        if "year" in keys:
-            cells.note_fixed_population()
-        else:
-            cells = without_blank_periods(cells.require_apart())
+        cells = cells.over_time() if "year" in keys else without_blank_periods(cells.require_apart())
         if "sex" not in keys:
             cells = cells.of_one_sex()
         weights = None

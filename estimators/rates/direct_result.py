@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from riskatlas.estimators import wording
 from riskatlas.estimators.glossary import Term
+from riskatlas.estimators.inputs.plausibility import impossible_rates
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.rates.standard import standard_name
 from riskatlas.estimators.result import MapLayer, Names, Result
@@ -71,8 +72,19 @@ class Rates(Result):
 
     def _findings(self, names: Names) -> list[str]:
         summary = self.summary
+        if doubts := self._doubts():
+            return [say(f"{self._title}: no finding is reported. ", f"{self._title}：所見は示しません。") + doubts[0]]
         if "crude" not in summary:
-            return [say("No area has a rate.", "率を計算できる地域はありません。")]
+            return [say("There is no overall rate.", "全体の率はありません。")]
+        if summary["crude"] is None and summary.get("cases_max") and summary["upper"] is not None:
+            limits = wording.between(summary["lower"], summary["upper"], ",.1f")
+            return [
+                say(
+                    f"With the withheld counts anywhere in their ranges, the 95% limits of the overall rate"
+                    f"{self._ages()} are {limits} per 100,000.",
+                    f"秘匿された件数の範囲を考慮すると、全体の{self._ages()}率の95%区間は人口10万対{limits}です。",
+                )
+            ]
         if summary["crude"] is None:
             return [say("The overall rate cannot be shown.", "全体の率は表示できません。")]
         crude, adjusted = (wording.number(summary[key], ",.1f") for key in ("crude", "adjusted"))
@@ -83,6 +95,18 @@ class Rates(Result):
             standard = standard_name(summary["standard"])
             sentence += say(f", or {adjusted} adjusted to {standard}", f"、{standard}による年齢調整率は{adjusted}")
         return [sentence + say(".", "です。")]
+
+    def _caveats(self) -> list[str]:
+        return [*super()._caveats(), *self._doubts()]
+
+    def _doubts(self) -> list[str]:
+        doubt = say(
+            "There are more cases than person-years, probably because a population is in thousands or two columns "
+            "were swapped. Correct the input before relying on the rates.",
+            "件数が人年を上回っています。人口が千人単位であるか、列が入れ替わっていると考えられます。"
+            "入力を修正するまで、率は信頼できません。",
+        )
+        return [doubt] if impossible_rates(self.table).any() else []
 
     def _ages(self) -> str:
         if self.summary["max_age"] is None:

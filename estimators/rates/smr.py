@@ -13,7 +13,8 @@ from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.inputs.ranges import middle
 from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.limits import poisson_limits
-from riskatlas.estimators.result import MapLayer, Names, Result
+from riskatlas.estimators.of_areas import OfAreas
+from riskatlas.estimators.result import MapLayer, Names
 from riskatlas.tables.errors import plural
 from riskatlas.tables.notes import note
 from riskatlas.tables.withheld import CASES_MAX, CASES_MIN
@@ -61,7 +62,7 @@ def smr(counts: pd.DataFrame, reference: pd.DataFrame | None = None, *, strata: 
     )
 
 
-class Smr(Result):
+class Smr(OfAreas):
     _kind = "smr"
     _title = Words("Raw ratios", "標準化比（平滑化なし）")
     _caption = Words(
@@ -99,7 +100,7 @@ class Smr(Result):
         details, unit = wording.counts_in_tooltip(), wording.ratio_unit()
         return [MapLayer("smr", label, explanation, "ratio", True, details, prominence=1, unit=unit)]
 
-    def _findings(self, names: Names) -> list[str]:
+    def _sound_findings(self, names: Names) -> list[str]:
         summary, ratios = self.summary, self.table["smr"].dropna()
         areas, expected = summary["regions"], wording.number(summary["expected"])
         if summary.get(CASES_MAX) is not None:
@@ -137,4 +138,4 @@ class Smr(Result):
             "Adjusted for late reports: the expected cases are those that should have been reported by now.",
             "遅れ報告を補正しています。期待数は、現時点までに報告されているはずの件数です。",
         )
-        return [crude] * bool(self.summary["crude"]) + [late] * ("completeness" in self.table)
+        return super()._caveats() + [crude] * bool(self.summary["crude"]) + [late] * ("completeness" in self.table)

@@ -8,7 +8,8 @@ import pandas as pd
 from riskatlas.estimators import wording
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Names, Result
+from riskatlas.estimators.of_areas import OfAreas
+from riskatlas.estimators.result import MapLayer, Names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +22,7 @@ def _estimate(name: str, prefix: str, meaning: str) -> dict[str, Term]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bym(Result):
+class Bym(OfAreas):
     coefficients: pd.DataFrame
 
     _kind = "bym"
@@ -103,7 +104,7 @@ class Bym(Result):
             layers.append(MapLayer("residual_rr", label, explanation, "ratio", False, limits, prominence=3, unit=unit))
         return layers
 
-    def _findings(self, names: Names) -> list[str]:
+    def _sound_findings(self, names: Names) -> list[str]:
         method = say("smoothing over neighbours", "隣接地域を用いた平滑化")
         if self.summary["covariates"]:
             method = say("smoothing over neighbours and covariates", "隣接地域と共変量を用いた平滑化")

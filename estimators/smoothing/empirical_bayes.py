@@ -11,7 +11,8 @@ from riskatlas.estimators.inputs import completeness
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Names, Result
+from riskatlas.estimators.of_areas import OfAreas
+from riskatlas.estimators.result import MapLayer, Names
 from riskatlas.estimators.smoothing.gamma_prior import GammaPrior
 from riskatlas.estimators.smoothing.totals import possible_totals
 from riskatlas.tables.notes import note
@@ -52,7 +53,7 @@ def empirical_bayes(counts: pd.DataFrame, *, strata: Strata = None) -> "Empirica
     return EmpiricalBayes(table, {"shape": shape, "rate": rate, "mean": mean}, account=areas.account)
 
 
-class EmpiricalBayes(Result):
+class EmpiricalBayes(OfAreas):
     _kind = "empirical_bayes"
     _title = Words("Empirical Bayes ratios", "経験ベイズ推定による比")
     _caption = Words(
@@ -98,7 +99,7 @@ class EmpiricalBayes(Result):
         details, unit = (("exceedance", wording.exceedance_label()), *wording.counts_in_tooltip()), wording.ratio_unit()
         return [MapLayer("rr", self._label, explanation, "ratio", True, details, prominence=2, unit=unit)]
 
-    def _findings(self, names: Names) -> list[str]:
+    def _sound_findings(self, names: Names) -> list[str]:
         # With no shape and no mean either, the fit was withheld.
         if self.summary["shape"] is None and self.summary["mean"] is not None:
             return [

@@ -9,7 +9,8 @@ import pandas as pd
 from riskatlas.estimators import wording
 from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Names, Outline, Result
+from riskatlas.estimators.of_areas import OfAreas
+from riskatlas.estimators.result import MapLayer, Names, Outline
 from riskatlas.estimators.time.period_names import period_name
 from riskatlas.tables.calendars import Period
 from riskatlas.tables.errors import plural
@@ -27,7 +28,7 @@ _COLOURS = {_HIGH: "#d6604d", _LOW: "#4393c3", _EITHER: "#9970ab", _CHANCE: "#e7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scan(Result):
+class Scan(OfAreas):
     clusters: pd.DataFrame
 
     _kind = "scan"
@@ -132,7 +133,7 @@ class Scan(Result):
         group = say("Significant clusters", "有意な集積")
         return [Outline(group, tuple(keys)) for keys in self._significant["regions"]]
 
-    def _findings(self, names: Names) -> list[str]:
+    def _sound_findings(self, names: Names) -> list[str]:
         count, p_value = len(self._significant), wording.p_text(self.summary["p_value"])
         if not count:
             return [
