@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
-FOLDERS := app data tables geo estimators layers service
+FOLDERS := app core data tables geo estimators layers service
 # The strict editable install links each file, so a new or removed file needs a re-install.
 FILES := $(shell find $(FOLDERS) -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 INSTALLED := .venv/installed-$(FILES)

@@ -28,7 +28,7 @@ _SUFFIX = ".riskatlas"
 # An editable install leaves each of these in its own folder, and not inside that of `riskatlas`.
 PACKAGES = (
     "riskatlas",
-    *(f"riskatlas.{name}" for name in ("data", "tables", "geo", "estimators", "layers", "service")),
+    *(f"riskatlas.{name}" for name in ("core", "data", "tables", "geo", "estimators", "layers", "service")),
 )
 
 
