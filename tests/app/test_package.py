@@ -15,7 +15,7 @@ import riskatlas as ra
 from riskatlas.data import demo
 from support import ROOT, run
 
-FOLDERS = ("app", "data", "tables", "geo", "estimators", "layers", "service")
+FOLDERS = ("app", "core", "data", "tables", "geo", "estimators", "layers", "service")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
