@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from riskatlas.layers.disclosure.programs import blocks_of, cheapest, firsts, twins_of
+from riskatlas.layers.disclosure.programs import blocks_of, cheapest, firsts, nearby, twins_of
 
 # Once no cell is pinned down, the search for the narrowest range gets this many more programs.
 _FURTHER_PROGRAMS = 12
@@ -28,9 +28,17 @@ class Audit:
 
 
 def audit(
-    equations: sparse.csr_array, published: np.ndarray, least: np.ndarray, most: np.ndarray, watched: np.ndarray
+    equations: sparse.csr_array,
+    published: np.ndarray,
+    least: np.ndarray,
+    most: np.ndarray,
+    watched: np.ndarray,
+    regions: np.ndarray,
 ) -> Audit:
-    """By cell: `published` is blank where it is withheld, and it then lies from `least` to `most`."""
+    """By cell: `published` is blank where it is withheld, and it then lies from `least` to `most`.
+
+    `regions` only guides the search on a large map.
+    """
     hidden = np.flatnonzero(np.isnan(published))
     exposed = np.flatnonzero(watched & ~np.isnan(published))
     if not watched[hidden].any():
@@ -45,7 +53,7 @@ def audit(
     others = np.bincount(twins) - 1
     columns = np.concatenate([first, first[others > 0]])
     copies = np.concatenate([np.ones(len(first)), others[others > 0]])
-    search = _Search(terms[:, columns], sums, copies * least[columns], copies * most[columns])
+    search = _Search(terms[:, columns], sums, copies * least[columns], copies * most[columns], regions[hidden][columns])
     wanted = np.append(watched[first], np.zeros(len(columns) - len(first), bool))
 
     search.widen(wanted, 0, np.inf)
@@ -64,9 +72,12 @@ def audit(
 class _Search:
     """The lowest and highest value of each unknown among the solutions found so far."""
 
-    def __init__(self, terms: sparse.csc_array, sums: np.ndarray, least: np.ndarray, most: np.ndarray) -> None:
+    def __init__(
+        self, terms: sparse.csc_array, sums: np.ndarray, least: np.ndarray, most: np.ndarray, regions: np.ndarray
+    ) -> None:
         self._terms = terms
         self._sums = sums
+        self._regions = regions
         # These close in as ends are proved.
         self._least = least
         self._most = most
@@ -101,19 +112,22 @@ class _Search:
         up = cells & rises & (~falls | (self._random.random(len(cells)) < 0.5))
         down = cells & ~up
         own = np.flatnonzero(np.isin(self._blocks, self._blocks[cells]))
-        rows = np.unique(self._terms[:, own].indices)
+        if not proving:
+            own = own[nearby(self._regions[own], cells[own], self._random)]
         if proving:
             least = self._least
             most = np.where(up, np.minimum(self._most, self.high + _REACH), self._most)
         else:
             least = np.select([down, up], [self.low - 1, self._latest], self._least)
             most = np.select([up, down], [self.high + 1, self._latest], self._most)
-        terms = self._terms[:, own][rows]
-        found = cheapest((1.0 * down - up)[own], terms, self._sums[rows], least[own], most[own])
-        if found is None or (terms @ found != self._sums[rows]).any():
+        terms = self._terms[:, own]
+        found = cheapest((1.0 * down - up)[own], terms, terms @ self._latest[own], least[own], most[own])
+        if found is None:
             raise Contradiction
         self.programs += 1
         self._latest[own] = found
+        if (self._terms @ self._latest != self._sums).any():
+            raise Contradiction
         passed = cells & ((self._latest > self.high) | (self._latest < self.low))
         self.low = np.minimum(self.low, self._latest)
         self.high = np.maximum(self.high, self._latest)

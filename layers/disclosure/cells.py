@@ -37,6 +37,11 @@ class Cells:
         return len(self.regions)
 
     @property
+    def region(self) -> np.ndarray:
+        """By cell; -1 for a sum of regions."""
+        return np.where(self.area < self.whole, self.area, -1)
+
+    @property
     def equations(self) -> sparse.csr_array:
         return sparse.vstack([self.within, self.across], format="csr")
 
@@ -149,6 +154,8 @@ def _relate(grid: _Grid, relation: Relation, equations: _Equations, below: int) 
         tight = (rest != 0) & (np.abs(rest) < below)
     else:
         tight = (rest >= 0) & (rest < below) & ((counts != 0).sum(axis=1) > 1)
+    if relation.is_weak:
+        tight &= (counts[:, weights < 0] >= below).any(axis=1)
     rows = np.flatnonzero(usable & tight)
     remainders = grid.new(rows, np.abs(rest[rows]))
     signs = np.where(rest[rows] < 0, 1, -1)

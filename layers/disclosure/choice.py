@@ -88,7 +88,7 @@ def _start(cells: Cells, margins: Sequence[Margin], below: int) -> Suppression:
     least[unknown] = np.where(np.isnan(values), -np.inf, 0)[unknown]
     most[unknown] = np.inf
     guarded = np.where(unknown, is_small(values, below), withheld)
-    return Suppression(values, withheld | unknown, guarded, least, most, costs, widening, below - 1)
+    return Suppression(values, cells.region, withheld | unknown, guarded, least, most, costs, widening, below - 1)
 
 
 def _withheld(cells: Cells, state: Suppression, table: int, margin: Margin, below: int) -> Withheld:

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from riskatlas.layers.disclosure.programs import blocks_of, cheapest, firsts, twins_of
+from riskatlas.layers.disclosure.programs import blocks_of, cheapest, firsts, nearby, twins_of
 
 # More than any shift can cost.
 _REWARD = 1e6
+# Free shifts are sought for as long as they clear this share of the cells at risk.
+_LEAST_PROGRESS = 0.05
 
 
 @dataclass(eq=False)
@@ -20,6 +22,7 @@ class Suppression:
     """By cell. `protect` adds to `withheld`, and widens the ranges."""
 
     values: np.ndarray
+    regions: np.ndarray
     withheld: np.ndarray
     # The cells that must not be pinned down.
     guarded: np.ndarray
@@ -37,14 +40,18 @@ class Suppression:
         random = np.random.default_rng(0)
         at_risk = cells.copy()
         hopeless = np.zeros_like(at_risk)
+        patience = 2
         while at_risk.any():
             idle = 0
-            while at_risk.any() and idle < 2:
+            while at_risk.any() and idle < patience:
                 moved = self._free_shift(columns, at_risk, random) & at_risk
-                idle = 0 if moved.any() else idle + 1
+                idle = 0 if moved.sum() > _LEAST_PROGRESS * at_risk.sum() else idle + 1
                 at_risk &= ~moved
             if at_risk.any():
-                targets, shift = self._paid_shift(columns, at_risk)
+                targets, shift = self._paid_shift(columns, at_risk, random)
+                if not shift[targets].all():
+                    targets, shift = self._paid_shift(columns, at_risk, None)
+                patience = 1
                 self._pay_for(shift)
                 hopeless[targets] = shift[targets] == 0
                 at_risk &= (shift == 0) & ~hopeless
@@ -75,10 +82,10 @@ class Suppression:
             return moved
         # What one of some twins can do, so can the others. Two of them can trade places.
         twins = twins_of(equations[:, cells], *free[:, cells])
-        first = firsts(twins)
-        others = np.delete(np.arange(len(cells)), first)
-        chosen = np.concatenate([first, others[firsts(twins[others])]])
+        chosen = _two_of_each(twins, np.zeros(len(cells)))
         wanted = np.isin(twins[chosen], twins[at_risk[cells]])
+        near = nearby(self.regions[cells[chosen]], wanted, random)
+        chosen, wanted = chosen[near], wanted[near]
         rises, falls = free[:, cells[chosen]]
         upward = rises & (~falls | (random.random(len(chosen)) < 0.5))
         least = -1.0 * (falls & ~(wanted & upward))
@@ -87,8 +94,10 @@ class Suppression:
         moved[cells] = np.isin(twins, twins[chosen[shift != 0]])
         return moved
 
-    def _paid_shift(self, equations: sparse.csc_array, at_risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """One cell at risk in each block, and the cheapest shift of it, up or down."""
+    def _paid_shift(
+        self, equations: sparse.csc_array, at_risk: np.ndarray, random: np.random.Generator | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One cell at risk in each block, and its cheapest shift, up or down. With `random`, among some regions."""
         prices = self._prices()
         cells = np.flatnonzero(np.isfinite(prices).any(axis=0) | at_risk)
         blocks = blocks_of(equations[:, cells])
@@ -96,6 +105,11 @@ class Suppression:
         cells, blocks = cells[needed], blocks[needed]
         risky = np.flatnonzero(at_risk[cells])
         targets = risky[firsts(blocks[risky])]
+        twins = twins_of(equations[:, cells], *(prices[:, cells] == 0), *np.isfinite(prices[:, cells]))
+        kept = np.union1d(_two_of_each(twins, prices[:, cells].min(axis=0)), targets)
+        if random:
+            kept = kept[nearby(self.regions[cells[kept]], np.isin(kept, targets), random)]
+        cells, blocks, targets = cells[kept], blocks[kept], np.searchsorted(kept, targets)
         both_ways = sparse.hstack([equations[:, cells], -equations[:, cells]], format="csc")
         shifts, bills = [], []
         for way in (0, 1):
@@ -109,6 +123,12 @@ class Suppression:
         shift = np.zeros(len(at_risk))
         shift[cells] = np.where((bills[0] <= bills[1])[blocks], *shifts)
         return cells[targets], shift
+
+
+def _two_of_each(twins: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """The places of the cheapest. The others would add nothing to a program but its size."""
+    order = np.lexsort([prices, twins])
+    return order[np.arange(len(order)) - np.searchsorted(twins[order], twins[order]) < 2]
 
 
 def _solved(costs: np.ndarray, equations: sparse.csc_array, least: np.ndarray, most: np.ndarray) -> np.ndarray:

@@ -28,6 +28,10 @@ class Definition:
         same_file = bool(self.source) and self.source == other.source
         return same_file and not any(self._differs(other, column) for column in self.labels)
 
+    def includes(self, other: "Definition") -> bool:
+        covered = (other.labels.get(column, {None}) <= labels for column, labels in self.labels.items())
+        return self.shares_rows_with(other) and all(covered)
+
     def _differs(self, other: "Definition", column: str) -> bool:
         return column in self.labels and column in other.labels and self.labels[column].isdisjoint(other.labels[column])
 

@@ -5,6 +5,9 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from scipy.sparse.csgraph import connected_components
 
+_MANY_CELLS = 5000
+_FURTHER_REGIONS = 100
+
 
 def blocks_of(equations: sparse.csc_array) -> np.ndarray:
     """The block of each column."""
@@ -31,6 +34,15 @@ def firsts(groups: np.ndarray) -> np.ndarray:
     return np.unique(groups, return_index=True)[1]
 
 
+def nearby(regions: np.ndarray, needed: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Of very many cells, those in the regions of the needed ones and in some others, and those in no region (-1)."""
+    if len(regions) < _MANY_CELLS:
+        return np.ones(len(regions), bool)
+    own = np.unique(regions[needed])
+    others = random.choice(regions, max(_FURTHER_REGIONS, len(own)))
+    return (regions < 0) | np.isin(regions, np.concatenate([own, others]))
+
+
 def cheapest(
     costs: np.ndarray, equations: sparse.csc_array, sums: np.ndarray, least: np.ndarray, most: np.ndarray
 ) -> np.ndarray | None:
@@ -43,7 +55,7 @@ def cheapest(
         return None
     equations, sums = equations[used], sums[used]
     bounds = np.column_stack([least, most])
-    answer = linprog(costs, A_eq=equations, b_eq=sums, bounds=bounds, method="highs-ds").x
+    answer = linprog(costs, A_eq=equations, b_eq=sums, bounds=bounds, method="highs-ds", options={"presolve": False}).x
     if answer is None:
         return None
     if (broken := np.abs(answer - answer.round()) > 1e-6).any():

@@ -41,7 +41,7 @@ def audited(choice: Choice[Key], results: Iterable[tuple[Key | None, Result]]) -
                 raise _refusal(f"{result._kind} would show a count that was not cleared, in {where}")
             published[places] = values
     try:
-        found = audit(cells.equations, published, choice.least, choice.most, choice.guarded)
+        found = audit(cells.equations, published, choice.least, choice.most, choice.guarded, cells.region)
         before = _pinned_before(choice, published, found.pinned)
     except Contradiction:
         raise _refusal("the counts that would be published do not add up") from None
@@ -61,11 +61,15 @@ def _pinned_before(choice: Choice[Key], published: np.ndarray, pinned: np.ndarra
     earlier = np.isin(choice.cells.table, np.flatnonzero([bool(one.earlier) for one in choice.margins.values()]))
     if not len(pinned) or not earlier.any():
         return 0
-    known = (
-        np.where(earlier, own, otherwise)
-        for own, otherwise in ((published, np.nan), (choice.least, 0), (choice.most, np.inf))
+    found = audit(
+        choice.cells.equations,
+        np.where(earlier, published, np.nan),
+        np.where(earlier, choice.least, np.minimum(choice.least, 0)),
+        np.where(earlier, choice.most, np.inf),
+        np.isin(np.arange(len(published)), pinned),
+        choice.cells.region,
     )
-    return len(audit(choice.cells.equations, *known, np.isin(np.arange(len(published)), pinned)).pinned)  # type: ignore[call-arg]
+    return len(found.pinned)
 
 
 def _shown(choice: Choice[Key], key: Key | None, result: Result) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 from scipy import linalg
 from scipy.optimize import linprog
+from scipy.sparse.csgraph import shortest_path
+from scipy.special import bdtrc
 
 from riskatlas.layers.disclosure.margin import Definition
 
@@ -15,6 +17,9 @@ from riskatlas.layers.disclosure.margin import Definition
 _MOST_ATOMS = 50_000
 _MOST_PATTERNS = 30
 _MOST_REGIONS = 600
+# On a large map a rare disease is under a common one everywhere, and such links would tie all the tables together.
+_MANY_REGIONS = 200
+_TELLING_EXCEPTIONS = 10
 
 
 @dataclass(frozen=True, order=True)
@@ -24,13 +29,57 @@ class Relation:
     tables: tuple[int, ...]
     weights: tuple[int, ...]
     exact: bool
+    # Whether it matters only beside a large part: other relations imply it, or the counts may fit it by chance.
+    is_weak: bool = False
 
 
 def relations_among(counts: np.ndarray, totals: np.ndarray, definitions: Sequence[Definition]) -> list[Relation]:
     """`counts` has a row for each region and a column for each table, and is blank where a count is not known."""
-    found = {*_by_definition(definitions), *_equalities(counts), *_remainders(counts, totals, definitions)}
-    exact = {(relation.tables, relation.weights) for relation in found if relation.exact}
-    return sorted(one for one in found if one.exact or (one.tables, one.weights) not in exact)
+    defined = set(_by_definition(definitions))
+    found = sorted({*defined, *_equalities(counts), *_remainders(counts, totals, definitions)})
+    exact = {_signed(relation): relation for relation in found if relation.exact}
+    inside = _inside(list(exact.values()), len(definitions))
+
+    def is_weak(relation: Relation) -> bool:
+        if relation in defined:
+            return False
+        whole, parts = _sides(relation)
+        if inside[whole[0], parts].all():
+            return True
+        by_chance = len(counts) > _MANY_REGIONS and _is_chance(counts[:, whole[0]], counts[:, parts].sum(axis=1))
+        return by_chance and not all(definitions[whole[0]].includes(definitions[part]) for part in parts)
+
+    others = (replace(one, is_weak=is_weak(one)) for one in found if _signed(one) not in exact)
+    return [*exact.values(), *others]
+
+
+def _signed(relation: Relation) -> tuple:
+    """The same for a sum and its negative."""
+    return relation.tables, tuple(weight * np.sign(relation.weights[0]) for weight in relation.weights)
+
+
+def _sides(relation: Relation) -> tuple[list[int], list[int]]:
+    terms = list(zip(relation.tables, relation.weights, strict=True))
+    return [table for table, weight in terms if weight > 0], [table for table, weight in terms if weight < 0]
+
+
+def _inside(equalities: list[Relation], tables: int) -> np.ndarray:
+    """Whether the column's table is a part of the row's, or a part of a part, in some partition."""
+    direct = np.zeros((tables, tables))
+    for relation in equalities:
+        whole, parts = sorted(_sides(relation), key=len)
+        if len(whole) == 1 < len(parts):
+            direct[whole[0], parts] = 1
+    return np.isfinite(shortest_path(direct, unweighted=True))
+
+
+def _is_chance(whole: np.ndarray, part: np.ndarray) -> bool:
+    """Whether unrelated tables of these sizes could well have no region in which the smaller has more."""
+    known = whole + part > 0
+    pooled = (whole + part)[known].astype(int)
+    return bool(
+        known.any() and bdtrc(pooled // 2, pooled, part[known].sum() / pooled.sum()).sum() < _TELLING_EXCEPTIONS
+    )
 
 
 def _relation(tables: Sequence[int] | np.ndarray, weights: np.ndarray, exact: bool) -> Iterator[Relation]:

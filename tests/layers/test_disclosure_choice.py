@@ -163,7 +163,7 @@ def test_the_audit_agrees_with_brute_force(data):
     equations = sparse.csr_array(np.hstack([terms, -np.eye(len(terms))]))
     published = np.append(np.full(size, np.nan), terms @ truth)
     ones = np.ones(len(published))
-    found = audit(equations, published, ones, 4 * ones, np.isnan(published))
+    found = audit(equations, published, ones, 4 * ones, np.isnan(published), -ones)
     worlds = np.array(list(itertools.product(range(1, 5), repeat=size)))
     widths = np.ptp(worlds[(worlds @ terms.T == terms @ truth).all(axis=1)], axis=0)
     assert (found.checked, sorted(found.pinned)) == (size, np.flatnonzero(widths == 0).tolist())
@@ -174,4 +174,11 @@ def test_the_audit_agrees_with_brute_force(data):
 
 def test_the_audit_refuses_sums_that_nothing_gives():
     with pytest.raises(Contradiction):
-        audit(sparse.csr_array([[1.0, -1]]), np.array([np.nan, 9]), np.ones(2), np.full(2, 4), np.array([True, False]))
+        audit(
+            sparse.csr_array([[1.0, -1]]),
+            np.array([np.nan, 9]),
+            np.ones(2),
+            np.full(2, 4),
+            np.array([True, False]),
+            np.zeros(2),
+        )
