@@ -9,13 +9,14 @@ from riskatlas._study.files import Tables
 from riskatlas._study.job import Job
 from riskatlas._study.request import Request
 from riskatlas._study.selection import column_of
+from riskatlas.estimators.inputs.ranges import is_withheld
 from riskatlas.estimators.registry import ESTIMATORS
 from riskatlas.estimators.result import Result
-from riskatlas.layers.disclosure.margin import DIMENSIONS, Definition, Margin
+from riskatlas.layers.disclosure.margin import DIMENSIONS, Definition, Margin, years_in
 from riskatlas.layers.disclosure.verdicts import published_sums
 from riskatlas.tables import ages
 from riskatlas.tables.counts import present
-from riskatlas.tables.labels import BOTH, years_of
+from riskatlas.tables.labels import BOTH
 from riskatlas.tables.text import as_text
 
 
@@ -53,8 +54,10 @@ def margin_of(rows: pd.DataFrame, definition: Definition, sums: Mapping) -> Marg
     cases = by_region["cases"].sum().astype(float)
     sizes = present(rows, ("expected", "population"))
     size = by_region[sizes[0]].sum() if sizes else pd.Series(1.0, cases.index)
-    ranged = rows["region"][rows["cases"].isna() & rows["cases_min"].notna()] if "cases_min" in rows else ()
-    return Margin(cases, cases.sum(), size, sums, definition, frozenset(ranged))
+    ranged = frozenset(rows["region"][is_withheld(rows)])
+    # A test's sum over a publisher's ranges is of values drawn within them.
+    exact = {name: keys for name, keys in sums.items() if ranged.isdisjoint(keys)}
+    return Margin(cases, cases.sum(), size, exact, definition, ranged)
 
 
 def table_of(kind: str, margins: Mapping[str, Margin]) -> str | None:
@@ -83,15 +86,8 @@ def labels_of(rows: pd.DataFrame) -> dict[str, frozenset]:
         spans = (range(start, int(min(stop, ages.OLDEST + 1))) for start, stop in ages.spans(groups).values())
         labels["age"] = frozenset(groups & {ages.UNKNOWN}).union(*spans)
     if "year" in rows:
-        labels["year"] = frozenset().union(*(_years(str(label)) for label in rows["year"].unique()))
+        labels["year"] = years_in(rows["year"].unique())
     return labels
-
-
-def _years(label: str) -> range | list[str]:
-    try:
-        return years_of(label)
-    except ValueError:
-        return [label]
 
 
 def definition_of(job: Job, table: str, rows: pd.DataFrame | None = None) -> Definition:

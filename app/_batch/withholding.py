@@ -9,6 +9,7 @@ from riskatlas._batch.margins import margins_of, table_of
 from riskatlas._study.files import Tables
 from riskatlas._study.inputs import prepare
 from riskatlas._study.job import Job
+from riskatlas.estimators.inputs.cells import ACCOUNT, totals
 from riskatlas.estimators.inputs.columns import unclassified
 from riskatlas.estimators.registry import ESTIMATORS
 from riskatlas.estimators.result import Result
@@ -128,15 +129,23 @@ def _stand_in(
         # These regions have no published total, so nothing may depend on their cases.
         table = table.assign(cases=table["cases"].where(inside))
     alone &= "counts" not in job.tables or "yearly" not in job.tables
-    return {role: stand_in(table, withheld, job.request.strata, below, alone)}
+    drawn = stand_in(table, withheld, job.request.strata, below, alone).copy(deep=False)
+    if balances := drawn.attrs.get(ACCOUNT):
+        # An estimator takes the true steps up only from an account that ends at its table's totals.
+        drawn.attrs[ACCOUNT] = (*balances[:-1], (balances[-1][0], *totals(drawn)))
+    return {role: drawn}
 
 
 def _release(job: Job, kind: str, surveyed: Surveyed, chosen: dict[str, Withheld], below: int) -> Release:
     if (name := table_of(kind, surveyed.margins)) is None:
         return Release(below)
     rows = surveyed.inputs.get(next(iter(ESTIMATORS[kind].inputs.values())))
-    is_classified = rows is None or "cases" not in rows or not rows["cases"][unclassified(rows)].any()
-    release = Release(below, chosen[name], surveyed.margins[name].total, is_classified)
+    margin = surveyed.margins[name]
+    sums = frozenset(margin.sums.keys() - set(chosen[name].sums))
+    release = Release(below, chosen[name], margin.total, sums=sums, has_ranges=bool(margin.ranged))
+    if rows is not None and "cases" in rows:
+        is_classified = not rows["cases"][unclassified(rows)].any()
+        release = replace(release, is_classified=is_classified, is_whole=rows["cases"].sum() == margin.total)
     if kind == "rates" and rows is not None and (summary := surveyed.results[kind].summary)["standard"]:
         standard = surveyed.inputs["standard"] if summary["standard"] == "own" else summary["standard"]
         with collecting_notes():

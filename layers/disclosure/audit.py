@@ -121,7 +121,7 @@ class _Search:
             least = np.select([down, up], [self.low - 1, self._latest], self._least)
             most = np.select([up, down], [self.high + 1, self._latest], self._most)
         terms = self._terms[:, own]
-        found = cheapest((1.0 * down - up)[own], terms, terms @ self._latest[own], least[own], most[own])
+        found = cheapest((1.0 * down - up)[own], terms, terms @ self._latest[own], least[own], most[own], proving)
         if found is None:
             raise Contradiction
         self.programs += 1

@@ -10,8 +10,7 @@ import pandas as pd
 from riskatlas.estimators.result import Result
 from riskatlas.layers.atlas import Atlas
 from riskatlas.layers.disclosure.blanking import WITHHELD, role_of
-from riskatlas.layers.disclosure.margin import Definition, Earlier, Margin
-from riskatlas.tables.labels import years_of
+from riskatlas.layers.disclosure.margin import Definition, Earlier, Margin, years_in
 
 _COUNTS = ("cases", "patients", "reported")
 # The kinds whose blanks are the small counts and their partners.
@@ -28,7 +27,7 @@ class ByYear:
     def span(self, start: int, stop: int) -> Margin:
         labels = dict(self.definition.labels)
         if "year" in labels and isinstance(self.cases.columns[0], str):
-            labels["year"] = frozenset().union(*map(years_of, self.cases.columns[start:stop]))
+            labels["year"] = years_in(self.cases.columns[start:stop])
         cases = self.cases.iloc[:, start:stop].sum(axis=1)
         return Margin(cases, cases.sum(), definition=replace(self.definition, labels=labels))
 

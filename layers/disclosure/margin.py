@@ -1,9 +1,12 @@
 """The only exact counts that an atlas holds, a table's cases by region, and what is withheld of them."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
+
+from riskatlas.tables.labels import years_of
 
 # A published sum of regions: its result's kind, the part, and the row there.
 Sum = tuple[str, str, int]
@@ -11,6 +14,12 @@ Sum = tuple[str, str, int]
 Range = tuple[int, float]
 # The columns whose labels mean the same in every file.
 DIMENSIONS = ("sex", "age", "year")
+
+
+def years_in(periods: Iterable) -> frozenset:
+    """Single years, so that differing spans can be compared. A shorter period stands for itself."""
+    labels = map(str, periods)
+    return frozenset().union(*(years_of(one) if re.fullmatch(r"\d{4}(-\d{4})?", one) else [one] for one in labels))
 
 
 @dataclass(frozen=True)
@@ -79,6 +88,11 @@ class Release:
     total: float = float("nan")
     # Whether every case has an age and a sex, so that a stand-in's account is the true one.
     is_classified: bool = True
+    # Whether no case of the table is outside the published total, in a region that has no data.
+    is_whole: bool = True
+    # The rows that add regions up and may be shown, and whether the publisher withheld any cell.
+    sums: frozenset[Sum] = frozenset()
+    has_ranges: bool = False
     # For the adjusted rates: the table by region and age group, from `cells_by_age`.
     by_age: pd.DataFrame | None = None
 

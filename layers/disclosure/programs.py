@@ -1,5 +1,7 @@
 """Integer programs that fall into blocks with no equation in common, as an atlas's do."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
@@ -44,11 +46,17 @@ def nearby(regions: np.ndarray, needed: np.ndarray, random: np.random.Generator)
 
 
 def cheapest(
-    costs: np.ndarray, equations: sparse.csc_array, sums: np.ndarray, least: np.ndarray, most: np.ndarray
+    costs: np.ndarray,
+    equations: sparse.csc_array,
+    sums: np.ndarray,
+    least: np.ndarray,
+    most: np.ndarray,
+    exact: bool = False,
 ) -> np.ndarray | None:
     """Whole numbers within the bounds that give the sums at the least cost, or None if there are none.
 
-    The linear program's answer is nearly always whole. Only a block in which it is not is searched.
+    The linear program's answer is nearly always whole. Only a block in which it is not is searched; and of a very
+    large block, unless the least cost must be `exact`, only as much as it takes to find whole numbers.
     """
     used = np.unique(equations.indices)
     if np.delete(sums, used).any():
@@ -58,14 +66,33 @@ def cheapest(
     answer = linprog(costs, A_eq=equations, b_eq=sums, bounds=bounds, method="highs-ds", options={"presolve": False}).x
     if answer is None:
         return None
-    if (broken := np.abs(answer - answer.round()) > 1e-6).any():
-        blocks = blocks_of(equations)
-        for block in np.unique(blocks[broken]):
-            own = np.flatnonzero(blocks == block)
-            rows = np.unique(equations[:, own].indices)
-            equal = LinearConstraint(equations[:, own][rows], sums[rows], sums[rows])
-            found = milp(costs[own], constraints=equal, bounds=Bounds(least[own], most[own]), integrality=1).x
-            if found is None:
-                return None
-            answer[own] = found
+    broken = np.abs(answer - answer.round()) > 1e-6
+    blocks = blocks_of(equations) if broken.any() else np.zeros(len(answer), int)
+    for block in np.unique(blocks[broken]):
+        inside = blocks == block
+        is_rough = not exact and inside.sum() > _MANY_CELLS
+        for own in _growing(equations, inside, broken) if is_rough else [inside]:
+            terms = equations[:, own]
+            left = (terms @ answer[own]).round()
+            found = milp(
+                costs[own],
+                constraints=LinearConstraint(terms, left, left),
+                bounds=Bounds(least[own], most[own]),
+                integrality=1,
+                options={"mip_rel_gap": 0.2 * is_rough},
+            ).x
+            if found is not None:
+                answer[own] = found
+                break
+        else:
+            return None
     return answer.round()
+
+
+def _growing(equations: sparse.csc_array, block: np.ndarray, broken: np.ndarray) -> Iterator[np.ndarray]:
+    """The cells that short equations tie to the broken ones, with ever more of the block's others."""
+    short = np.bincount(equations.indices, minlength=equations.shape[0]) <= _FURTHER_REGIONS
+    pieces = blocks_of(equations[np.flatnonzero(short)])
+    chances = np.random.default_rng(0).random(pieces.max() + 1)[pieces]
+    for share in (0.02, 0.2, 1):
+        yield block & (np.isin(pieces, pieces[broken]) | (chances < share))

@@ -94,6 +94,8 @@ def _forecast(result: Result, release: Release) -> Result:
 
 _COUNTS = "table.cases table.cases_min table.cases_max"
 _CHANGES = "change change_lower change_upper change_size change_ageing change_risk"
+# These count cases of unknown age too.
+_OF_ALL_CASES = ("smr", "bym", "empirical_bayes", "scan", "focused", "tango", "moran")
 _TESTS = f"{_COUNTS} completeness p_value statistic"
 
 RULES = {
@@ -149,8 +151,10 @@ def _with_account(result: Result, release: Release) -> Result:
     if (account := result._parts().get("account")) is None or account.empty:
         return result
     ends = np.isin(np.arange(len(account)), [0, len(account) - 1])
-    is_true = RULES[result._kind].sees == "truth" or release.is_classified
-    shown = ends & (account["cases"] == release.total).to_numpy() & (is_true and not release.withheld.total)
+    shown = ends & (account["cases"] == release.total).to_numpy() & (not release.withheld.total)
+    if RULES[result._kind].sees != "truth":
+        shown[0] &= release.is_whole
+        shown[-1] &= release.is_classified or result._kind in _OF_ALL_CASES
     if shown[ends].all():
         shown |= (account["cases"] == 0).to_numpy()
     result = blanked(result, "account", ~shown, ["cases"])

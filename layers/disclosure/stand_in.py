@@ -13,6 +13,7 @@ from riskatlas.layers.disclosure.blanking import is_small
 from riskatlas.layers.disclosure.margin import Withheld
 from riskatlas.tables import ages
 from riskatlas.tables.counts import STRATUM, present
+from riskatlas.tables.withheld import CASES_MIN, RANGE
 
 # The weight of a row that has no people but may have cases, as one of unknown age may.
 _TRACE = 1e-7
@@ -46,6 +47,8 @@ def stand_in(counts: pd.DataFrame, withheld: Withheld, strata: list[str], below:
     whole = cases.sum(axis=0)
     if withheld.total or not alone or is_small(whole, below).any():
         whole = _whole_map(whole, people.sum(axis=0), total, known, below)
+        if "sex" in rows:
+            _keep_each_sex(whole, people.sum(axis=0), rows["sex"].groupby(stratum).first().to_numpy())
 
     random = np.random.default_rng(1)
     if "region" in rows:
@@ -66,8 +69,11 @@ def stand_in(counts: pd.DataFrame, withheld: Withheld, strata: list[str], below:
     values[leads] = drawn.ravel()[place[leads]]
     column = counts["cases"].to_numpy(float, copy=True, na_value=np.nan)
     column[~np.isnan(column)] = values
-    ends = {end: counts["region"].map(ranges[end]) for end in (LEAST, MOST)} if hidden.any() else {}
-    return counts.assign(cases=column, **ends)
+    if not hidden.any():
+        return counts.assign(cases=column)
+    if CASES_MIN in counts:
+        ranges += counts.groupby("region")[list(RANGE)].sum().reindex(keys).to_numpy()
+    return counts.assign(cases=column, **{end: counts["region"].map(ranges[end]) for end in (LEAST, MOST)})
 
 
 def redrawn(
@@ -126,6 +132,9 @@ def _strata(rows: pd.DataFrame, strata: list[str]) -> np.ndarray:
 def _weights(rows: pd.DataFrame) -> np.ndarray:
     sizes = present(rows, ("expected", "population"))
     weights = rows[sizes[0]].fillna(0).to_numpy(float) if sizes else np.ones(len(rows))
+    if "sex" in rows:
+        # A sex with no case at all gets none, since its people may then be left out of the rates.
+        weights = weights * (rows.groupby("sex")["cases"].transform("sum") > 0).to_numpy()
     spare = unclassified(rows).to_numpy() | (rows["cases"].to_numpy() > 0)
     return np.where((weights == 0) & spare, _TRACE * (weights.mean() or 1), weights)
 
@@ -140,7 +149,16 @@ def _whole_map(cases: np.ndarray, people: np.ndarray, total: int, known: int, st
         )
 
     by_stratum = drawn(cases.T, people.T).reshape(cases.T.shape)
-    return _moved(by_stratum, drawn(cases.sum(axis=1), people.sum(axis=1))[0], people.T > 0, random).T
+    return _moved(by_stratum, drawn(cases.sum(axis=1), people.sum(axis=1))[0], people.T > 0, random).T.copy()
+
+
+def _keep_each_sex(whole: np.ndarray, people: np.ndarray, sexes: np.ndarray) -> None:
+    """A sex that has cases keeps one, or it would pass for a sex that cannot have the disease."""
+    for sex in set(sexes) - {ages.UNKNOWN}:
+        own = people * (sexes == sex)
+        if own.max() > 1e3 * _TRACE * people.mean() and not whole[:, sexes == sex].any():
+            whole.flat[whole.argmax()] -= 1
+            whole.flat[own.argmax()] += 1
 
 
 def _totals(ranges: pd.DataFrame, expected: np.ndarray, total: int, random: np.random.Generator) -> np.ndarray:

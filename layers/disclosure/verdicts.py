@@ -37,20 +37,22 @@ def published_sums(result: Result) -> dict[Sum, list[str]]:
 def test(result: Result, release: Release) -> Result:
     """With nothing withheld, it follows from the published counts. Otherwise its statistics mix withheld ones in."""
     withheld = release.withheld
+    if sums := _SUMS.get(result._kind):
+        frame = getattr(result, sums)
+        rows = (frame["cases"] != 0) & np.array(
+            [(result._kind, sums, row) not in release.sums for row in frame.index], bool
+        )
+        result = blanked(result, sums, rows, named(result, sums, OBSERVED))
     if not withheld.ranges:
         return result
-    sums = _SUMS.get(result._kind)
     mixed = [
         (part, name) for part, name in entries(result) if part != sums and role_of(result, part, name) == "derived"
     ]
     if result._kind != "scan":
         mixed += [("table", name) for name in named(result, "table", ["model"]) if name != "completeness"]
         result = without(result, mixed)
-    if sums:
-        rows = [(result._kind, sums, row) in withheld.sums for row in getattr(result, sums).index]
-        result = blanked(result, sums, rows, named(result, sums, OBSERVED))
     result = blanked(result, "table", release.hides(result.table), named(result, "table", ["count"]))
-    if withheld.total:
+    if withheld.total or release.has_ranges:
         result = _without_expected(result)
     return _with_rough_p_values(result)
 
@@ -74,7 +76,7 @@ def scan(result: Result, release: Release) -> Result:
 
 
 def _without_expected(result: Result) -> Result:
-    """They add up to the true total. A ratio gives them back."""
+    """They add up to the true total, or fill ranges in from the true regions. A ratio gives them back."""
     return without(
         result,
         [entry for entry in entries(result) if entry[1] == "expected" or role_of(result, *entry) == "derived"],

@@ -133,6 +133,30 @@ def test_an_adjusted_rate_is_right_to_its_digits_and_needs_twenty_cases(tmp_path
         assert (own[column].dropna() % 1 == 0).all()
 
 
+def test_the_account_keeps_its_true_steps_and_no_count_but_the_total(tmp_path):
+    counts = long_table(grid().code, sites=["lung"]).astype({"cases": "Int64"})
+    counts.loc[0, "cases"] = pd.NA
+    whole, _ = built(tmp_path / "whole", only("rates").replace("suppress_below = 5", ""), counts=counts)
+    atlas, _ = built(tmp_path, only("rates"), counts=counts)
+    for layer in ("smr", "rates"):
+        true, own = whole.table(layer, "account"), atlas.table(layer, "account")
+        pd.testing.assert_frame_equal(own[["step", "population"]], true[["step", "population"]])
+        assert own.cases.dropna().to_dict() == {len(own) - 1: true.cases.iloc[-1]}
+
+
+def test_a_publishers_ranges_stay_as_wide_as_they_were(tmp_path):
+    counts = long_table(grid().code, sites=["lung"]).astype({"cases": object})
+    counts.loc[counts.region == "2", "cases"] = [3, 0, "<5", 0]
+    counts.loc[counts.region == "5", "cases"] = [30, 20, "<5", 0]
+    text = only("bym", "focused") + 'sources = "sources.csv"\nreplicates = 19\n' + SEXES
+    atlas, _ = built(tmp_path, text, counts=counts, sources=pd.DataFrame({"region": ["5"]}))
+    tables = {name: atlas.table(f"{name}_smr").set_index("region") for name in ("both", "men", "women")}
+    assert tables["women"].loc[["2", "5"], ["cases_min", "cases_max"]].to_numpy().tolist() == [[1, 4]] * 2
+    assert tables["both"].loc["2", ["cases", "cases_min", "cases_max", "lower", "upper"]].isna().all()
+    assert np.isnan(atlas.table("both_focused", "bands").cases.astype(float)[0])
+    assert atlas["both_bym"].rr.notna().all()
+
+
 class TestPublishedBefore:
     @pytest.fixture
     def counts(self):

@@ -78,3 +78,13 @@ def test_a_lone_table_with_no_small_cell_keeps_the_whole_map():
     drawn = stand_in(counts, Withheld(), [], 5, True)
     keys = ["year", "sex", "age"]
     assert drawn.groupby(keys).cases.sum().tolist() == counts.groupby(keys).cases.sum().tolist()
+
+
+def test_a_sex_has_cases_only_if_it_truly_has():
+    counts = long_table(grid().code, sites=["prostate"], years=YEARS, rate=0.002)
+    counts.loc[counts.sex == "female", "cases"] = 0
+    for women in (0, 1):
+        counts.loc[counts.index[counts.sex == "female"][0], "cases"] = women
+        for below in range(3, 12):
+            drawn = stand_in(counts, Withheld(), [], below, False)
+            assert drawn.cases[drawn.sex == "female"].any() == bool(women)
