@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from riskatlas.estimators.limits import Z
 from riskatlas.tables.amounts import amounts
 from riskatlas.tables.counts import CARRIED, present
+from riskatlas.tables.errors import InputError
 
 COLUMNS = ("completeness", "completeness_se", "completeness_shared_se")
 # The same, in a form that can be added up.
@@ -34,7 +35,9 @@ def _checked(rows: pd.DataFrame, column: str) -> np.ndarray:
     if column not in rows:
         return np.zeros(len(rows))
     wanted = "the share of the cases that has been reported, such as 0.95" if is_share else "a standard error"
-    values = amounts(rows[column], 1e-9 if is_share else 0, 10, wanted)
+    values = amounts(rows[column], 0, 10, wanted)
+    if is_share and (values == 0).any():
+        raise InputError(f"row {values.idxmin()}: completeness is 0, so nothing has been reported. Remove the row.")
     return values.fillna(float(is_share)).to_numpy(float)
 
 

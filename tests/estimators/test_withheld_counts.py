@@ -71,9 +71,15 @@ def test_empirical_bayes_maximises_the_likelihood_of_every_cells_range():
 @pytest.mark.parametrize("kind", ["bym", "empirical_bayes"])
 def test_withholding_leaves_new_yorks_level(kind):
     counts, regions = classic("new_york")
-    counts, more = counts[["region", "cases", "expected"]], [regions] * (kind == "bym")
-    true, found = (getattr(ra, kind)(table, *more).table.rr.mean() for table in (counts, withholding(counts)))
-    assert found == pytest.approx(true, rel=0.02)
+    random, more = np.random.default_rng(0), [regions] * (kind == "bym")
+    ratios = []
+    for _ in range(6):
+        table = counts[["region", "expected"]].assign(
+            cases=random.poisson(counts.expected * random.gamma(10, 0.1, len(counts)))
+        )
+        true, found = (getattr(ra, kind)(one, *more).table.rr.mean() for one in (table, withholding(table)))
+        ratios.append(found / true)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.02)
 
 
 def test_a_test_keeps_its_size():
