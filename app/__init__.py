@@ -12,30 +12,52 @@ __version__ = "0.2.0"
 
 if _TYPE_CHECKING:
     from riskatlas._examples import example as example
+    from riskatlas.estimators.clusters.focused import Focused as Focused
     from riskatlas.estimators.clusters.focused import focused as focused
+    from riskatlas.estimators.clusters.moran import Moran as Moran
     from riskatlas.estimators.clusters.moran import moran as moran
+    from riskatlas.estimators.clusters.scan.scan import Scan as Scan
     from riskatlas.estimators.clusters.scan.scan import scan as scan
+    from riskatlas.estimators.clusters.tango import Tango as Tango
     from riskatlas.estimators.clusters.tango import tango as tango
+    from riskatlas.estimators.history.lifetime_risk import LifetimeRisk as LifetimeRisk
     from riskatlas.estimators.history.lifetime_risk import lifetime_risk as lifetime_risk
+    from riskatlas.estimators.history.liver.growth import TumourGrowth as TumourGrowth
     from riskatlas.estimators.history.liver.growth import tumour_growth as tumour_growth
+    from riskatlas.estimators.history.liver.prognosis import LiverPrognosis as LiverPrognosis
     from riskatlas.estimators.history.liver.prognosis import liver_prognosis as liver_prognosis
     from riskatlas.estimators.history.liver.staging import child_pugh as child_pugh
     from riskatlas.estimators.history.liver.staging import liver_stage as liver_stage
+    from riskatlas.estimators.history.scenario import Scenario as Scenario
     from riskatlas.estimators.history.scenario import scenario as scenario
+    from riskatlas.estimators.history.simulate import Simulation as Simulation
     from riskatlas.estimators.history.simulate import simulate as simulate
+    from riskatlas.estimators.history.sojourn import Sojourn as Sojourn
     from riskatlas.estimators.history.sojourn import sojourn as sojourn
     from riskatlas.estimators.inputs.join import with_population as with_population
     from riskatlas.estimators.inputs.mergers import apply_crosswalk as apply_crosswalk
+    from riskatlas.estimators.rates.direct import Rates as Rates
     from riskatlas.estimators.rates.direct import rates as rates
+    from riskatlas.estimators.rates.smr import Smr as Smr
     from riskatlas.estimators.rates.smr import smr as smr
+    from riskatlas.estimators.result import Result as Result
+    from riskatlas.estimators.smoothing.bym import Bym as Bym
     from riskatlas.estimators.smoothing.bym import bym as bym
+    from riskatlas.estimators.smoothing.empirical_bayes import EmpiricalBayes as EmpiricalBayes
     from riskatlas.estimators.smoothing.empirical_bayes import empirical_bayes as empirical_bayes
+    from riskatlas.estimators.survival.survival import Survival as Survival
     from riskatlas.estimators.survival.survival import survival as survival
+    from riskatlas.estimators.time.cohort.apc import Apc as Apc
     from riskatlas.estimators.time.cohort.apc import apc as apc
+    from riskatlas.estimators.time.cohort.transition import Transition as Transition
     from riskatlas.estimators.time.cohort.transition import transition as transition
+    from riskatlas.estimators.time.delay.delay import Delay as Delay
     from riskatlas.estimators.time.delay.delay import delay as delay
+    from riskatlas.estimators.time.forecast.backtest import Backtest as Backtest
     from riskatlas.estimators.time.forecast.backtest import backtest as backtest
+    from riskatlas.estimators.time.forecast.forecast import Forecast as Forecast
     from riskatlas.estimators.time.forecast.forecast import forecast as forecast
+    from riskatlas.estimators.time.trend.trend import Trend as Trend
     from riskatlas.estimators.time.trend.trend import trend as trend
     from riskatlas.geo.case_lists import count_cases as count_cases
     from riskatlas.geo.read import read_regions as read_regions
@@ -50,6 +72,7 @@ if _TYPE_CHECKING:
 _HOMES = {
     "InputError": "tables.errors",
     "Regions": "geo.regions",
+    "Result": "estimators.result",
     "apply_crosswalk": "estimators.inputs.mergers",
     "count_cases": "geo.case_lists",
     "example": "_examples",
@@ -61,6 +84,7 @@ _HOMES = {
     "read_table": "tables.read",
     "with_population": "estimators.inputs.join",
     **{name: f"estimators.{estimator.module}" for name, estimator in _ESTIMATORS.items()},
+    **{estimator.result: f"estimators.{estimator.module}" for estimator in _ESTIMATORS.values() if estimator.result},
 }
 __all__ = sorted(_HOMES)
 
@@ -69,7 +93,7 @@ def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'riskatlas' has no attribute {name!r}")
     value = getattr(_import_module(f"riskatlas.{_HOMES[name]}"), name)
-    if _HOMES[name].startswith("estimators."):
+    if _HOMES[name].startswith("estimators.") and not isinstance(value, type):
         value = _import_module("riskatlas._progress").with_progress(value)
     globals()[name] = value
     return value

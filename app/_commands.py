@@ -19,9 +19,9 @@ from riskatlas._study.job import Loaded
 from riskatlas._study.loading import all_failed, load
 from riskatlas._study.request import Study
 from riskatlas._study.settings import study_from
-from riskatlas.estimators.language import LANGUAGES
 from riskatlas.layers.publish import FILES, require_place
 from riskatlas.layers.report import headlines
+from riskatlas.layers.views.language import LANGUAGES
 from riskatlas.tables.errors import InputError, require_choice
 from riskatlas.tables.notes import collecting_notes
 

@@ -4,6 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaincinv, ndtri
 
+# The level at which a test calls something more than chance.
+ALPHA = 0.05
+
 TAIL = 0.025
 Z = float(ndtri(1 - TAIL))
 

@@ -1,18 +1,28 @@
 """Every estimator, in the order of the report. This is the one place where a new one is registered.
 
-Nothing heavy is imported here: an estimator's module loads when it is first called, or its layer is opened.
+Nothing heavy is imported here: an estimator's module loads when it is first called, and its view when first shown.
 """
 
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from importlib import import_module
 from types import ModuleType
+from typing import Any
+
+# Two threads that import one circle of modules can each see the other's half done.
+IMPORTING = threading.RLock()
 
 
 @dataclass(frozen=True)
 class Estimator:
-    # Under `riskatlas.estimators`. It has the public function, and imports the `Result` that this returns.
+    # Under `riskatlas.estimators`. It has the public function, and the class of its result.
     module: str
+    # That class's name. A function that returns no `Result` has neither this nor a view.
+    result: str = ""
+    # Under `riskatlas.layers.views`. It has the result's view: `SmrView` for `Smr`.
+    view: str = ""
     # The input of a study that each argument takes. A build runs the estimator wherever it has them all.
     inputs: Mapping[str, str] = field(default_factory=dict)
     # Further inputs, which it is given where the study has them.
@@ -21,35 +31,62 @@ class Estimator:
     on_request: bool = False
 
     def load(self) -> ModuleType:
-        return import_module(f"riskatlas.estimators.{self.module}")
+        with IMPORTING:
+            return import_module(f"riskatlas.estimators.{self.module}")
 
 
 _COUNTS = {"counts": "counts"}
 
 ESTIMATORS = {
-    "smr": Estimator("rates.smr", _COUNTS),
-    "bym": Estimator("smoothing.bym", _COUNTS),
-    "rates": Estimator("rates.direct", _COUNTS),
-    "empirical_bayes": Estimator("smoothing.empirical_bayes", _COUNTS),
-    "scan": Estimator("clusters.scan.scan", _COUNTS),
-    "focused": Estimator("clusters.focused", {"counts": "counts", "sources": "sources"}),
-    "tango": Estimator("clusters.tango", _COUNTS),
-    "moran": Estimator("clusters.moran", _COUNTS),
-    "delay": Estimator("time.delay.delay", {"reports": "reports"}),
-    "trend": Estimator("time.trend.trend", {"counts": "yearly"}),
-    "apc": Estimator("time.cohort.apc", {"counts": "yearly"}),
-    "transition": Estimator("time.cohort.transition"),
-    "forecast": Estimator("time.forecast.forecast", {"counts": "yearly", "population": "future_population"}),
-    "backtest": Estimator("time.forecast.backtest"),
-    "survival": Estimator("survival.survival", {"patients": "patients", "life_table": "life_table"}),
-    "lifetime_risk": Estimator("history.lifetime_risk", {"counts": "counts", "life_table": "life_table"}),
-    "scenario": Estimator(
-        "history.scenario", {"counts": "yearly"}, {"population": "future_population"}, on_request=True
+    "smr": Estimator("rates.smr", "Smr", "rates.smr", _COUNTS),
+    "bym": Estimator("smoothing.bym", "Bym", "smoothing.bym", _COUNTS),
+    "rates": Estimator("rates.direct", "Rates", "rates.direct", _COUNTS),
+    "empirical_bayes": Estimator("smoothing.empirical_bayes", "EmpiricalBayes", "smoothing.empirical_bayes", _COUNTS),
+    "scan": Estimator("clusters.scan.scan", "Scan", "clusters.scan", _COUNTS),
+    "focused": Estimator("clusters.focused", "Focused", "clusters.focused", {"counts": "counts", "sources": "sources"}),
+    "tango": Estimator("clusters.tango", "Tango", "clusters.tango", _COUNTS),
+    "moran": Estimator("clusters.moran", "Moran", "clusters.moran", _COUNTS),
+    "delay": Estimator("time.delay.delay", "Delay", "time.delay", {"reports": "reports"}),
+    "trend": Estimator("time.trend.trend", "Trend", "time.trend", {"counts": "yearly"}),
+    "apc": Estimator("time.cohort.apc", "Apc", "time.apc", {"counts": "yearly"}),
+    "transition": Estimator("time.cohort.transition", "Transition", "time.transition"),
+    "forecast": Estimator(
+        "time.forecast.forecast", "Forecast", "time.forecast", {"counts": "yearly", "population": "future_population"}
     ),
-    "sojourn": Estimator("history.sojourn"),
-    "simulate": Estimator("history.simulate"),
+    "backtest": Estimator("time.forecast.backtest", "Backtest", "time.backtest"),
+    "survival": Estimator(
+        "survival.survival", "Survival", "survival.survival", {"patients": "patients", "life_table": "life_table"}
+    ),
+    "lifetime_risk": Estimator(
+        "history.lifetime_risk",
+        "LifetimeRisk",
+        "history.lifetime_risk",
+        {"counts": "counts", "life_table": "life_table"},
+    ),
+    "scenario": Estimator(
+        "history.scenario",
+        "Scenario",
+        "history.scenario",
+        {"counts": "yearly"},
+        {"population": "future_population"},
+        on_request=True,
+    ),
+    "sojourn": Estimator("history.sojourn", "Sojourn", "history.sojourn"),
+    "simulate": Estimator("history.simulate", "Simulation", "history.simulate"),
     "liver_stage": Estimator("history.liver.staging"),
     "child_pugh": Estimator("history.liver.staging"),
-    "liver_prognosis": Estimator("history.liver.prognosis"),
-    "tumour_growth": Estimator("history.liver.growth"),
+    "liver_prognosis": Estimator("history.liver.prognosis", "LiverPrognosis", "history.liver_prognosis"),
+    "tumour_growth": Estimator("history.liver.growth", "TumourGrowth", "history.tumour_growth"),
 }
+# The module and the class of each kind's view.
+VIEWS = {
+    kind: (f"riskatlas.layers.views.{own.view}", f"{own.result}View") for kind, own in ESTIMATORS.items() if own.view
+}
+
+
+@cache
+def view_class(kind: str) -> Any:
+    """Found by name when it is wanted, as pandas finds its plotting back end: no estimator imports a view."""
+    module, name = VIEWS[kind]
+    with IMPORTING:
+        return getattr(import_module(module), name)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from riskatlas.estimators.language import speaking
+from riskatlas.estimators.registry import view_class
 from riskatlas.estimators.result import Result
 from riskatlas.layers import queries
 from riskatlas.layers.files.drafts import restore
@@ -24,6 +24,8 @@ from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.query_inputs import MOST_KM, NotFound, as_points, as_polygons, require_number, require_position
 from riskatlas.layers.snapshot import Snapshot, StoredResults
 from riskatlas.layers.store import FILE_NAME
+from riskatlas.layers.views.language import speaking
+from riskatlas.layers.views.view import View, view_of
 from riskatlas.tables.errors import InputError, blaming, listing, require_whole
 
 Answer = dict[str, Any]
@@ -105,7 +107,7 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
         """One region's values in every layer, and its `series` over time."""
         self._row(key)
         layers = self._layers_of(outcome)
-        timed = [name for name in layers if self._store.entries[name].result_class()._series is not Result._series]
+        timed = [name for name in layers if view_class(self._store.entries[name].kind).series is not View.series]
         with speaking(self._about["language"]):
             for name in set(timed) - set(self._courses):
                 self._courses[name] = queries.Courses(name, self._results[name])
@@ -139,7 +141,7 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
     def __getitem__(self, name: str) -> gpd.GeoDataFrame:
         if name not in self._mapped:
             raise KeyError(f"There is no layer {name!r}. The layers are {listing(self)}.")
-        layer = self._shapes.merge(self._results[name]._by_region(), on="region", how="left")
+        layer = self._shapes.merge(view_of(self._results[name]).by_region(), on="region", how="left")
         return layer[[*layer.columns.drop("geometry"), "geometry"]]
 
     def __contains__(self, name: object) -> bool:

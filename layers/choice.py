@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 
-from riskatlas.estimators.result import MapLayer, Result
+from riskatlas.estimators.result import Result
+from riskatlas.layers.views.view import MapLayer, view_of
 
 
 def offered_layers(result: Result) -> list[MapLayer]:
     """Those that have a value somewhere. Disclosure control may have left a layer with none."""
-    layers = result._layers()
-    table = result._mapped() if layers else None
+    layers = view_of(result).layers()
+    table = view_of(result).mapped() if layers else None
     return [layer for layer in layers if table is not None and table[layer.column].notna().any()]
 
 

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.inputs.ranges import is_withheld
-from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Result
+from riskatlas.estimators.result import Result
+from riskatlas.layers.views.language import Words, say
+from riskatlas.layers.views.view import MapLayer, view_of
 
 # In `Classes.members`.
 NO_DATA, WITHHELD = -1, -2
@@ -73,9 +74,9 @@ def fade(colour: str) -> str:
 
 def shared_breaks(results: Iterable[Result]) -> list[float]:
     """One scale for all of an atlas's ratios, fitted to the most prominent, so that any two can be compared."""
-    layers = [(layer, result) for result in results for layer in result._layers() if layer.scale == "ratio"]
+    layers = [(layer, result) for result in results for layer in view_of(result).layers() if layer.scale == "ratio"]
     most = max((layer.prominence for layer, _ in layers), default=0)
-    tables = [(layer, result._mapped()) for layer, result in layers if layer.prominence == most]
+    tables = [(layer, view_of(result).mapped()) for layer, result in layers if layer.prominence == most]
     return ratio_breaks(ratio for layer, table in tables for ratio in as_numbers(table[layer.column]))
 
 

@@ -7,10 +7,11 @@ import geopandas as gpd
 import numpy as np
 from scipy import sparse
 
+from riskatlas.estimators.registry import IMPORTING
 from riskatlas.geo.distances import Places
 from riskatlas.geo.neighbours import adjacency_from_pairs, find_neighbours
 from riskatlas.layers.locator import Locator
-from riskatlas.layers.snapshot import IMPORTING, Snapshot
+from riskatlas.layers.snapshot import Snapshot
 from riskatlas.tables.notes import collecting_notes
 
 if TYPE_CHECKING:

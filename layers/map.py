@@ -11,7 +11,6 @@ import folium
 import geopandas as gpd
 from branca.element import Element
 
-from riskatlas.estimators.language import LANGUAGES, speaking
 from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.layers.assets import asset, bundled, filled
@@ -20,6 +19,8 @@ from riskatlas.layers.map_data import map_data
 from riskatlas.layers.offline import OfflineMap, Verbatim
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.phrases import SIMULATED, withheld_because
+from riskatlas.layers.views.language import LANGUAGES, speaking
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.errors import InputError, require_choice
 
 DEFAULT_TITLE = "Risk atlas"
@@ -43,7 +44,7 @@ def map(
     for result in results:
         if not isinstance(result, Result):
             raise InputError(f"a {type(result).__name__} is not a result. Pass what smr() and the like return.")
-        if "region" not in result._mapped():
+        if "region" not in view_of(result).mapped():
             raise InputError(
                 f"{result._kind}: this result is not by region, so it cannot be mapped. Give the counts a region."
             )
@@ -57,7 +58,9 @@ def write_map(atlas: Atlas) -> str:
     outcomes = [
         replace(
             outcome,
-            results={kind: result for kind, result in outcome.results.items() if "region" in result._by_region()},
+            results={
+                kind: result for kind, result in outcome.results.items() if "region" in view_of(result).by_region()
+            },
         )
         for outcome in atlas._outcomes
     ]

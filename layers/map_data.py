@@ -8,8 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.language import say
-from riskatlas.estimators.result import MapLayer, Result, Series
+from riskatlas.estimators.result import Result
 from riskatlas.geo.keys import match_keys
 from riskatlas.layers.choice import offered_layers
 from riskatlas.layers.colours import (
@@ -26,6 +25,8 @@ from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.outline import Drawing
 from riskatlas.layers.packing import Columns, digits_for, pack
 from riskatlas.layers.phrases import QUESTIONS, by_question
+from riskatlas.layers.views.language import say
+from riskatlas.layers.views.view import MapLayer, Series, view_of
 from riskatlas.tables.errors import InputError, blaming, listing
 from riskatlas.tables.text import as_text
 
@@ -57,13 +58,13 @@ class _Page:
         return {
             "name": outcome.name,
             "title": outcome.title,
-            "caveats": list(dict.fromkeys(str(caveat) for result in results for caveat in result._caveats())),
+            "caveats": list(dict.fromkeys(str(caveat) for result in results for caveat in view_of(result).caveats())),
             "layers": _told_apart(layers),
-            "series": [self._series(series, result) for result in results for series in result._series()],
+            "series": [self._series(series, result) for result in results for series in view_of(result).series()],
             "outlines": [
                 {"group": str(line.group), "areas": pack(self._rows(pd.Series(line.keys), result))}
                 for result in results
-                for line in result._outlines()
+                for line in view_of(result).outlines()
             ],
             "markers": [
                 {
@@ -73,7 +74,7 @@ class _Page:
                     "rings": marker.rings_km,
                 }
                 for result in results
-                for marker in result._markers()
+                for marker in view_of(result).markers()
             ],
         }
 
@@ -86,7 +87,7 @@ class _Page:
         return rows
 
     def _table(self, result: Result) -> pd.DataFrame:
-        table = result._mapped()
+        table = view_of(result).mapped()
         rows = pd.Index(self._rows(table["region"], result))
         if not rows.is_unique:
             repeated = listing(self._keys[rows[rows.duplicated()].unique()], 5)
@@ -98,7 +99,7 @@ class _Page:
         for result in results:
             table = self._table(result)
             about = {
-                "question": str(QUESTIONS[result._question]),
+                "question": str(QUESTIONS[view_of(result).question]),
                 "withheld": self.columns.numbers(withheld_rows(table)),
             }
             for layer in offered_layers(result):

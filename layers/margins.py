@@ -11,9 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.text import Text
 
-from riskatlas.estimators.figures import missing_font
-from riskatlas.estimators.result import MapLayer, Result
+from riskatlas.estimators.result import Result
 from riskatlas.layers.colours import BLANKS, UNCLEAR, Classes, fade
+from riskatlas.layers.views.figures import missing_font
+from riskatlas.layers.views.view import MapLayer, view_of
 
 INK = "#1f2430"
 _LEADING = 1.45 / 72
@@ -79,9 +80,9 @@ class Legend(Block):
             if (classes.members == member).any():
                 hatch = {"hatch": blank.hatch + blank.hatch[:2], "hatchcolor": blank.ink, "hatch_linewidth": 0.3}
                 self._entry(str(blank.label), {"facecolor": blank.paper, **hatch})
-        for group in dict.fromkeys(outline.group for outline in result._outlines()):
+        for group in dict.fromkeys(outline.group for outline in view_of(result).outlines()):
             self._entry(group, {"facecolor": "none", "edgecolor": INK, "linewidth": 0.9})
-        for group in dict.fromkeys(marker.group for marker in result._markers()):
+        for group in dict.fromkeys(marker.group for marker in view_of(result).markers()):
             self._marker(group)
         if fades:
             self.height += 0.05

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskatlas.estimators.language import say
+from riskatlas.estimators.limits import ALPHA
 from riskatlas.estimators.result import Result
-from riskatlas.estimators.wording import ALPHA
 from riskatlas.layers.choice import leading_layer
 from riskatlas.layers.colours import classify
 from riskatlas.layers.outcome import Outcome
+from riskatlas.layers.views.language import say
+from riskatlas.layers.views.view import view_of
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def overview(outcomes: Sequence[Outcome], ratios: list[float]) -> Overview:
             if result.summary.get("p_value") is not None:
                 families.setdefault(kind, {})[number] = result
     columns = [_adjusted(family) for family in families.values()]
-    titles = [str(next(iter(family.values()))._title) for family in families.values()]
+    titles = [str(view_of(next(iter(family.values()))).title) for family in families.values()]
     rows = [
         Row(outcome.title, *_standing_out(outcome, ratios), [column.get(number) for column in columns])
         for number, outcome in enumerate(outcomes)
@@ -70,7 +71,7 @@ def _adjusted(family: dict[int, Result]) -> dict[int, Tested]:
 def _standing_out(outcome: Outcome, ratios: list[float]) -> tuple[str, tuple[int, int] | None]:
     if leading := leading_layer(outcome.results.values()):
         result, layer = leading
-        classes = classify(result._mapped(), layer, ratios)
+        classes = classify(view_of(result).mapped(), layer, ratios)
         if classes.average is not None:
             return str(layer.label), (int((classes.sides > 0).sum()), int((classes.sides < 0).sum()))
     return "", None

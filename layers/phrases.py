@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
-from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import Question, Result
+from riskatlas.estimators.result import Result
+from riskatlas.layers.views.language import Words, say
+from riskatlas.layers.views.view import Question, view_of
 
 QUESTIONS: dict[Question, Words] = {
     "risk": Words("Where is the risk high or low?", "リスクが高い地域、低い地域はどこか"),
@@ -22,7 +23,9 @@ SIMULATED = Words(
 def by_question(results: Iterable[Result]) -> dict[Question, list[Result]]:
     """Only the questions that have an answer."""
     results = list(results)
-    groups = {question: [result for result in results if result._question == question] for question in QUESTIONS}
+    groups = {
+        question: [result for result in results if view_of(result).question == question] for question in QUESTIONS
+    }
     return {question: group for question, group in groups.items() if group}
 
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from riskatlas.estimators.language import speaking
-from riskatlas.estimators.result import Names
 from riskatlas.layers.choice import leading_layer
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.phrases import SIMULATED, by_question
+from riskatlas.layers.views.language import speaking
+from riskatlas.layers.views.view import Names, view_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,14 +49,14 @@ def draw_pictures(job: Job) -> dict[str, Picture]:
         for question, results in by_question(job.outcome.results.values()).items():
             leader, layer = leading_layer(results) or (None, None)
             # A map in one colour says no more than the findings do.
-            if paper and leader and layer and leader._mapped()[layer.column].nunique() > 1:
+            if paper and leader and layer and view_of(leader).mapped()[layer.column].nunique() > 1:
                 figure = static_map(paper, leader, layer, job.ratios, notice=notice)
                 pictures[f"map of {question}"] = _as_png(figure, str(layer.explanation))
                 paper = None if job.brief else paper
             for result in results:
-                wanted = not job.brief or result is leader or not result._layers()
-                if wanted and _has_data(figure := result._draw(job.names)):
-                    pictures[result._kind] = _as_svg(figure, str(result._caption))
+                wanted = not job.brief or result is leader or not view_of(result).layers()
+                if wanted and _has_data(figure := view_of(result).draw(job.names)):
+                    pictures[result._kind] = _as_svg(figure, str(view_of(result).caption))
     return pictures
 
 
@@ -99,7 +99,7 @@ def _as_svg(figure: "Figure", caption: str) -> Picture:
     """With its text as text, so that the reader's browser supplies any Japanese font."""
     import matplotlib
 
-    from riskatlas.estimators.figures import NotebookFigure
+    from riskatlas.layers.views.figures import NotebookFigure
 
     if isinstance(figure, NotebookFigure):
         figure.fix_layout()

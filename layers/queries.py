@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.inputs.ranges import is_blank, middle
-from riskatlas.estimators.language import say
 from riskatlas.estimators.limits import poisson_limits
-from riskatlas.estimators.result import MapLayer, Names, Result, plain
+from riskatlas.estimators.registry import IMPORTING
+from riskatlas.estimators.result import Result, plain
 from riskatlas.layers.query_inputs import CannotBeGiven
-from riskatlas.layers.snapshot import IMPORTING
+from riskatlas.layers.views.language import say
+from riskatlas.layers.views.view import MapLayer, Names, view_of
 from riskatlas.tables.counts import present
 from riskatlas.tables.errors import InputError, listing, plural, require_choice
 from riskatlas.tables.notes import collecting_notes
@@ -41,11 +42,11 @@ def pooled(smr: Result | None, keys: Sequence[str]) -> dict[str, Any]:
         return answer | {"notes": ["Pooled figures cannot be given: there is no smr layer to take the counts from."]}
     if not len(keys):
         return answer | {"cases": 0, "expected": 0.0, "notes": ["No region has its centre there."]}
-    table = smr._by_region().set_index("region").reindex(keys)
+    table = view_of(smr).by_region().set_index("region").reindex(keys)
     cases, most, expected = (values.to_numpy(float, na_value=np.nan) for values in (*bounds(table), table["expected"]))
     withheld = _withheld(table)
     known = withheld | ~np.isnan(cases + expected)
-    notes = list(smr._caveats())
+    notes = list(view_of(smr).caveats())
     if not known.all():
         notes.append(f"Left out {plural((~known).sum(), 'region')} with no data: {listing(table.index[~known], 10)}.")
     due = expected[known].sum()
@@ -69,8 +70,8 @@ def pooled(smr: Result | None, keys: Sequence[str]) -> dict[str, Any]:
 def ranked(result: Result, column: str | None, order: str, clear: bool, names: Names) -> tuple[dict, pd.DataFrame]:
     """What was ranked, and the regions in order. Ties fall in the order of the keys."""
     require_choice("order", order, ORDERS)
-    stored, shown = result._by_region(), result._mapped()
-    layers = {layer.column: layer for layer in result._layers()}
+    stored, shown = view_of(result).by_region(), view_of(result).mapped()
+    layers = {layer.column: layer for layer in view_of(result).layers()}
     numeric = list(
         dict.fromkeys(name for frame in (stored, shown) for name in frame if frame[name].dtype.kind in "iuf")
     )
@@ -94,7 +95,7 @@ def ranked(result: Result, column: str | None, order: str, clear: bool, names: N
     table = table.sort_values([column, "region"], ascending=[order == "lowest", True])
     table = table.assign(name=table["region"].map(names))[["region", "name", *table.columns.drop("region")]]
     about = {"column": column, "order": order, "average": average, "count": len(table)}
-    return plain(about | {"notes": [*result._caveats(), *notes]}), table
+    return plain(about | {"notes": [*view_of(result).caveats(), *notes]}), table
 
 
 def _average(layer: MapLayer) -> float | None:
@@ -107,7 +108,7 @@ def _average(layer: MapLayer) -> float | None:
 def focused_test(smr: Result | None, regions: "Regions", points: gpd.GeoDataFrame, **options: Any) -> dict[str, Any]:
     if smr is None:
         raise CannotBeGiven("the focused test cannot be given: there is no smr layer to take the counts from.")
-    table = smr._by_region()
+    table = view_of(smr).by_region()
     if _withheld(table).any():
         raise CannotBeGiven(
             "the focused test cannot be given: it needs every region's count, and disclosure control withheld some. "
@@ -126,11 +127,11 @@ def focused_test(smr: Result | None, regions: "Regions", points: gpd.GeoDataFram
         "この検定が成り立つのは事前に決めた発生源だけです。また、超過があっても原因を示すものではありません。",
     )
     return result.summary | {
-        "finding": result._findings({})[0],
+        "finding": view_of(result).findings({})[0],
         "reminder": reminder,
         "sources": records(result.sources),
         "bands": records(result.bands),
-        "notes": [*smr._caveats(), *notes],
+        "notes": [*view_of(smr).caveats(), *notes],
     }
 
 
@@ -144,7 +145,7 @@ class Courses:
                 table[["year", "value", "lower", "upper"]],
                 table.groupby("region").indices,
             )
-            for series in result._series()
+            for series in view_of(result).series()
             if "region" in (table := series.table.sort_values("year", kind="stable"))
         ]
 

@@ -6,10 +6,8 @@ from urllib.parse import urlencode
 
 from markupsafe import Markup
 
-from riskatlas.estimators import wording
-from riskatlas.estimators.inputs.account import ANALYSED, GIVEN, step_name
-from riskatlas.estimators.language import say, speaking
-from riskatlas.estimators.result import Names, Result
+from riskatlas.estimators.inputs.account import ANALYSED, GIVEN
+from riskatlas.estimators.result import Result
 from riskatlas.layers.assets import asset, filled
 from riskatlas.layers.atlas import Atlas
 from riskatlas.layers.choice import leading_layer, offered_layers
@@ -18,6 +16,10 @@ from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.overview import overview
 from riskatlas.layers.phrases import QUESTIONS, SIMULATED, by_question, withheld_because
 from riskatlas.layers.pictures import Job, Picture, draw_pictures
+from riskatlas.layers.views import wording
+from riskatlas.layers.views.account import step_name
+from riskatlas.layers.views.language import say, speaking
+from riskatlas.layers.views.view import Names, view_of
 
 # With more outcomes than this, each has fewer pictures and is folded away until it is asked for.
 _MOST_IN_FULL = 6
@@ -31,17 +33,17 @@ def headlines(atlas: Atlas) -> list[str]:
         for outcome in atlas._outcomes:
             results = list(outcome.results.values())
             if len(atlas._outcomes) == 1:
-                sentences += [sentence for result in results for sentence in result._findings(names)[:1]]
+                sentences += [sentence for result in results for sentence in view_of(result).findings(names)[:1]]
             elif results:
                 result = leading[0] if (leading := leading_layer(results)) else results[0]
-                sentences += [f"{outcome.title}: {sentence}" for sentence in result._findings(names)[:1]]
+                sentences += [f"{outcome.title}: {sentence}" for sentence in view_of(result).findings(names)[:1]]
     return sentences
 
 
 def write_report(atlas: Atlas, mapper: Callable[..., Iterable] = map) -> str:
     """The text of `report.html`. `mapper` draws each outcome's pictures, and may be an executor's `map`."""
-    from riskatlas.estimators.figures import missing_font
     from riskatlas.layers.paper import Paper
+    from riskatlas.layers.views.figures import missing_font
 
     about, names, outcomes = atlas._about, atlas._names, atlas._outcomes
     results, brief = list(atlas._results.values()), len(outcomes) > _MOST_IN_FULL
@@ -65,14 +67,14 @@ def write_report(atlas: Atlas, mapper: Callable[..., Iterable] = map) -> str:
                 | {"coverage": _coverage(outcome, ratios, len(names)), "accounts": _accounts(outcome)}
                 for outcome, drawn in zip(outcomes, pictures, strict=True)
             ],
-            methods=list({result._kind: result for result in results}.values()),
+            methods={result._kind: view_of(result) for result in results},
             settings={name: text for name, value in about["settings"].items() if (text := _setting(value))},
             seeds=_seeds(results),
         )
 
 
 def _caveats(results: Iterable[Result]) -> list[str]:
-    return list(dict.fromkeys(str(caveat) for result in results for caveat in result._caveats()))
+    return list(dict.fromkeys(str(caveat) for result in results for caveat in view_of(result).caveats()))
 
 
 def _chapter(outcome: Outcome, pictures: dict[str, Picture], names: Names) -> dict[str, Any]:
@@ -81,10 +83,10 @@ def _chapter(outcome: Outcome, pictures: dict[str, Picture], names: Names) -> di
         view = {"outcome": outcome.name} if outcome.name else {}
         return {
             "kind": result._kind,
-            "title": result._title,
-            "findings": result._findings(names),
+            "title": view_of(result).title,
+            "findings": view_of(result).findings(names),
             "figure": pictures.get(result._kind),
-            "tables": result._tables(names),
+            "tables": view_of(result).tables(names),
             "view": layers and urlencode(view | {"layer": f"{result._kind}.{layers[0].column}"}),
         }
 
@@ -103,7 +105,7 @@ def _coverage(outcome: Outcome, ratios: list[float], areas: int) -> tuple[int, i
     """How many areas have a value in the layer that the map opens on, how many no data, and how many are withheld."""
     if not (leading := leading_layer(outcome.results.values())):
         return None
-    table = leading[0]._mapped()
+    table = view_of(leading[0]).mapped()
     members = classify(table, leading[1], ratios).members
     shown, hidden = int((members > NO_DATA).sum()), int((members == WITHHELD).sum())
     return shown, areas - shown - hidden, int(withheld_rows(table).sum())
@@ -118,7 +120,7 @@ def _accounts(outcome: Outcome) -> list[tuple[str, list[tuple[str, ...]]]]:
             style = ",.0f" if step in (GIVEN, ANALYSED) else "+,.0f"
             rows.append((step_name(step), *(wording.number(amount, style if amount else ".0f") for amount in amounts)))
         if rows:
-            owners.setdefault(tuple(rows), []).append(str(result._title))
+            owners.setdefault(tuple(rows), []).append(str(view_of(result).title))
     return [(say("; ", "、").join(titles), list(rows)) for rows, titles in owners.items()]
 
 
@@ -131,5 +133,7 @@ def _setting(value: Any) -> str:
 
 
 def _seeds(results: list[Result]) -> list[tuple[str, Any, Any]]:
-    used = [(str(result._title), result.summary.get("seed"), result.summary.get("replicates")) for result in results]
+    used = [
+        (str(view_of(result).title), result.summary.get("seed"), result.summary.get("replicates")) for result in results
+    ]
     return [row for row in dict.fromkeys(used) if row[1] is not None]

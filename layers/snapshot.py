@@ -16,7 +16,7 @@ import pandas as pd
 import shapely
 
 from riskatlas.estimators.registry import ESTIMATORS
-from riskatlas.estimators.result import KINDS, Result
+from riskatlas.estimators.result import Result
 from riskatlas.layers.store import FORMAT_VERSION, quoted
 from riskatlas.tables.errors import InputError
 
@@ -33,8 +33,6 @@ _ABOUT_BY_DEFAULT: dict[str, Any] = {
     "tiles": None,
     "failed": {},
 }
-# Two threads that import one circle of modules can each see the other's half done.
-IMPORTING = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -48,9 +46,8 @@ class Entry:
     parts: dict[str, list[str]]
 
     def result_class(self) -> type[Result]:
-        with IMPORTING:
-            ESTIMATORS[self.kind].load()
-        return KINDS[self.kind]
+        estimator = ESTIMATORS[self.kind]
+        return getattr(estimator.load(), estimator.result)
 
 
 def read_only_uri(path: PurePath) -> str:

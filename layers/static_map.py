@@ -11,11 +11,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
-from riskatlas.estimators.figures import NotebookFigure
-from riskatlas.estimators.result import MapLayer, Result
+from riskatlas.estimators.result import Result
 from riskatlas.layers.colours import BLANKS, Classes, classify, fade
 from riskatlas.layers.margins import INK, Block, Legend
 from riskatlas.layers.paper import Paper
+from riskatlas.layers.views.figures import NotebookFigure
+from riskatlas.layers.views.view import MapLayer, view_of
 
 # In inches. The width is that of a journal's two columns.
 _WIDTH, _EDGE, _LEGEND_WIDTH, _SCALE_HEIGHT = 7.0, 0.15, 1.6, 0.35
@@ -38,7 +39,7 @@ def static_map(
     The title is by default the layer's label. `notice` is what no reader may miss, and stands under it in red.
     """
     paper = shapes if isinstance(shapes, Paper) else Paper(shapes)
-    classes = classify(result._mapped().set_index("region").reindex(paper.keys), layer, ratios)
+    classes = classify(view_of(result).mapped().set_index("region").reindex(paper.keys), layer, ratios)
     across = _WIDTH - 2 * _EDGE
     header = Block(across)
     header.add(str(layer.label) if title is None else title, 11, fontweight="bold")
@@ -111,7 +112,7 @@ def _dot_area(paper: Paper) -> float:
 
 
 def _overlay(panel: Axes, paper: Paper, classes: Classes, result: Result) -> None:
-    for outline in result._outlines():
+    for outline in view_of(result).outlines():
         # A thick border, whose inner lines the areas then cover again, leaves a line around them all.
         inside = paper.keys.isin(outline.keys)
         if paper.are_points:
@@ -120,7 +121,7 @@ def _overlay(panel: Axes, paper: Paper, classes: Classes, result: Result) -> Non
         else:
             panel.add_artist(PathPatch(paper.path(inside), color=INK, linewidth=1.4, joinstyle="round", zorder=1))
         _fill(panel, paper, classes, inside)
-    markers = result._markers()
+    markers = view_of(result).markers()
     if markers:
         circles = [ring for site in markers for ring in paper.rings(site.longitude, site.latitude, site.rings_km)]
         panel.add_collection(LineCollection(circles, colors=INK, linewidths=0.5, linestyles="dashed"), autolim=False)

@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
-from riskatlas.estimators.language import speaking
 from riskatlas.estimators.result import Result, plain
 from riskatlas.geo.regions import Regions
 from riskatlas.layers.files.failures import Incomplete
 from riskatlas.layers.outcome import Outcome, layers_of
 from riskatlas.layers.styles import write_styles
+from riskatlas.layers.views.language import speaking
+from riskatlas.layers.views.view import view_of
 
 FORMAT_VERSION = 2
 FILE_NAME = "atlas.gpkg"
@@ -80,7 +81,7 @@ def verify_store(path: Path, regions: int) -> None:
 
 def _write_layer(database: sqlite3.Connection, name: str, result: Result) -> dict[str, str]:
     lists = {part: _write_table(database, f"{name}_{part}", frame) for part, frame in result._parts().items()}
-    table = result._by_region()
+    table = view_of(result).by_region()
     if "region" in table:
         source = f"{name}_table"
         if table is not result.table:

@@ -8,9 +8,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.language import say
-from riskatlas.estimators.result import MapLayer, Result
+from riskatlas.estimators.result import Result
 from riskatlas.layers.colours import BLANKS, NO_DATA, WITHHELD, Blank, Classes, classify, fade, shared_breaks
+from riskatlas.layers.views.language import say
+from riskatlas.layers.views.view import MapLayer, view_of
 
 # A legend's entry, the QGIS expression that chooses its regions, and their colour or pattern.
 Rule = tuple[str, str, str | Blank]
@@ -29,9 +30,10 @@ def write_styles(database: sqlite3.Connection, shapes: gpd.GeoDataFrame, results
     ratios, are_points = shared_breaks(results.values()), "Point" in shapes.geom_type.iloc[0]
     styles: list[tuple] = []
     for name, result in results.items():
-        if layers := result._layers():
+        if layers := view_of(result).layers():
             stored, mapped = (
-                table.set_index("region").reindex(shapes["region"]) for table in (result._by_region(), result._mapped())
+                table.set_index("region").reindex(shapes["region"])
+                for table in (view_of(result).by_region(), view_of(result).mapped())
             )
             layers = sorted(layers, key=lambda layer: (mapped[layer.column].isna().all(), -layer.prominence))
             for layer in layers:

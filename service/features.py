@@ -8,8 +8,10 @@ import orjson
 from fastapi import Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from riskatlas.estimators.language import speaking
+from riskatlas.estimators.registry import view_class
 from riskatlas.layers.atlas import require_name
+from riskatlas.layers.views.language import speaking
+from riskatlas.layers.views.view import view_of
 from riskatlas.service import filters
 from riskatlas.service.editions import Edition
 from riskatlas.service.replies import GEOJSON, JSON, SCHEMA, link, reply
@@ -65,9 +67,9 @@ def collection(request: Request, layer: Layer) -> Response:
 
 def _about(request: Request, edition: Edition, layer: str) -> dict[str, Any]:
     about, entry = edition.atlas._about, edition.atlas._store.entries[layer]
-    kind, here = entry.result_class(), address(request, "collections", layer)
+    view, here = view_class(entry.kind), address(request, "collections", layer)
     with speaking(about["language"]):
-        title, method = str(kind._title), str(kind._method)
+        title, method = str(view.title), str(view.method)
     return {
         "id": layer,
         "title": f"{about['outcomes'][entry.outcome]}: {title}" if entry.outcome else title,
@@ -117,7 +119,7 @@ def queryables(request: Request, layer: Layer) -> Response:
 
 def _described(edition: Edition, layer: str, types: dict[str, str]) -> dict[str, dict[str, str]]:
     result = edition.atlas._results[layer]
-    terms = {name: result._term("table", name) for name in types}
+    terms = {name: view_of(result).term("table", name) for name in types}
     return {
         name: {"title": name, "type": types[name]} | ({"description": term.meaning} if term else {})
         for name, term in terms.items()

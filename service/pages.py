@@ -8,8 +8,8 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
+from riskatlas.estimators.registry import IMPORTING
 from riskatlas.layers.query_inputs import NotFound
-from riskatlas.layers.snapshot import IMPORTING
 from riskatlas.layers.store import FILE_NAME
 from riskatlas.service.editions import Edition, stamp_of
 from riskatlas.service.replies import HTML, JSON, OPENAPI, link, reply

@@ -7,7 +7,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
+from riskatlas.estimators.inputs.account import Account
 from riskatlas.layers import publish
+from riskatlas.layers.views.account import STEPS
 from support import run, unavailable
 
 settings.register_profile(
@@ -19,6 +21,18 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session", autouse=True)
 def _cache_of_its_own(tmp_path_factory):
     os.environ["RISKATLAS_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _every_step_has_a_name():
+    """Whichever test makes an account, the pages must be able to name its steps."""
+    frame = Account.frame
+
+    def checked(account):
+        assert [step for step, *_ in account.balances if step not in STEPS] == [], "add to layers/views/account.py"
+        return frame(account)
+
+    Account.frame = checked
 
 
 @pytest.fixture

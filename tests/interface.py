@@ -10,7 +10,7 @@ import typer
 import riskatlas as ra
 from riskatlas._cli import app
 from riskatlas._study.request import Request, Study
-from riskatlas.estimators.result import KINDS
+from riskatlas.estimators.registry import ESTIMATORS
 from riskatlas.layers.atlas import Atlas
 
 RELEASED = Path(__file__).parent / "released"
@@ -27,8 +27,7 @@ def calls():
     for name in ra.__all__:
         public = getattr(ra, name)
         found[name] = [] if inspect.isclass(public) else _parameters(public)
-    # Other tests define results of their own.
-    shipped = {name: kind for name, kind in sorted(KINDS.items()) if kind.__module__.startswith("riskatlas.")}
+    shipped = {name: getattr(ra, own.result) for name, own in sorted(ESTIMATORS.items()) if own.result}
     for owner, kind in {"Regions": ra.Regions, "Atlas": Atlas, **shipped}.items():
         fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
         for name in sorted({*dir(kind), *fields}):

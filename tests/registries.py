@@ -5,7 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.language import LANGUAGES, speaking
+from riskatlas.layers.views.language import LANGUAGES, speaking
+from riskatlas.layers.views.view import view_of
 
 YEARS = np.arange(2008, 2020)
 
@@ -33,11 +34,11 @@ def everything_said(result):
     texts = []
     for language in LANGUAGES:
         with speaking(language):
-            texts += [*result._findings({}), *result._caveats(), str(result._method)]
-            texts += [table.to_string() for table in result._tables({}).values()]
-            texts += [f"{layer.label} {layer.explanation}" for layer in result._layers()]
-            texts += [series.label for series in result._series()]
-    assert all(layer.column in result._mapped() for layer in result._layers())
+            texts += [*view_of(result).findings({}), *view_of(result).caveats(), str(view_of(result).method)]
+            texts += [table.to_string() for table in view_of(result).tables({}).values()]
+            texts += [f"{layer.label} {layer.explanation}" for layer in view_of(result).layers()]
+            texts += [series.label for series in view_of(result).series()]
+    assert all(layer.column in view_of(result).mapped() for layer in view_of(result).layers())
     texts += [text.get_text() for panel in result.plot().axes for text in (panel.title, panel._left_title)]
     return " ".join(texts)
 
@@ -45,10 +46,12 @@ def everything_said(result):
 def withheld(result, roles):
     """The result with every figure of these roles blank."""
     frames = {
-        part: frame.assign(**{name: np.nan for name in frame if result._term(part, name).role in roles})
+        part: frame.assign(**{name: np.nan for name in frame if view_of(result).term(part, name).role in roles})
         for part, frame in result._parts().items()
     }
-    summary = {key: None if result._term("summary", key).role in roles else v for key, v in result.summary.items()}
+    summary = {
+        key: None if view_of(result).term("summary", key).role in roles else v for key, v in result.summary.items()
+    }
     return type(result)(summary=summary, **frames)
 
 

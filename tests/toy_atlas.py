@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 import riskatlas as ra
-from riskatlas.estimators.figures import panels
-from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Result, Series
+from riskatlas.estimators.registry import VIEWS
+from riskatlas.estimators.result import Result
 from riskatlas.layers.outcome import Outcome, layers_of
+from riskatlas.layers.views.figures import panels
+from riskatlas.layers.views.language import Words, say
+from riskatlas.layers.views.view import MapLayer, Series, View
 from support import counts_for, grid
 
 AWKWARD = "O'Neil `x` A{{7*7}}B {% x %} & </script><!--<img src=x onerror=alert(1)> $a^$ é 高"
@@ -17,17 +19,20 @@ AWKWARD = "O'Neil `x` A{{7*7}}B {% x %} & </script><!--<img src=x onerror=alert(
 
 class Drift(Result):
     _kind = "drift"
-    _question = "time"
-    _title = Words("Drift", "年変化")
-    _caption = Words("Each area's change.", "地域ごとの変化。")
-    _method = Words("A line is fitted.", "直線を当てはめます。")
-    _references = ("A reference for drift.",)
 
-    def _layers(self):
+
+class DriftView(View):
+    question = "time"
+    title = Words("Drift", "年変化")
+    caption = Words("Each area's change.", "地域ごとの変化。")
+    method = Words("A line is fitted.", "直線を当てはめます。")
+    references = ("A reference for drift.",)
+
+    def layers(self):
         layer = MapLayer("change", say("Yearly change", "年変化率"), "How fast.", "change", True, unit="% a year")
         return [layer] if "region" in self.table else []
 
-    def _series(self):
+    def series(self):
         def course(years):
             table = self.table.merge(pd.DataFrame({"year": years}), how="cross")
             value = 50 + table["change"] * (table["year"] - 2000)
@@ -36,14 +41,17 @@ class Drift(Result):
         past, future = course(range(2000, 2011)), course([2012.5, 2017.5])
         return [Series("Fitted", "per 100,000", past), Series("Forecast", "per 100,000", future, projected=True)]
 
-    def _findings(self, names):
+    def findings(self, names):
         return [say("The rate drifts.", "率は変化しています。")]
 
-    def _draw(self, names):
+    def draw(self, names):
         figure, [panel] = panels(1)
         panel.plot(self.table["change"])
-        panel.set_title(str(self._title))
+        panel.set_title(str(self.title))
         return figure
+
+
+VIEWS["drift"] = (__name__, "DriftView")
 
 
 def drift(keys, p_value=0.5):

@@ -10,9 +10,9 @@ from typing import Any, get_args, get_type_hints
 
 from riskatlas._study.request import Request, Study
 from riskatlas.data.standards import STANDARDS
-from riskatlas.estimators.language import LANGUAGES
 from riskatlas.estimators.registry import ESTIMATORS
 from riskatlas.layers.map import checked_tiles
+from riskatlas.layers.views.language import LANGUAGES
 from riskatlas.tables.errors import InputError, blaming, listing, require_choice, require_seed, require_whole
 
 FORMAT_VERSION = 1

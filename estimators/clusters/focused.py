@@ -1,6 +1,7 @@
 """Tests for an excess around sources that were fixed beforehand (Tango, section 6.2)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
@@ -9,19 +10,29 @@ import pandas as pd
 from riskatlas.estimators import progress
 from riskatlas.estimators.clusters.bands import by_band
 from riskatlas.estimators.clusters.closeness import choose_scales
-from riskatlas.estimators.clusters.focused_result import METHODS, Focused
 from riskatlas.estimators.clusters.focused_statistics import Statistic, Stone, score_statistic, tango_statistic
 from riskatlas.estimators.clusters.null import Null, adjusted_p, monte_carlo_p, require_simulation
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.result import Result
 from riskatlas.geo.distances import Places
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.geo.sources import locate_sources
 from riskatlas.tables.errors import InputError, listing, require_choice
 from riskatlas.tables.notes import note
 
+METHODS = ("tango", "stone", "score")
+
 # Nearer than this, a source is at a region's centre.
 _AT_CENTRE_KM = 0.001
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Focused(Result):
+    sources: pd.DataFrame
+    bands: pd.DataFrame
+
+    _kind = "focused"
 
 
 def focused(

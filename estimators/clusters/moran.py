@@ -5,14 +5,22 @@ import pandas as pd
 from scipy import sparse
 
 from riskatlas.estimators import progress
-from riskatlas.estimators.clusters.moran_result import NO_PATTERN, PATTERNS, Moran
 from riskatlas.estimators.clusters.null import require_simulation
 from riskatlas.estimators.clusters.permutations import benjamini_hochberg, global_p, local_p
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.notes import note
+
+NO_PATTERN = "not significant"
+# The quadrants of the scatter plot, anticlockwise: the region first, then its neighbours.
+_QUADRANTS = ("high-high", "low-high", "low-low", "high-low")
+
+
+class Moran(Result):
+    _kind = "moran"
 
 
 def moran(
@@ -65,7 +73,7 @@ def moran(
     q_value = np.full(len(index), np.nan)
     q_value[linked] = benjamini_hochberg(local_p_values[linked])
     quadrant = np.where(weights @ centred > 0, np.where(centred > 0, 0, 1), np.where(centred > 0, 3, 2))
-    pattern = np.where(q_value <= false_discovery_rate, np.array(list(PATTERNS))[quadrant], NO_PATTERN)
+    pattern = np.where(q_value <= false_discovery_rate, np.array(_QUADRANTS)[quadrant], NO_PATTERN)
     columns = {"lag": weights @ centred + index.mean(), "statistic": local, "p_value": local_p_values}
     table = areas.table(
         index=index,

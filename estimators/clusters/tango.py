@@ -1,6 +1,7 @@
 """Tango's maximised excess events test, MEET (section 6.1)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,21 @@ from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.closeness_matrices import Matrices
 from riskatlas.estimators.clusters.null import Null, monte_carlo_p, require_simulation
 from riskatlas.estimators.clusters.tango_index import Moments, contributions
-from riskatlas.estimators.clusters.tango_result import Tango
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions, require_regions
 
 # The exact moments cost the cube of the number of regions. Past this many they are simulated.
 EXACT_MOMENTS_UP_TO = 3500
 _PILOT_REPLICATES = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tango(Result):
+    profile: pd.DataFrame
+
+    _kind = "tango"
 
 
 def tango(

@@ -1,5 +1,6 @@
 """The risk of developing, and of dying of, a cancer, by the life-table method with competing deaths."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,9 +10,9 @@ from scipy.special import ndtri
 from riskatlas.estimators.history.checks import number
 from riskatlas.estimators.history.decrements import Cohort
 from riskatlas.estimators.history.risk_inputs import ALL_DEATHS, DEATHS, DIAGNOSES, Events, read_events
-from riskatlas.estimators.history.risk_result import LifetimeRisk
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.limits import TAIL, gamma_limits
+from riskatlas.estimators.result import Result
 from riskatlas.tables import ages
 from riskatlas.tables.counts import column_names
 from riskatlas.tables.errors import InputError, blaming, listing, require_choice
@@ -25,6 +26,15 @@ if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
 
 _STEP = 1e-5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifetimeRisk(Result):
+    # The whole population's risks by sex, and how they build up with age.
+    overall: pd.DataFrame
+    curve: pd.DataFrame
+
+    _kind = "lifetime_risk"
 
 
 def lifetime_risk(

@@ -1,6 +1,7 @@
 """An adjusted death rate projected, set against a target, and changed by a change in exposure."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,13 +10,13 @@ from scipy.special import ndtr
 
 from riskatlas.estimators.history.checks import number
 from riskatlas.estimators.history.exposure import no_sites, rate_change
-from riskatlas.estimators.history.scenario_result import Scenario
 from riskatlas.estimators.history.surface import fit_surface
 from riskatlas.estimators.inputs.cells import Strata, nothing_to_estimate
 from riskatlas.estimators.inputs.expected import PER
 from riskatlas.estimators.inputs.panel import Panel
 from riskatlas.estimators.limits import Z
 from riskatlas.estimators.rates.standard import age_weights, read_standard
+from riskatlas.estimators.result import Result
 from riskatlas.estimators.time.axes import Ages
 from riskatlas.estimators.time.forecast.future import Future, read_future
 from riskatlas.estimators.time.last_look import RECENT_YEARS, doubts_of_counts, impossible_change
@@ -30,6 +31,16 @@ if TYPE_CHECKING:
 MOST_YEARS_AHEAD = 30
 # The report fits 40 years. A region's own trend is a straight line, so it comes from the recent years alone.
 _FITTED_YEARS, _LOCAL_YEARS = 40, 15
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario(Result):
+    # The whole population's rate by year; each region's from the last year on; each site's part in the change.
+    projection: pd.DataFrame
+    courses: pd.DataFrame
+    sites: pd.DataFrame
+
+    _kind = "scenario"
 
 
 def scenario(

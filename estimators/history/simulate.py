@@ -1,7 +1,7 @@
 """A microsimulation of a cancer's natural history, with screening and without."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,8 @@ from riskatlas.estimators.history.decrements import Cohort
 from riskatlas.estimators.history.lives import MOST_LESIONS, OUTCOMES, Tally, live
 from riskatlas.estimators.history.presets import PRESETS, Disease, parameter_table, read_disease, read_screening
 from riskatlas.estimators.history.risk_inputs import ALL_DEATHS, DEATHS, DIAGNOSES, read_events
-from riskatlas.estimators.history.simulate_result import DOUBTS, Simulation
 from riskatlas.estimators.limits import TAIL
+from riskatlas.estimators.result import Result
 from riskatlas.tables.errors import InputError, blaming, require_choice, require_seed, require_whole
 from riskatlas.tables.notes import collecting_notes, note
 
@@ -25,6 +25,25 @@ MOST_LIVES = 1_000_000_000
 _LESIONS_A_BATCH = 200_000
 # In Japan, the risk of all cancers together is two in three.
 _HIGHEST_RISK = 0.8
+_DOUBTS = {
+    "life_expectancy": (
+        "The deaths from all causes imply a life expectancy that no population has, so the simulated lives are not "
+        "plausible. Give all_cause_rate per 100,000, or population in person-years."
+    ),
+    "too_common": (
+        "Nearly everyone gets the cancer, which is not plausible. The cases and the population probably cover "
+        "different years, or the rates are in another unit. Give rate per 100,000, or population in person-years."
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Result):
+    parameters: pd.DataFrame
+    curve: pd.DataFrame
+    lesions: pd.DataFrame
+
+    _kind = "simulate"
 
 
 def simulate(
@@ -93,7 +112,7 @@ def simulate(
     summary = {"preset": preset, "sex": sex, "lives": lives, "seed": seed, "end_age": disease.end_age}
     summary |= {"target_risk": target, "mean_age": age, "target_mean_age": target_age}
     too_common = rates is not None and disease.lifetime_risk is None and target > _HIGHEST_RISK
-    summary["doubts"] = raised(DOUBTS, {"life_expectancy": doubtful, "too_common": too_common}, "rates")
+    summary["doubts"] = raised(_DOUBTS, {"life_expectancy": doubtful, "too_common": too_common}, "rates")
     return _result(tally, model, summary, table, lives - at_risk)
 
 

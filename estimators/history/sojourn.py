@@ -1,5 +1,7 @@
 """How long a cancer is detectable before it surfaces: the model of Day and Walter (1984)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -9,14 +11,38 @@ from riskatlas.estimators.history import day_walter
 from riskatlas.estimators.history.checks import number
 from riskatlas.estimators.history.day_walter import GROWTH, LEAST, LEVEL, MEAN, MOST, SENSITIVITY, SHAPE, Fit, Model
 from riskatlas.estimators.history.sojourn_inputs import read_cells
-from riskatlas.estimators.history.sojourn_result import DOUBTS, RISE, Sojourn
 from riskatlas.estimators.inputs.expected import PER
+from riskatlas.estimators.limits import ALPHA
+from riskatlas.estimators.result import Result
 from riskatlas.tables.errors import InputError, require_choice
 from riskatlas.tables.notes import note
+
+# The rise in deviance at the 95% limits.
+RISE = float(special.chdtri(1, ALPHA))
 
 _NAMES = {MEAN: "mean_sojourn", SHAPE: "shape", SENSITIVITY: "sensitivity", LEVEL: "onset_rate", GROWTH: "onset_growth"}
 _HIGHEST_RATE = 0.1
 _LONGEST_YEARS = 25
+_DOUBTS = {
+    "too_common": (
+        "More than a tenth of people get the cancer in a year or at one screen, which is not plausible. The population "
+        "is probably in thousands, or the cases are rates. Give counts of cases, and population as people or "
+        "person-years."
+    ),
+    "too_long": (
+        "The sojourn time is several decades, which is not plausible. The times are probably in months, or the tables "
+        "are not of the same cancer and population. Give interval, start and end in years, and check each table's "
+        "population."
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sojourn(Result):
+    profile: pd.DataFrame
+    fitted: pd.DataFrame
+
+    _kind = "sojourn"
 
 
 def sojourn(
@@ -124,7 +150,7 @@ def sojourn(
         "too_common": (totals["cases"] > _HIGHEST_RATE * totals["population"]).any(),
         "too_long": identified and mean > _LONGEST_YEARS,
     }
-    summary["doubts"] = raised(DOUBTS, failed, "sojourn")
+    summary["doubts"] = raised(_DOUBTS, failed, "sojourn")
     profile = profile.drop_duplicates("mean_sojourn", ignore_index=True)
     return Sojourn(table, summary, profile, cells.assign(fitted=expected), account=account.frame())
 

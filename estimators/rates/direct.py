@@ -11,14 +11,18 @@ from riskatlas.estimators.inputs.expected import PER
 from riskatlas.estimators.inputs.plausibility import impossible_rates
 from riskatlas.estimators.inputs.ranges import is_blank, middle
 from riskatlas.estimators.limits import gamma_limits, poisson_limits
-from riskatlas.estimators.rates.direct_result import Rates
 from riskatlas.estimators.rates.standard import DEFAULT_STANDARD, age_weights, read_standard
+from riskatlas.estimators.result import Result
 from riskatlas.tables import ages
 from riskatlas.tables.counts import add_up, column_names, present, regroup_ages, source_of
 from riskatlas.tables.errors import InputError, blaming, plural, require_whole
 from riskatlas.tables.notes import note
 from riskatlas.tables.periods import are_rolling
 from riskatlas.tables.withheld import CASES_MAX, RANGE, bounds, with_bounds
+
+
+class Rates(Result):
+    _kind = "rates"
 
 
 def rates(

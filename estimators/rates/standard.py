@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import pandas as pd
 
 from riskatlas.data.standards import STANDARDS
-from riskatlas.estimators.language import say
 from riskatlas.tables import ages
 from riskatlas.tables.counts import normalise, require_columns, require_distinct, source_of
 from riskatlas.tables.errors import InputError, blaming, listing, require_choice
@@ -14,21 +13,6 @@ from riskatlas.tables.notes import collecting_notes, note
 from riskatlas.tables.sums import without_totals
 
 DEFAULT_STANDARD = "japan2015"
-_JAPANESE = {
-    "japan1985": "昭和60年モデル人口",
-    "japan2015": "平成27年モデル人口",
-    "world": "世界標準人口",
-    "who": "WHO世界標準人口",
-    "europe2013": "2013年欧州標準人口",
-    "us2000": "2000年米国標準人口",
-}
-
-
-def standard_name(standard: str) -> str:
-    if standard == "pooled":
-        return say("the data's own population", "データ全体の人口構成")
-    english = "the given standard population" if standard == "own" else f"the {standard} standard population"
-    return say(english, _JAPANESE.get(standard, "指定された基準人口"))
 
 
 def read_standard(standard: str | pd.DataFrame) -> pd.Series:

@@ -1,6 +1,7 @@
 """BYM2 smoothing of counts (Tango, section 5.2, in the scaled form of Riebler et al. 2016)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from riskatlas.estimators.field.smoother import Tempered, graph_of
 from riskatlas.estimators.inputs import completeness
 from riskatlas.estimators.inputs.areas import Areas, by_area
 from riskatlas.estimators.inputs.cells import Strata
-from riskatlas.estimators.smoothing.bym_result import Bym
+from riskatlas.estimators.result import Result
 from riskatlas.estimators.smoothing.censored import likelihood_of
 from riskatlas.estimators.smoothing.covariates import INTERCEPT, design_matrix, weighted_regression
 from riskatlas.geo.regions import Regions, require_regions
@@ -24,6 +25,13 @@ from riskatlas.tables.notes import note
 
 METHODS = ("laplace", "mcmc")
 MOST_STORED_DRAWS = 400_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bym(Result):
+    coefficients: pd.DataFrame
+
+    _kind = "bym"
 
 
 def bym(

@@ -9,13 +9,25 @@ import pandas as pd
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.survival.age_standards import AgeStandard
 from riskatlas.estimators.survival.closing import closing_day
-from riskatlas.estimators.survival.glossary import STEPS
 from riskatlas.estimators.survival.settings import STANDARD_EXCLUSIONS, Settings
 from riskatlas.tables.dates import new_year, today
 from riskatlas.tables.errors import InputError, listing, plural
 from riskatlas.tables.follow_up import SLACK_DAYS
 from riskatlas.tables.notes import note
 from riskatlas.tables.patients import YEAR, Records
+
+# The account's step for each reason.
+_STEPS = {
+    "other_years": "diagnoses of other years left out",
+    "dco": "death certificate only left out",
+    "in_situ": "in situ left out",
+    "mucosal": "mucosal colorectal cancers left out",
+    "later_cancer": "second and later cancers left out",
+    "bad_record": "unusable records left out",
+    "zero_days": "no days of follow-up left out",
+    "other_ages": "ages outside the age standard left out",
+    "outside_period": "patients not followed in the period left out",
+}
 
 _FEWEST_FAULTS = 10
 _MOST_SHIFT = 0.05
@@ -73,7 +85,7 @@ class _Sieve:
         leaving = np.flatnonzero(rows & self.kept)
         self.counts[reason] = (self.counts.get(reason) or 0) + len(leaving)
         self.kept[leaving] = False
-        self.account = self.account.without(STEPS[reason], len(leaving), self._days[leaving].sum() / YEAR)
+        self.account = self.account.without(_STEPS[reason], len(leaving), self._days[leaving].sum() / YEAR)
 
     def follow(self, step: str, days: np.ndarray) -> None:
         """Those still in are now followed for `days`."""

@@ -1,22 +1,21 @@
 """Observed, relative and net survival of a registry's patients."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.doubts import raised
+from riskatlas.estimators.result import Result
 from riskatlas.estimators.survival import plausibility
 from riskatlas.estimators.survival import settings as options
 from riskatlas.estimators.survival.age_standards import age_standard_from
 from riskatlas.estimators.survival.background import background_of, beyond_the_table
 from riskatlas.estimators.survival.cohort import select
 from riskatlas.estimators.survival.curves import FEWEST_AT_RISK, estimate, followed_until
-from riskatlas.estimators.survival.glossary import COLUMNS
 from riskatlas.estimators.survival.groups import Groups, age_weights, categories, groups_of, standardised
-from riskatlas.estimators.survival.result import Survival
 from riskatlas.estimators.survival.settings import STANDARD_EXCLUSIONS, Settings
 from riskatlas.tables.counts import column_names
 from riskatlas.tables.errors import InputError, listing, require_choice
@@ -28,6 +27,24 @@ if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
 
 _CURVE_COLUMNS = ("at_risk", "observed", "expected", "relative", "lower", "upper")
+_OTHER_COLUMNS = ("time", "patients", "deaths", "observed_se", "observed_lower", "observed_upper", "se", "weight")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Survival(Result):
+    """`by_age`, `without_screening` and `coefficients` are empty where they do not apply."""
+
+    overall: pd.DataFrame
+    curves: pd.DataFrame
+    by_age: pd.DataFrame
+    without_screening: pd.DataFrame
+    exclusions: pd.DataFrame
+    coefficients: pd.DataFrame
+
+    _kind = "survival"
+
+    def _brief(self) -> str:
+        return ", ".join(f"{key}={self.summary[key]}" for key in ("method", "patients", "deaths", "excluded"))
 
 
 def survival(
@@ -170,7 +187,7 @@ def survival(
     estimates = [overall, by_age] if standard else [overall]
     failed = {"life_table": life.doubtful} | selection.failed
     failed |= plausibility.failed_checks(kept, background, settings.times[-1], estimates, table if is_mapped else None)
-    summary["doubts"] = raised(plausibility.KNOWN, failed, records.source)
+    summary["doubts"] = raised(plausibility.DOUBTS, failed, records.source)
     parts = (overall, curves, by_age, unscreened, selection.exclusions, coefficients)
     return Survival(table, summary, *parts, account=selection.account.frame())
 
@@ -183,7 +200,8 @@ def _require_groupable(by: list[str], is_standardised: bool) -> None:
     if taken := [
         name
         for name in by
-        if not isinstance(name, str) or name.casefold() in (*COLUMNS, "fid", "geom", "name", "withheld")
+        if not isinstance(name, str)
+        or name.casefold() in (*_CURVE_COLUMNS, *_OTHER_COLUMNS, "fid", "geom", "name", "withheld")
     ]:
         raise InputError(f"by= cannot take {listing(taken)}: the results have their own use for that name. Rename it.")
     if is_standardised and "age" in by:

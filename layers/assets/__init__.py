@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from riskatlas.estimators.language import say
+from riskatlas.layers.views.language import say
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w-]+\.js)";\n', re.MULTILINE)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from riskatlas.estimators.result import Result
+from riskatlas.layers.views.view import view_of
 
 OBSERVED = ("count", "derived")
 EVERYTHING = (*OBSERVED, "model")
@@ -16,7 +17,7 @@ WITHHELD = "withheld"
 def named(result: Result, part: str, roles: Collection[str]) -> list[str]:
     """The columns, or keys of the summary, with these roles. One that the glossary lacks is taken to be derived."""
     names = result.summary if part == "summary" else getattr(result, part)
-    return [name for name in names if getattr(result._term(part, name), "role", "derived") in roles]
+    return [name for name in names if getattr(view_of(result).term(part, name), "role", "derived") in roles]
 
 
 def is_small(counts: Any, below: int) -> Any:
@@ -48,7 +49,7 @@ def entries(result: Result) -> list[tuple[str, str]]:
 
 
 def role_of(result: Result, part: str, name: str) -> str | None:
-    return getattr(result._term(part, name), "role", None)
+    return getattr(view_of(result).term(part, name), "role", None)
 
 
 def without(result: Result, names: Collection[tuple[str, str]]) -> Result:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskatlas.estimators import wording
+from riskatlas.estimators.limits import ALPHA
 from riskatlas.estimators.result import Result
 from riskatlas.geo.distances import SAME_KM
 from riskatlas.layers.disclosure.blanking import (
@@ -25,7 +25,7 @@ def published_sums(result: Result) -> dict[Sum, list[str]]:
     """The rows of a result that add up regions' cases, with those regions."""
     table = result.table
     if result._kind == "scan" and not result.summary["time"]:
-        clusters = result._parts()["clusters"].query(f"p_value <= {wording.ALPHA}")
+        clusters = result._parts()["clusters"].query(f"p_value <= {ALPHA}")
         return {("scan", "clusters", row): keys for row, keys in clusters["regions"].items()}
     if result._kind == "focused":
         band = np.searchsorted(result._parts()["bands"]["to_km"].iloc[:-1], table["distance_km"] - SAME_KM)
@@ -59,7 +59,7 @@ def test(result: Result, release: Release) -> Result:
 
 def scan(result: Result, release: Release) -> Result:
     """Clusters that could be chance are not worth the cells that their sums would cost."""
-    clusters = result._parts()["clusters"].query(f"p_value <= {wording.ALPHA}")
+    clusters = result._parts()["clusters"].query(f"p_value <= {ALPHA}")
     table = result.table.copy()
     table.loc[~table["cluster"].isin(clusters["cluster"]), ["cluster", "ratio", "p_value"]] = np.nan
     result = test(with_part(with_part(result, "clusters", clusters), "table", table), release)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from riskatlas.estimators.glossary import COMMON
 from riskatlas.layers.atlas import Atlas
 from riskatlas.layers.exports.selection import Chosen
 from riskatlas.layers.store import to_json
+from riskatlas.layers.views.glossary import COMMON
+from riskatlas.layers.views.view import view_of
 
 _SUMMARY_COLUMNS = {
     "layer": "The layer that the figure or setting belongs to",
@@ -40,7 +41,7 @@ class Table:
 
 
 def layer(atlas: Atlas, chosen: Chosen) -> Table:
-    values = chosen.result._by_region()
+    values = view_of(chosen.result).by_region()
     # Whole numbers and flags stay so where some region has no row.
     nullable = {"i": "Int64", "u": "Int64", "b": "boolean"}
     values = values.astype(
@@ -67,7 +68,7 @@ def long_tables(atlas: Atlas, chosen: Chosen) -> list[Table]:
     """Every frame of the result that its layer does not already hold, under its name in the store."""
     result, tables = chosen.result, []
     for part, frame in result._parts().items():
-        if part == "table" and chosen.is_by_region and frame.equals(result._by_region()):
+        if part == "table" and chosen.is_by_region and frame.equals(view_of(result).by_region()):
             continue
         if "region" in frame and "name" not in frame:
             frame = frame.copy()
@@ -91,13 +92,13 @@ def summaries(chosen: Sequence[Chosen]) -> Table:
 
 
 def _meaning(chosen: Chosen, part: str, name: str) -> str | None:
-    term = chosen.result._term(part, name)
+    term = view_of(chosen.result).term(part, name)
     return term.meaning if term else None
 
 
 def _entries(chosen: Chosen, part: str, frame: pd.DataFrame) -> list[dict]:
     shown: dict[str, dict] = {}
-    for mapped in reversed(chosen.result._layers() if part == "table" else []):
+    for mapped in reversed(view_of(chosen.result).layers() if part == "table" else []):
         unit = {"unit": str(mapped.unit) or None}
         shown |= dict.fromkeys(("lower", "upper") if mapped.limits else (), unit)
         shown[mapped.column] = unit | {"label": str(mapped.label)}

@@ -10,8 +10,6 @@ import matplotlib
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from riskatlas.estimators.language import say
-from riskatlas.estimators.result import MapLayer
 from riskatlas.layers.atlas import Atlas
 from riskatlas.layers.choice import offered_layers
 from riskatlas.layers.colours import shared_breaks
@@ -20,6 +18,8 @@ from riskatlas.layers.exports.selection import Chosen, distinct, notices
 from riskatlas.layers.exports.verify import verify_picture
 from riskatlas.layers.paper import Paper
 from riskatlas.layers.static_map import static_map
+from riskatlas.layers.views.language import say
+from riskatlas.layers.views.view import MapLayer
 from riskatlas.tables.errors import InputError, listing
 from riskatlas.tables.notes import note
 

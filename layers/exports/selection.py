@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from riskatlas.estimators.language import say
 from riskatlas.estimators.result import Result
 from riskatlas.layers.atlas import Atlas
 from riskatlas.layers.phrases import SIMULATED, withheld_because
+from riskatlas.layers.views.language import say
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.errors import InputError, listing
 
 
@@ -20,7 +21,7 @@ class Chosen:
 
     @property
     def is_by_region(self) -> bool:
-        return "region" in self.result._by_region()
+        return "region" in view_of(self.result).by_region()
 
 
 def choose(atlas: Atlas, layers: Sequence[str], outcomes: Sequence[str]) -> list[Chosen]:
@@ -49,7 +50,7 @@ def choose(atlas: Atlas, layers: Sequence[str], outcomes: Sequence[str]) -> list
 
 def notices(atlas: Atlas, chosen: Sequence[Chosen]) -> list[str]:
     """What no reader may miss."""
-    caveats = dict.fromkeys(caveat for one in chosen for caveat in one.result._caveats())
+    caveats = dict.fromkeys(caveat for one in chosen for caveat in view_of(one.result).caveats())
     return [*([str(SIMULATED)] if atlas._about["simulated"] else []), *caveats]
 
 

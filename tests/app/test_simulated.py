@@ -12,6 +12,7 @@ from riskatlas._simulated.files import write_registry
 from riskatlas._simulated.truth import NOTHING, Truth, places, relative_risks
 from riskatlas._study.demo import demo_regions
 from riskatlas.layers.disclosure.rules import unruled
+from riskatlas.layers.views.view import view_of
 from support import assert_share, run
 
 LAYERS = [
@@ -105,7 +106,7 @@ def test_every_page_says_that_it_is_simulated_and_no_record_is_stored(out, visit
     for name, result in ra.open_atlas(out)._results.items():
         for part, frame in result._parts().items():
             assert not any("date" in column for column in frame)
-            assert [column for column in frame if result._term(part, column) is None] == [], (name, part)
+            assert [column for column in frame if view_of(result).term(part, column) is None] == [], (name, part)
 
 
 @pytest.mark.xdist_group("simulated")
@@ -121,7 +122,9 @@ def test_a_copy_of_its_study_builds_in_japanese_with_no_small_count_in_any_layer
     for result in atlas._results.values():
         assert unruled(result) == []
         for part, frame in result._parts().items():
-            counts = frame[[column for column in frame if result._term(part, column).role == "count"]].astype(float)
+            counts = frame[[column for column in frame if view_of(result).term(part, column).role == "count"]].astype(
+                float
+            )
             assert not ((counts > 0) & (counts < 10)).any(axis=None)
             assert "region" not in frame or counts[frame.region.isin(withheld)].isna().all(axis=None)
     # The fit knows the year and age of every tenth case only.

@@ -10,7 +10,8 @@ import pytest
 from cohorts import lattice, one_population
 
 import riskatlas as ra
-from riskatlas.estimators.language import speaking
+from riskatlas.layers.views.language import speaking
+from riskatlas.layers.views.view import view_of
 from support import grid
 
 TABLE = lattice(0, 3, range(2010, 2022))[0].query("region != '9'")
@@ -34,22 +35,29 @@ NAMES = ["apc", "transition", "forecast", "apc by region", "forecast by region",
 
 
 def words(result):
-    layers = [text for layer in result._layers() for text in (layer.label, layer.explanation)]
-    tables = [title + table.to_string() for title, table in result._tables({}).items()]
-    return [*map(str, (result._title, result._caption, result._method)), *result._findings({}), *layers, *tables]
+    layers = [text for layer in view_of(result).layers() for text in (layer.label, layer.explanation)]
+    tables = [title + table.to_string() for title, table in view_of(result).tables({}).items()]
+    return [
+        *map(str, (view_of(result).title, view_of(result).caption, view_of(result).method)),
+        *view_of(result).findings({}),
+        *layers,
+        *tables,
+    ]
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_is_fully_described(name):
     result = pickle.loads(pickle.dumps(result_of(name)))
     names = [(part, name) for part, frame in {**result._parts(), "summary": result.summary}.items() for name in frame]
-    assert [name for name in names if result._term(*name) is None] == []
+    assert [name for name in names if view_of(result).term(*name) is None] == []
     assert json.loads(json.dumps(result.summary, allow_nan=False)) == result.summary
-    assert set(result.table) <= set(result._by_region())
-    for layer in result._layers():
-        assert result._mapped()[layer.column].notna().tolist() == [True] * 8 + [False]
-        assert {column for column, _ in layer.details} <= set(result._mapped())
-    assert all(list(series.table) == ["region", "year", "value", "lower", "upper"] for series in result._series())
+    assert set(result.table) <= set(view_of(result).by_region())
+    for layer in view_of(result).layers():
+        assert view_of(result).mapped()[layer.column].notna().tolist() == [True] * 8 + [False]
+        assert {column for column, _ in layer.details} <= set(view_of(result).mapped())
+    assert all(
+        list(series.table) == ["region", "year", "value", "lower", "upper"] for series in view_of(result).series()
+    )
     with speaking("ja"):
         assert all(re.search("[ぁ-ヶ一-龠]", text) for text in words(result))
     assert result.plot().axes
@@ -60,7 +68,7 @@ def test_survives_blanks(name):
     result = result_of(name)
 
     def hidden(part, name):
-        return result._term(part, name).role != "open"
+        return view_of(result).term(part, name).role != "open"
 
     frames = {
         part: frame.assign(**{name: float("nan") for name in frame if hidden(part, name)})
@@ -69,7 +77,7 @@ def test_survives_blanks(name):
     blank = type(result)(summary={k: None if hidden("summary", k) else v for k, v in result.summary.items()}, **frames)
     assert not re.search(r"\b(nan|NaN|None)\b", " ".join(words(blank)))
     assert blank.plot()._repr_png_().startswith(b"\x89PNG")
-    assert len(blank._series()) == len(result._series())
+    assert len(view_of(blank).series()) == len(view_of(result).series())
 
 
 @pytest.mark.parametrize("kind", ["apc", "forecast"])

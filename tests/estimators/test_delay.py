@@ -10,6 +10,7 @@ from registries import YEARS, assert_shows_with_blanks, come_in, triangle
 from scipy.optimize import curve_fit
 
 import riskatlas as ra
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.notes import Note
 from support import grid, reference, shared
 
@@ -150,7 +151,7 @@ def by_area():
 
 def test_by_region_beats_separate_fits_and_one_common_fit(by_area):
     _, _, counts, truth, result = by_area
-    newest = result._by_region()
+    newest = view_of(result).by_region()
     known = np.add.outer(np.arange(12), np.arange(1, 12)) < 12
     after, before = ((counts[:, :, ends] * known).sum(axis=1) for ends in (slice(1, 12), slice(11)))
     separate, common = (before / after).prod(axis=1), result.summary["completeness"]
@@ -182,7 +183,7 @@ def test_ages_are_added_up():
 def test_shows_itself_with_blanks(by_area):
     for result in (by_area[-1], ra.delay(aichi(), method="geometric")):
         assert_shows_with_blanks(pickle.loads(pickle.dumps(result)))
-    assert by_area[-1]._series()[0].table.year.max() == 2019
+    assert view_of(by_area[-1]).series()[0].table.year.max() == 2019
 
 
 @pytest.mark.parametrize(

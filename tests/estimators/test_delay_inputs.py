@@ -6,6 +6,7 @@ import pytest
 from registries import assert_shows_with_blanks, come_in, everything_said, triangle
 
 import riskatlas as ra
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.notes import collecting_notes
 
 KEYS = list("abcdefgh")
@@ -170,8 +171,8 @@ def test_adjust_keeps_ranges_and_attributes():
 )
 def test_what_no_registry_could_have_is_no_finding(spoil, options, cause):
     full = registry(5000, regions=False)
-    assert not ra.delay(full)._caveats()
+    assert not view_of(ra.delay(full)).caveats()
     result = ra.delay(spoil(full), **options)
-    assert cause in result._caveats()[0]
-    assert "%" not in " ".join(result._findings({}))
+    assert cause in view_of(result).caveats()[0]
+    assert "%" not in " ".join(view_of(result).findings({}))
     assert "可能性があります" in everything_said(result)

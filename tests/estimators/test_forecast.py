@@ -14,6 +14,7 @@ from riskatlas.estimators.time.forecast.future import Future
 from riskatlas.estimators.time.forecast.methods import METHODS, Method
 from riskatlas.estimators.time.forecast.outlook import Outlook, surfaces
 from riskatlas.estimators.time.forecast.surface import project
+from riskatlas.layers.views.view import view_of
 from support import assert_share, grid, reference, shared
 
 LATER = one_population(years=[2020, 2025])[["year", "age", "population"]]
@@ -203,7 +204,7 @@ def test_a_region_without_counts_or_without_a_future_is_blank():
     counts, future = table.query("year < 2020 and region != '1'"), table.query("region != '2'")
     with pytest.warns(UserWarning, match="1 region with no forecast, and out of the totals: 2"):
         result = ra.forecast(counts, future, ra.read_regions(grid()), by_age=False)
-    assert result._by_region().cases.isna().tolist() == [True, True] + [False] * 7
+    assert view_of(result).by_region().cases.isna().tolist() == [True, True] + [False] * 7
     assert (len(result.table), set(result.table.age)) == (18, {"all"})
     assert result.table.groupby("year").cases.sum().tolist() == pytest.approx(result.totals.cases.tolist())
 

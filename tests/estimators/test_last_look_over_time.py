@@ -6,6 +6,7 @@ from registries import assert_shows_with_blanks
 import riskatlas as ra
 from riskatlas.estimators.time.axes import Periods
 from riskatlas.estimators.time.leaps import leaps, silences
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.notes import collecting_notes
 
 YEARS = np.arange(1996, 2016)
@@ -37,12 +38,12 @@ def scaled(counts, rows, column, factor):
 @pytest.mark.parametrize("name", ["trend", "apc", "transition", "forecast", "backtest", "scenario"])
 def test_a_partial_last_year_gives_no_finding(name, notes):
     counts = registry("A").drop(columns="region")
-    assert not run(name, counts)._doubts()
+    assert not view_of(run(name, counts)).doubts()
     found = run(name, scaled(counts, "year == 2015", "cases", 0.5))
     assert found.summary["leaps"] == ["2015"]
-    [finding] = found._findings({})
+    [finding] = view_of(found).findings({})
     assert "no finding is reported" in finding
-    assert "2015" in " ".join(found._caveats())
+    assert "2015" in " ".join(view_of(found).caveats())
     assert any("falls from 2014 to 2015" in note and "part of a period" in note for note in notes)
     assert_shows_with_blanks(found)
 
@@ -77,8 +78,8 @@ def test_a_regions_run_of_zeros_is_as_if_it_were_blank(name, years, notes):
 def test_a_region_that_leaps_is_kept_out_of_the_findings():
     found = ra.trend(scaled(registry("ABCDEFGH"), "region == 'C' and year < 1999", "cases", 0.2))
     assert found.summary["leaping_regions"] == ["C"]
-    assert "worst in C" not in " ".join(found._findings({}))
-    assert "In C the rate leaps" in " ".join(found._caveats())
+    assert "worst in C" not in " ".join(view_of(found).findings({}))
+    assert "In C the rate leaps" in " ".join(view_of(found).caveats())
     assert_shows_with_blanks(found)
 
 
@@ -94,7 +95,7 @@ def test_a_segment_without_cases_has_no_change(notes):
 def test_a_change_or_a_rate_that_cannot_be():
     steep = ra.trend(pd.DataFrame({"year": YEARS[:6], "cases": 10 * 3 ** np.arange(6), "population": 1e6}))
     assert steep.summary["annual_change"] == pytest.approx(200)
-    assert "doubles or halves" in steep._findings({})[0]
+    assert "doubles or halves" in view_of(steep).findings({})[0]
     assert_shows_with_blanks(steep)
 
 

@@ -10,6 +10,7 @@ import riskatlas as ra
 from riskatlas._study.selection import selected
 from riskatlas.estimators.clusters.scan.periods import cylinder_spans
 from riskatlas.estimators.time.axes import Periods
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.counts import normalise
 from riskatlas.tables.notes import collecting_notes
 from support import assert_share, grid
@@ -68,7 +69,7 @@ def test_financial_years_give_the_numbers_of_calendar_years(name):
     assert_same_numbers(found, run(name, counts, future))
     assert_shows_with_blanks(found)
     if name not in ("transition", "backtest"):
-        assert "/1" in found._findings({})[0] or "/2" in found._findings({})[0]
+        assert "/1" in view_of(found).findings({})[0] or "/2" in view_of(found).findings({})[0]
         assert "年度" in everything_said(found)
 
 
@@ -114,7 +115,7 @@ def test_the_annual_change_is_per_year_and_free_of_the_seasons(frequency, period
     for table in (counts, counts[["year"]].assign(rate=counts["cases"] / counts["population"])):
         found = ra.trend(table, max_joins=0)
         assert found.summary["annual_change"] == pytest.approx(3, abs=0.1)
-        assert not found._doubts()
+        assert not view_of(found).doubts()
     assert_shows_with_blanks(found)
 
 
@@ -128,7 +129,7 @@ def test_a_join_among_months_is_the_bend_and_not_a_winter():
 
 
 def test_a_short_series_says_that_it_is_not_adjusted_for_the_seasons(notes):
-    assert "not adjusted for the seasons" in " ".join(ra.trend(seasonal("M", 18))._caveats())
+    assert "not adjusted for the seasons" in " ".join(view_of(ra.trend(seasonal("M", 18))).caveats())
     assert any("less than two years" in note for note in notes)
 
 
@@ -174,7 +175,7 @@ def test_the_scan_finds_an_outbreak_in_any_periods(periods, first, last, years):
     top = found.clusters.iloc[0]
     assert [top.regions, top.cases, top.first_period, top.last_period] == [["5"], 60, first, last]
     assert [top.first_year, top.last_year] == years
-    assert f"from {first} to {last}" in found._findings({})[0]
+    assert f"from {first} to {last}" in view_of(found).findings({})[0]
 
 
 def test_the_length_of_a_cylinder():

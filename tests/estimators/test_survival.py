@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from patients import YEAR, by_hand, life_table, simulate, true_net_survival, usual_hazard
 
 import riskatlas as ra
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.notes import collecting_notes
 from support import reference, shared
 
@@ -263,7 +264,7 @@ def test_the_standards_exclusions():
     pd.testing.assert_frame_equal(result.table, ra.survival(plain, LIFE).table)
     pd.testing.assert_frame_equal(result.without_screening, ra.survival(plain.loc[:79], LIFE).table)
     assert ra.survival(patients, LIFE, exclude=["dco"]).summary["patients"] == 95
-    shown = result._tables({})["Who was left out"].set_index("Records")
+    shown = view_of(result).tables({})["Who was left out"].set_index("Records")
     assert shown.loc["Left out: in situ"].tolist() == ["5", "5.0%"]
 
 

@@ -8,9 +8,10 @@ from patients import life_table, simulate, true_net_survival
 from scipy import optimize, sparse
 
 import riskatlas as ra
-from riskatlas.estimators.language import speaking
 from riskatlas.estimators.survival.excess import Exposure, fit_excess
 from riskatlas.estimators.survival.likelihood import ExcessLikelihood
+from riskatlas.layers.views.language import speaking
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.notes import collecting_notes
 from support import assert_share, classic, grid
 
@@ -69,16 +70,16 @@ def test_limits_cover_where_regions_vary():
 
 def test_the_table_and_the_layers(study, regions):
     patients, result = study
-    areas = result._by_region().set_index("region")
+    areas = view_of(result).by_region().set_index("region")
     assert areas.index.tolist() == list(regions.keys) and len(result.table) == 36 * 3
     assert set(areas.index[areas.exceedance > 0.975]) == {"1", "2", "7", "8"}
     assert areas.loc["36"].drop("time").isna().all()
     assert areas.relative["1"] == pytest.approx(true_net_survival(5, 2.0), abs=0.06)
-    assert result._mapped().lower.equals(result._by_region().ratio_lower)
-    assert "clearly worse than the whole map's in 4 of 35 areas" in result._findings({})[1]
+    assert view_of(result).mapped().lower.equals(view_of(result).by_region().ratio_lower)
+    assert "clearly worse than the whole map's in 4 of 35 areas" in view_of(result).findings({})[1]
     whole = ra.survival(patients.drop(columns="region"), LIFE, age_standard="internal")
     pd.testing.assert_frame_equal(result.overall, whole.table)
-    assert whole._layers() == []
+    assert view_of(whole).layers() == []
 
 
 def test_the_order_of_rows_does_not_matter(study):
@@ -95,9 +96,9 @@ def test_case_mix_is_not_mistaken_for_place():
     late = random.random(12_000) < np.where(home == 0, 0.8, 0.2)
     age = np.where(home == 1, random.uniform(75, 88, 12_000), random.uniform(45, 88, 12_000))
     patients = simulate(12_000, 1, np.where(late, 3, 1), age=age).assign(region=home, stage=np.where(late, 4, 1))
-    assert ra.survival(patients, LIFE)._by_region().excess_hazard_ratio[0] > 1.4
+    assert view_of(ra.survival(patients, LIFE)).by_region().excess_hazard_ratio[0] > 1.4
     result = ra.survival(patients.assign(size=random.integers(1, 30, 12_000)), LIFE, covariates=["stage", "size"])
-    assert result._by_region().excess_hazard_ratio.between(0.93, 1.07).all()
+    assert view_of(result).by_region().excess_hazard_ratio.between(0.93, 1.07).all()
     terms = result.coefficients.set_index("term")
     for term, truth in {"stage: 4 against 1": 3, "size, per unit": 1, "sex: female": 1}.items():
         assert terms.ratio_lower[term] < truth < terms.ratio_upper[term]
@@ -107,7 +108,7 @@ def test_case_mix_is_not_mistaken_for_place():
 def test_designs_carry_into_the_model(options):
     result = ra.survival(living_in(np.ones(4), 20_000, 4), LIFE, **options)
     truth = true_net_survival(5) / true_net_survival(options.get("conditional_on", 0))
-    assert result._by_region().relative.to_numpy() == pytest.approx(truth, abs=0.02)
+    assert view_of(result).by_region().relative.to_numpy() == pytest.approx(truth, abs=0.02)
 
 
 def test_the_fit_is_the_peak_of_the_likelihood():
@@ -145,7 +146,7 @@ def test_what_cannot_be_mapped_is_said(regions):
     for words in ("no regions= were given", "3 patients with no region", "too few excess deaths"):
         assert words in " ".join(notes)
     assert result.table.excess_hazard_ratio.isna().all() and result.overall.patients[0] == 400
-    assert "do not allow" in result._findings({})[1] and len(result.plot().axes) == 1
+    assert "do not allow" in view_of(result).findings({})[1] and len(result.plot().axes) == 1
     with pytest.raises(ra.InputError, match="no region of the map has these keys: 77"):
         ra.survival(patients.fillna({"region": 77}), LIFE, regions=regions)
 
@@ -154,7 +155,7 @@ def blanked(result):
     """Every figure that disclosure control may withhold."""
 
     def hidden(part, names):
-        return [name for name in names if result._term(part, name).role in ("count", "derived")]
+        return [name for name in names if view_of(result).term(part, name).role in ("count", "derived")]
 
     parts = {
         name: frame.assign(**dict.fromkeys(hidden(name, frame), np.nan)) for name, frame in result._parts().items()
@@ -169,8 +170,10 @@ def test_every_hook_works_in_both_languages_and_with_blanks(study, language, wit
     for result in (mapped, grouped):
         result = blanked(result) if withheld else result
         with speaking(language):
-            text = " ".join([*result._findings({}), *(table.to_csv() for table in result._tables({}).values())])
+            text = " ".join(
+                [*view_of(result).findings({}), *(table.to_csv() for table in view_of(result).tables({}).values())]
+            )
             result.plot().savefig(io.StringIO(), format="svg")
-            assert all(layer.column in result._mapped() for layer in result._layers())
+            assert all(layer.column in view_of(result).mapped() for layer in view_of(result).layers())
         assert "nan" not in text.casefold() and "None" not in text
         assert ("生存率" in text) == (language == "ja")

@@ -9,7 +9,8 @@ from patients import YEAR, by_hand, life_table, simulate
 from scipy import stats
 
 import riskatlas as ra
-from riskatlas.estimators.language import speaking
+from riskatlas.layers.views.language import speaking
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.notes import collecting_notes
 from riskatlas.tables.text import is_japanese
 from support import grid, run, shared, write_study
@@ -156,10 +157,14 @@ def test_an_impossible_survival_is_no_finding(mistake):
     with collecting_notes() as notes:
         result = ra.survival(patients, **{"life_table": LIFE} | options)
     assert doubt in result.summary["doubts"]
-    assert result._findings({})[0].startswith("No finding") and "survival is" not in " ".join(result._findings({}))
-    assert all(caveat in " ".join(notes) for caveat in result._caveats())
+    assert view_of(result).findings({})[0].startswith("No finding") and "survival is" not in " ".join(
+        view_of(result).findings({})
+    )
+    assert all(caveat in " ".join(notes) for caveat in view_of(result).caveats())
     with speaking("ja"):
-        assert result._caveats() and all(map(is_japanese, result._caveats() + result._findings({})))
+        assert view_of(result).caveats() and all(
+            map(is_japanese, view_of(result).caveats() + view_of(result).findings({}))
+        )
 
 
 def test_the_advice_of_the_last_look_works():
@@ -177,10 +182,10 @@ def test_the_advice_of_the_last_look_works():
 def test_a_group_or_region_without_its_deaths_is_not_the_best():
     grouped = ra.survival(PARTLY_TRACED.assign(site=np.where(UNTRACED, "untraced", "traced")), LIFE, by="site")
     assert grouped.summary["doubts"] == ["missing_deaths"]
-    assert "for site traced" in grouped._findings({})[0] and "untraced" not in grouped._findings({})[0]
+    assert "for site traced" in view_of(grouped).findings({})[0] and "untraced" not in view_of(grouped).findings({})[0]
     mapped = ra.survival(PARTLY_TRACED.assign(region=np.arange(1500) % 3), LIFE)
     assert mapped.summary["doubts"] == ["missing_deaths_by_region"]
-    assert "clearly" not in " ".join(mapped._findings({}))
+    assert "clearly" not in " ".join(view_of(mapped).findings({}))
 
 
 def test_a_survival_a_little_over_the_life_tables_is_a_finding():

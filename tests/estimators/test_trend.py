@@ -10,6 +10,7 @@ from hypothesis.extra.numpy import arrays
 from registries import assert_shows_with_blanks
 
 import riskatlas as ra
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.notes import Note
 from support import assert_share, grid, reference, shared
 
@@ -130,7 +131,7 @@ def test_by_region_beats_separate_fits_and_one_common_fit(by_area):
     assert ours < 0.6 * min(others)
     assert (table.lower.le(truth) & table.upper.ge(truth)).mean() > 0.9
     assert (truth[table.exceedance > 0.975] > result.summary["annual_change"]).all() and table.exceedance.max() > 0.99
-    course = result._series()[0].table.merge(counts)
+    course = view_of(result).series()[0].table.merge(counts)
     assert course.truth.between(course.lower, course.upper).mean() > 0.9
 
 
@@ -157,7 +158,7 @@ def test_row_order_and_regions_without_data(by_area):
 def test_shows_itself_with_blanks(by_area):
     for result in (by_area[-1], ra.trend(bent())):
         assert_shows_with_blanks(result)
-    assert "bends in 2008; since 2008 the rate fell by 2.0% a year" in result._findings({})[0]
+    assert "bends in 2008; since 2008 the rate fell by 2.0% a year" in view_of(result).findings({})[0]
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from scipy import stats
 from serving import odd_regions, store, withholding
 
 import riskatlas as ra
-from riskatlas.estimators.result import Series
+from riskatlas.layers.views.view import Series, view_of
 from support import ROOT, UTM, counts_for, grid, neighbours_of, points
 
 # Squares of a degree by their south-west corners, across the antimeridian. One lies astride it.
@@ -177,11 +177,11 @@ def test_top(atlas):
 
 
 def test_top_answers_in_the_layers_units_whatever_the_map_shows(atlas, monkeypatch):
-    before, kind = atlas.top("smr", clear=True), type(atlas._results["smr"])
-    layer = replace(atlas._results["smr"]._layers()[0], average=100)
+    before, kind = atlas.top("smr", clear=True), type(view_of(atlas._results["smr"]))
+    layer = replace(view_of(atlas._results["smr"]).layers()[0], average=100)
     percent = {name: atlas.table("smr")[name] * 100 for name in ("smr", "lower", "upper")}
-    monkeypatch.setattr(kind, "_mapped", lambda self: self.table.assign(**percent))
-    monkeypatch.setattr(kind, "_layers", lambda self: [layer])
+    monkeypatch.setattr(kind, "mapped", lambda self: self.table.assign(**percent))
+    monkeypatch.setattr(kind, "layers", lambda self: [layer])
     assert atlas.top("smr", clear=True) == before | {"average": None}
 
 
@@ -249,7 +249,7 @@ def test_several_outcomes(regions, counts, tmp_path):
 def test_a_profile_has_the_regions_series_in_order(regions, tmp_path, monkeypatch):
     course = pd.DataFrame({"region": ["007", "9", "007"], "year": [2001, 2000, 2000], "value": [2, 5, np.nan]})
     series = Series("Rate", "per 100,000", course.assign(lower=0.5, upper=9.0))
-    monkeypatch.setattr("riskatlas.estimators.rates.smr.Smr._series", lambda self: [series], raising=False)
+    monkeypatch.setattr("riskatlas.layers.views.rates.smr.SmrView.series", lambda self: [series], raising=False)
     atlas = ra.open_atlas(store(tmp_path, regions))
     [found] = atlas.region("007")["series"]
     assert [(point["year"], point["value"]) for point in found["points"]] == [(2000, None), (2001, 2)]

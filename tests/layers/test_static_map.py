@@ -13,13 +13,14 @@ from riskatlas.layers.colours import classify, fade, shared_breaks
 from riskatlas.layers.margins import wrapped
 from riskatlas.layers.paper import Paper
 from riskatlas.layers.static_map import static_map
+from riskatlas.layers.views.view import view_of
 from support import counts_for, grid, points
 
 
 def drawn(shapes, result, **options):
     """The figure, and its pixels near a place on the paper."""
     paper = Paper(shapes)
-    figure = static_map(paper, result, result._layers()[0], shared_breaks([result]), **options)
+    figure = static_map(paper, result, view_of(result).layers()[0], shared_breaks([result]), **options)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())[::-1, :, :3]
@@ -40,7 +41,7 @@ def test_each_region_has_the_web_maps_colour_and_the_blanks_differ(shapes):
     table = result.table.assign(withheld=result.table.index == 0, smr=result.table.smr.mask(result.table.index == 0))
     result = dataclasses.replace(result, table=table.iloc[::-1])
     figure, paper, near = drawn(regions.frame, result)
-    classes = classify(table, result._layers()[0], shared_breaks([result]))
+    classes = classify(table, view_of(result).layers()[0], shared_breaks([result]))
     assert 0 < classes.faded.sum() < 14
     for row in range(1, 15):
         colour = classes.colours[classes.members[row]]

@@ -6,10 +6,11 @@ from xml.etree import ElementTree
 import pytest
 
 import riskatlas as ra
-from riskatlas.estimators.language import speaking
 from riskatlas.layers.colours import BLANKS, classify, fade, shared_breaks
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.store import write_store
+from riskatlas.layers.views.language import speaking
+from riskatlas.layers.views.view import view_of
 from support import counts_for, grid, unavailable
 
 
@@ -52,8 +53,8 @@ def test_every_region_gets_the_one_colour_that_the_map_gives_it(store):
             query = "SELECT styleName, styleQML FROM layer_styles WHERE f_table_name = ?"
             styles = dict(database.execute(query, (name,)))
             assert len(database.execute(f"{query} AND useAsDefault", (name,)).fetchall()) == 1
-            for layer in result._layers():
-                classes = classify(result._mapped().set_index("region").reindex(keys), layer, ratios)
+            for layer in view_of(result).layers():
+                classes = classify(view_of(result).mapped().set_index("region").reindex(keys), layer, ratios)
                 full = [BLANKS[member].paper if member < 0 else classes.colours[member] for member in classes.members]
                 wanted = [
                     [fade(colour) if faded else colour] for colour, faded in zip(full, classes.faded, strict=True)

@@ -1,18 +1,20 @@
 """`scan`: the Poisson scan statistic, in space or in space and time."""
 
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators import progress, wording
+from riskatlas.estimators import progress
 from riskatlas.estimators.clusters.null import Null, gumbel_p, monte_carlo_p, require_simulation
 from riskatlas.estimators.clusters.scan.periods import cylinder_spans, study_periods
-from riskatlas.estimators.clusters.scan.result import Scan
 from riskatlas.estimators.clusters.scan.windows import Search, Shape, Window, apart
 from riskatlas.estimators.inputs.areas import Areas, by_area
 from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.limits import ALPHA
+from riskatlas.estimators.result import Result
 from riskatlas.estimators.time.axes import Periods
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables.counts import column_names
@@ -31,6 +33,13 @@ _CLUSTER_TYPES = {
     **dict.fromkeys(("radius_km", "cases", "expected", "ratio", "llr", "p_value", "p_gumbel"), float),
 } | {"cases": int}
 _TIME_TYPES = {"first_year": int, "last_year": int, "first_period": "str", "last_period": "str"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan(Result):
+    clusters: pd.DataFrame
+
+    _kind = "scan"
 
 
 def scan(
@@ -110,7 +119,7 @@ def scan(
     number = np.zeros(len(rows), int)
     for window in apart(windows, search_again=secondary == "smerc"):
         p_value = float(monte_carlo_p(window.llr, maxima))
-        if len(clusters) >= _ALWAYS_LISTED and p_value > wording.ALPHA:
+        if len(clusters) >= _ALWAYS_LISTED and p_value > ALPHA:
             break
         number[window.members] = len(clusters) + 1
         found = {"cluster": len(clusters) + 1, **_describe(window, search, areas.keys, periods.labels)}
@@ -125,7 +134,7 @@ def scan(
     summary = {
         "llr": clusters[0]["llr"] if clusters else 0.0,
         "p_value": clusters[0]["p_value"] if clusters else 1.0,
-        "significant_clusters": (listed["p_value"] <= wording.ALPHA).sum(),
+        "significant_clusters": (listed["p_value"] <= ALPHA).sum(),
         "shape": shape,
         "direction": direction,
         "max_share": max_share,

@@ -1,28 +1,23 @@
 """Exponential tumour growth, in a fast and a slow class."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from riskatlas.estimators import doubts
-from riskatlas.estimators.glossary import Term
+from riskatlas.estimators.doubts import raised
 from riskatlas.estimators.history.checks import number
 from riskatlas.estimators.inputs.account import Account
-from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.limits import TAIL
-from riskatlas.estimators.result import MapLayer, Names, Result
+from riskatlas.estimators.result import Result
 from riskatlas.tables.amounts import amounts
 from riskatlas.tables.counts import require_columns, source_of
 from riskatlas.tables.errors import InputError, blaming, listing, plural
 from riskatlas.tables.headers import with_roles
 from riskatlas.tables.notes import note
 from riskatlas.tables.text import parse_cells
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _HEADERS = {
     **dict.fromkeys(("tumor", "tumourid", "tumorid", "id", "patient"), "tumour"),
@@ -33,20 +28,14 @@ _HEADERS = {
 _SHORTEST_DOUBLING_DAYS = 5
 _FEWEST_SHRINKING = 5
 _DOUBTS = {
-    "too_fast": doubts.Doubt(
-        Words(
-            "The tumours double within a few days, which is not plausible. The times are probably in months or years.",
-            "腫瘍が数日で2倍になっており、現実的ではありません。時間の単位が月または年である可能性があります。",
-        ),
-        "Give day in days.",
+    "too_fast": (
+        "The tumours double within a few days, which is not plausible. The times are probably in months or years. Give "
+        "day in days."
     ),
-    "shrinking": doubts.Doubt(
-        Words(
-            "Most tumours shrink, which is not plausible without treatment. The days probably count backwards, or "
-            "some measurements follow treatment.",
-            "大半の腫瘍が縮小しており、未治療では現実的ではありません。日数の向きが逆か、治療後の測定を含む可能性があります。",
-        ),
-        "Count day from onset or the first scan, and keep the measurements before treatment.",
+    "shrinking": (
+        "Most tumours shrink, which is not plausible without treatment. The days probably count backwards, or some "
+        "measurements follow treatment. Count day from onset or the first scan, and keep the measurements before "
+        "treatment."
     ),
 }
 
@@ -91,7 +80,7 @@ def tumour_growth(
         "too_fast": (table["doubling_days"] < _SHORTEST_DOUBLING_DAYS).any(),
         "shrinking": shrinking >= _FEWEST_SHRINKING and shrinking > 0.75 * len(lines),
     }
-    summary["doubts"] = doubts.raised(_DOUBTS, failed, source)
+    summary["doubts"] = raised(_DOUBTS, failed, source)
     return TumourGrowth(table, summary, account=account.frame())
 
 
@@ -160,59 +149,3 @@ def _curve(lines: pd.DataFrame, total: int) -> dict[str, Any]:
 @dataclass(frozen=True, eq=False, repr=False)
 class TumourGrowth(Result):
     _kind = "tumour_growth"
-    _question = "prevention"
-    _title = Words("Tumour growth", "腫瘍の成長")
-    _caption = Words(
-        "Each class's growth curve, shaded between the 95% limits of its rate.",
-        "群ごとの成長曲線。帯は成長率の95%信頼区間です。",
-    )
-    _method = Words(
-        "Each tumour is taken to grow exponentially, and is classed by whether it reaches a set size by a set day. "
-        "The split makes two classes even where there is only one, so their difference is not evidence of two kinds.",
-        "各腫瘍は指数関数的に成長すると仮定し、所定の日までに所定の大きさに達するかどうかで2群に分けています。"
-        "実際には1種類でも2群に分かれるため、群の差は2種類の腫瘍がある証拠にはなりません。",
-    )
-    _glossary = {  # noqa: RUF012
-        "growth": Term("open", "The class: fast or slow"),
-        "tumours": Term("count", "Tumours"),
-        "share": Term("derived", "The class's share of the tumours"),
-        "initial_size": Term("model", "The size at day 0, in mm²"),
-        "rate": Term("model", "The growth of log size in a day"),
-        "rate_lower": Term("model", "The rate's lower 95% limit"),
-        "rate_upper": Term("model", "The rate's upper 95% limit"),
-        "doubling_days": Term("model", "The days in which the area doubles; blank if it does not grow"),
-        "lower": Term("model", "The doubling time's lower 95% limit"),
-        "upper": Term("model", "Its upper 95% limit; blank where there may be no growth"),
-        "volume_doubling_days": Term("model", "The days in which the volume doubles"),
-        "fast_doubling_days": Term("model", "The days in which a fast tumour's area doubles"),
-        "slow_doubling_days": Term("model", "The days in which a slow tumour's area doubles"),
-        "account.cases": Term("count", "Tumours"),
-        "doubts": doubts.DOUBTS,
-        "split_size": Term("open", "The size, in mm², that a fast tumour reaches"),
-        "split_day": Term("open", "The day by which it does so"),
-        "last_day": Term("open", "The day of the last measurement"),
-    }
-
-    def _draw(self, names: Names) -> "Figure":
-        from riskatlas.estimators.history.liver.plots import growth_curves
-
-        return growth_curves(self.table, self.summary)
-
-    def _layers(self) -> list[MapLayer]:
-        return []
-
-    def _caveats(self) -> list[str]:
-        return doubts.caveats(_DOUBTS, self.summary)
-
-    def _findings(self, names: Names) -> list[str]:
-        if doubts.doubts_of(self.summary):
-            return [str(doubts.NO_FINDING)]
-        findings = [
-            say(
-                f"The {row.growth} tumours double in area in {row.doubling_days:,.0f} days.",
-                f"成長の{'速い' if row.growth == 'fast' else '遅い'}腫瘍は、"
-                f"{row.doubling_days:,.0f}日で面積が2倍になります。",
-            )
-            for row in self.table.dropna(subset="doubling_days").itertuples()
-        ]
-        return findings or [say("Neither class grows.", "どちらの群も増大していません。")]

@@ -3,28 +3,23 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from riskatlas.estimators import doubts
-from riskatlas.estimators.glossary import Term
+from riskatlas.estimators.doubts import raised
 from riskatlas.estimators.history.checks import coded, number
 from riskatlas.estimators.inputs.account import Account
-from riskatlas.estimators.language import Words, say
 from riskatlas.estimators.limits import TAIL
-from riskatlas.estimators.result import MapLayer, Names, Result
+from riskatlas.estimators.result import Result
 from riskatlas.tables import ages, vocabulary
 from riskatlas.tables.amounts import amounts
 from riskatlas.tables.counts import column_names, require_columns, source_of
 from riskatlas.tables.errors import InputError, blaming, listing, plural, require_choice
 from riskatlas.tables.headers import with_roles
 from riskatlas.tables.notes import note
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Each factor's levels, the reference first, with their spellings.
 FACTORS = {
@@ -42,20 +37,13 @@ _HEADERS = {
 }
 _CENTRAL_AGE = 65
 _DOUBTS = {
-    "reversed": doubts.Doubt(
-        Words(
-            "Patients with the most advanced disease clearly die least, which is not plausible. The codes for alive "
-            "and dead are probably swapped.",
-            "最も進行した患者の死亡が明らかに少なく、現実的ではありません。生存と死亡のコードが逆である可能性があります。",
-        ),
-        "Give status as 1 for dead and 0 for alive, and check stage and child_pugh.",
+    "reversed": (
+        "Patients with the most advanced disease clearly die least, which is not plausible. The codes for alive and "
+        "dead are probably swapped. Give status as 1 for dead and 0 for alive, and check stage and child_pugh."
     ),
-    "too_old": doubts.Doubt(
-        Words(
-            "Some patients are followed past any human age, which is not plausible. The times are probably in months.",
-            "人の寿命を超える年齢まで追跡された患者がおり、現実的ではありません。時間の単位が月である可能性があります。",
-        ),
-        "Give time in years.",
+    "too_old": (
+        "Some patients are followed past any human age, which is not plausible. The times are probably in months. Give "
+        "time in years."
     ),
 }
 
@@ -110,7 +98,7 @@ def liver_prognosis(
     p_value = special.chdtrc(free.sum(), max(2 * (fit.llf - null), 0))
     summary = {"method": method, "patients": len(rows), "deaths": deaths, "horizon": horizon, "p_value": p_value}
     worst = table[table["term"].isin(("stage", "child_pugh"))].groupby("term").tail(1)
-    summary["doubts"] = doubts.raised(_DOUBTS, {"reversed": _is_protective(worst), "too_old": too_old}, source)
+    summary["doubts"] = raised(_DOUBTS, {"reversed": _is_protective(worst), "too_old": too_old}, source)
     return LiverPrognosis(table, summary, baseline, account=account.frame())
 
 
@@ -241,36 +229,6 @@ class LiverPrognosis(Result):
     baseline: pd.DataFrame
 
     _kind = "liver_prognosis"
-    _question = "survival"
-    _title = Words("Prognosis of liver cancer", "肝がんの予後")
-    _caption = Words("Each factor's ratio, with its 95% limits.", "各要因の比と95%信頼区間。")
-    _method = Words(
-        "Death is modelled by Cox or logistic regression, each factor adjusted for the others. The ratios describe "
-        "prognosis, not the effect of changing a factor.",
-        "死亡をCox回帰またはロジスティック回帰で分析し、各要因を互いに調整しています。"
-        "比は予後との関連を表すもので、要因を変えたときの効果ではありません。",
-    )
-    _references = ("Cox DR. Regression models and life-tables. J R Stat Soc B 1972;34:187-220.",)
-    _glossary = {  # noqa: RUF012
-        "term": Term("open", "The covariate"),
-        "level": Term("open", "Its level, or unit"),
-        "reference": Term("open", "Whether the other levels are set against this one"),
-        "patients": Term("count", "Patients"),
-        "deaths": Term("count", "Deaths"),
-        "ratio": Term("model", "The hazard ratio (Cox) or odds ratio (logistic)"),
-        "lower": Term("model", "Its lower 95% limit"),
-        "upper": Term("model", "Its upper 95% limit"),
-        "estimate": Term("model", "The ratio's logarithm"),
-        "se": Term("model", "That logarithm's standard error"),
-        "p_value": Term("model", "Wald's test of a ratio of 1"),
-        "summary.p_value": Term("model", "The likelihood ratio test of all the covariates together"),
-        "account.cases": Term("count", "Patients"),
-        "account.population": Term("derived", "Their years of follow-up"),
-        "doubts": doubts.DOUBTS,
-        "horizon": Term("open", "The years within which deaths were counted"),
-        "time": Term("open", "Years since diagnosis"),
-        "risk": Term("derived", "The probability of death by then, at age 65 and the reference levels"),
-    }
 
     def predict(self, patients: pd.DataFrame, years: float | None = None) -> pd.Series:
         """Each patient's probability of death: for the Cox model, within `years` of diagnosis."""
@@ -289,45 +247,3 @@ class LiverPrognosis(Result):
         else:
             risk = special.expit(special.logit(self.baseline["risk"].iloc[0]) + predictor)
         return pd.Series(risk, rows.index, name="risk").mask(rows.isna().any(axis=1))
-
-    @property
-    def _measure(self) -> str:
-        return say("hazard ratio", "ハザード比") if self.summary["method"] == "cox" else say("odds ratio", "オッズ比")
-
-    def _labels(self) -> pd.Series:
-        terms = {
-            "sex": say("Sex", "性別"),
-            "age": say("Age", "年齢"),
-            "stage": say("Stage", "ステージ"),
-            "child_pugh": "Child-Pugh",
-            "cause": say("Cause", "成因"),
-        }
-        levels = {"male": "男性", "female": "女性", "per 10 years": "10歳あたり"}
-        return self.table["term"].map(terms) + ": " + self.table["level"].map(lambda x: say(x, levels.get(x, str(x))))
-
-    def _draw(self, names: Names) -> "Figure":
-        from riskatlas.estimators.history.liver.plots import forest
-
-        return forest(self.table, self._labels(), self._measure.capitalize())
-
-    def _layers(self) -> list[MapLayer]:
-        return []
-
-    def _caveats(self) -> list[str]:
-        return doubts.caveats(_DOUBTS, self.summary)
-
-    def _findings(self, names: Names) -> list[str]:
-        if doubts.doubts_of(self.summary):
-            return [str(doubts.NO_FINDING)]
-        if not self.summary["p_value"] < 2 * TAIL:
-            return [say("No factor is related to death beyond chance.", "死亡との関連が偶然を超える要因はありません。")]
-        place = self.table["p_value"].idxmin()
-        label, row = self._labels()[place], self.table.loc[place]
-        return [
-            say(
-                f"The clearest relation to death is that of {label}, with the {self._measure} {row['ratio']:.2f} "
-                f"(95% limits {row['lower']:.2f} to {row['upper']:.2f}).",
-                f"死亡との関連が最も明らかなのは「{label}」で、{self._measure}は{row['ratio']:.2f}"
-                f"（95%信頼区間 {row['lower']:.2f}～{row['upper']:.2f}）です。",
-            )
-        ]

@@ -1,5 +1,6 @@
 """Age-period-cohort models."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,9 +9,9 @@ import pandas as pd
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.inputs.panel import Panel, note_no_map
 from riskatlas.estimators.limits import Z
+from riskatlas.estimators.result import Result
 from riskatlas.estimators.time.cohort.lexis import Lexis, require_ages
 from riskatlas.estimators.time.cohort.models import DRIFTS, FULL, Models
-from riskatlas.estimators.time.cohort.result import Apc
 from riskatlas.estimators.time.last_look import doubts_of_counts, impossible_change
 from riskatlas.estimators.time.years import read_years
 from riskatlas.tables.errors import InputError, require_choice
@@ -20,6 +21,17 @@ if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
 
 _PURPOSE = "an age-period-cohort model"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Apc(Result):
+    # These are of all regions together.
+    models: pd.DataFrame
+    effects: pd.DataFrame
+    drifts: pd.DataFrame
+    fitted: pd.DataFrame
+
+    _kind = "apc"
 
 
 def apc(

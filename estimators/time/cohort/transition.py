@@ -6,24 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.glossary import Term
 from riskatlas.estimators.inputs.cells import Strata
-from riskatlas.estimators.language import Words, say
-from riskatlas.estimators.result import MapLayer, Names
-from riskatlas.estimators.time.cohort import references
+from riskatlas.estimators.result import Result
 from riskatlas.estimators.time.cohort.lexis import Lexis, require_ages
 from riskatlas.estimators.time.cohort.models import FULL, goodness
 from riskatlas.estimators.time.cohort.predecessors import PER, Transitions
-from riskatlas.estimators.time.cohort.result import GOODNESS, MODEL_NAMES, printed_models
-from riskatlas.estimators.time.doubted import OverTime
 from riskatlas.estimators.time.last_look import doubts_of_counts
 from riskatlas.estimators.time.years import read_years
 from riskatlas.tables.errors import listing
 from riskatlas.tables.notes import note
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from riskatlas.geo.regions import Regions
 
 _PURPOSE = "a transition model"
@@ -59,53 +52,8 @@ def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata
     return Transition(goodness(fits), summary, fitted)
 
 
-_GLOSSARY = {
-    **GOODNESS,
-    "best": Term("open", "The model with the lowest AIC"),
-    "cells": Term("open", "The number of cells that were fitted"),
-    **{
-        name: Term("derived", f"Cases fitted by the model {name}; exact in a cohort with one cell")
-        for name in (FULL, "transition_count", "transition_rate")
-    },
-}
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Transition(OverTime):
+class Transition(Result):
     fitted: pd.DataFrame
 
     _kind = "transition"
-    _question = "time"
-    _title = Words("Transition models", "遷移モデル")
-    _caption = Words(
-        "Each model's Pearson residuals. Red cells have more cases than fitted, and blue ones fewer.",
-        "各モデルのピアソン残差。赤は当てはめ値より件数が多いセル、青は少ないセルです。",
-    )
-    _method = Words(
-        "Poisson regression on age, period, and the same cohort's count or rate one period before, with a slope for "
-        "each cohort. The first period and the youngest ages serve only as predecessors.",
-        "年齢、時代、および同じコホートの1期前の件数または率（傾きはコホートごと）によるポアソン回帰です。最初の期間と"
-        "最も若い年齢階級は、説明変数としてのみ使います。",
-    )
-    _references = (references.TRANSITION,)
-    _glossary = _GLOSSARY
-
-    def _layers(self) -> list[MapLayer]:
-        return []
-
-    def _sound_findings(self, names: Names) -> list[str]:
-        best = MODEL_NAMES[self.summary["best"]]
-        return [
-            say(
-                f"Of the three models, “{best}” has the lowest AIC. A close fit does not make a good forecast.",
-                f"3つのモデルのうちAICが最も小さいのは「{best}」です。当てはまりが良くても、予測が当たるとは限りません。",
-            )
-        ]
-
-    def _tables(self, names: Names) -> dict[str, pd.DataFrame]:
-        return printed_models(self.table)
-
-    def _draw(self, names: Names) -> "Figure":
-        from riskatlas.estimators.time.cohort.plots import residuals
-
-        return residuals(self.fitted, {model: str(MODEL_NAMES[model]) for model in self.table["model"]})

@@ -1,11 +1,14 @@
 """Counts adjusted for the cases that have not been reported yet."""
 
+from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from riskatlas.estimators.result import Result
+from riskatlas.estimators.time.delay.adjust import adjusted_counts
 from riskatlas.estimators.time.delay.chain_ladder import ChainLadder
 from riskatlas.estimators.time.delay.cumulative import KINDS
 from riskatlas.estimators.time.delay.geometric import Geometric
@@ -14,7 +17,6 @@ from riskatlas.estimators.time.delay.pattern import Growth, Pattern
 from riskatlas.estimators.time.delay.pooled import Pooled
 from riskatlas.estimators.time.delay.prediction import NO_PRIOR, Final, course_prior, final_counts
 from riskatlas.estimators.time.delay.reports import Reports, read_reports
-from riskatlas.estimators.time.delay.result import Delay
 from riskatlas.tables.errors import InputError, listing, plural, require_choice, require_seed
 from riskatlas.tables.notes import note
 
@@ -22,6 +24,29 @@ if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
 
 METHODS = ("pooled", "geometric", "chain_ladder")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Delay(Result):
+    """`totals` is the whole area by period, and `development` the newest period's completeness at each delay.
+
+    `triangle` has the whole area's reports, and `convergence` one period's final count by the reports used.
+    """
+
+    totals: pd.DataFrame
+    development: pd.DataFrame
+    triangle: pd.DataFrame
+    convergence: pd.DataFrame
+
+    _kind = "delay"
+
+    def adjust(self, counts: pd.DataFrame) -> pd.DataFrame:
+        """`counts` with each row's `completeness` and its standard error, which the other estimators honour.
+
+        `cases` stay as they were reported. The counts need a `year`, or a span of years, and should be those of
+        the latest report. Years before the reports begin are taken to be complete.
+        """
+        return adjusted_counts(counts, self.table, self.totals, self.summary)
 
 
 def delay(
@@ -91,7 +116,7 @@ def delay(
     summary |= _summary(data, pattern, totals)
     if cause := implausible(totals, data.unit, np.bincount(data.latest["period"]), len(data.edges) - 1):
         summary["implausible"] = cause
-        note(f"{data.source}: the adjusted counts should not be used. {CAUSES[cause].english}")
+        note(f"{data.source}: the adjusted counts should not be used. {CAUSES[cause]}")
     development = _development(data, pattern)
     return Delay(table, summary, totals, development, triangle, convergence, account=data.account.frame())
 

@@ -3,27 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.language import Words
-
 CAUSES = {
-    "removals": Words(
+    "removals": (
         "The reports imply that over half of the cases will be removed again. Probably each row holds a report's new "
-        "cases, not its running total.",
-        "報告からは、症例の半数超が後で取り消されることになります。各行が累積数ではなく、その報告での追加数である"
-        "可能性があります。",
+        "cases, not its running total."
     ),
-    "unfinished": Words(
+    "unfinished": (
         "The reports imply that even the oldest period lacks most of its cases. Probably the rows of unchanged counts "
-        "are absent, or running totals were added up twice.",
-        "報告からは、最も古い期間でも症例の大半が未報告ということになります。変化のない件数の行が省かれているか、"
-        "累積数が二重に累積されている可能性があります。",
+        "are absent, or running totals were added up twice."
     ),
-    "jump": Words(
+    "jump": (
         "The newest year's final count would be over five times, or under a fifth of, that of the years before. "
-        "Probably its report covers another share of the year or of the area than earlier first reports did, or has "
-        "a wrong date.",
-        "最新年の最終的な件数が、それ以前の年の5倍超または5分の1未満になります。その報告の対象となる期間や地域が"
-        "過去の初回報告と異なるか、報告日が誤っている可能性があります。",
+        "Probably its report covers another share of the year or of the area than earlier first reports did, or has a "
+        "wrong date."
     ),
 }
 _JUMP = 5

@@ -1,6 +1,7 @@
 """Cases and rates in the years to come."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,12 +10,12 @@ import pandas as pd
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.inputs.panel import Panel, note_no_map
 from riskatlas.estimators.rates.standard import usual_standard
+from riskatlas.estimators.result import Result
 from riskatlas.estimators.time.forecast.frames import Frames
 from riskatlas.estimators.time.forecast.future import Future, latest_people, read_future
 from riskatlas.estimators.time.forecast.methods import DEFAULT, Method
 from riskatlas.estimators.time.forecast.outlook import Outlook, surfaces
 from riskatlas.estimators.time.forecast.regional import departures
-from riskatlas.estimators.time.forecast.result import Forecast
 from riskatlas.estimators.time.last_look import RECENT_YEARS, doubts_of_counts, impossible_change, impossible_rate
 from riskatlas.estimators.time.years import read_years
 from riskatlas.tables import ages
@@ -26,6 +27,19 @@ if TYPE_CHECKING:
 
 # Past this many rows, a table by region is not divided by age unless that is asked for.
 MOST_ROWS = 50_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Result):
+    # All regions together: by year, by year and age, and as observed.
+    totals: pd.DataFrame
+    by_age: pd.DataFrame
+    history: pd.DataFrame
+    # Each region's totals by year, and its smoothed past. Empty for one population.
+    regional: pd.DataFrame
+    smoothed: pd.DataFrame
+
+    _kind = "forecast"
 
 
 def forecast(

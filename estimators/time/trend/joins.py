@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, bdtrc
 
-from riskatlas.estimators.wording import ALPHA
+from riskatlas.estimators.limits import ALPHA
 
 # The observations between two joins, and before the first and after the last.
 BETWEEN = 2

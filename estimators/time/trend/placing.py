@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from riskatlas.estimators.limits import ALPHA
 from riskatlas.estimators.time.trend.course import Course
 from riskatlas.estimators.time.trend.joins import BETWEEN, Search, choose_joins, most_joins, placements
 from riskatlas.estimators.time.trend.lines import working_logs
 from riskatlas.estimators.time.trend.timing import periods_between_joins
-from riskatlas.estimators.wording import ALPHA
 from riskatlas.tables.errors import InputError, listing, require_whole
 from riskatlas.tables.notes import note
 from riskatlas.tables.period_choice import chosen_periods

@@ -1,6 +1,7 @@
 """The annual percent change, the years in which it changed, and each region's trend."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,12 +11,12 @@ from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.inputs.columns import with_usual_headers
 from riskatlas.estimators.inputs.panel import read_panel
 from riskatlas.estimators.limits import Z
+from riskatlas.estimators.result import Result
 from riskatlas.estimators.time.last_look import impossible_change, without_silences
 from riskatlas.estimators.time.trend.course import Course, Parts, course_of_counts
 from riskatlas.estimators.time.trend.given_rates import course_of_rates, with_cases_aside
 from riskatlas.estimators.time.trend.lines import BrokenLine, change, percent
 from riskatlas.estimators.time.trend.placing import place_joins
-from riskatlas.estimators.time.trend.result import Trend
 from riskatlas.tables import ages, vocabulary
 from riskatlas.tables.counts import present, source_of
 from riskatlas.tables.errors import InputError, blaming, listing, plural, require_seed, require_whole
@@ -26,6 +27,18 @@ if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
 
 _TESTS = {"fewer": int, "more": int, "p_value": float, "level": float, "replicates": int}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trend(Result):
+    """`segments`, `fitted` and `tests` are of the whole area. `courses` has each region's smoothed rate by year."""
+
+    segments: pd.DataFrame
+    fitted: pd.DataFrame
+    courses: pd.DataFrame
+    tests: pd.DataFrame
+
+    _kind = "trend"
 
 
 def trend(

@@ -7,7 +7,8 @@ from histories import liver_patients, screening_programme
 
 import riskatlas as ra
 from riskatlas.data.japan_rates import japan_2016
-from riskatlas.estimators.language import speaking
+from riskatlas.layers.views.language import speaking
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.notes import collecting_notes
 from riskatlas.tables.text import is_japanese
 
@@ -66,10 +67,12 @@ MISTAKES = {
 def test_an_impossible_figure_is_no_finding(doubt):
     with collecting_notes() as notes:
         result = MISTAKES[doubt]()
-    assert doubt in result.summary["doubts"] and result._findings({})[0].startswith("No finding")
-    assert all(caveat in " ".join(notes) for caveat in result._caveats())
+    assert doubt in result.summary["doubts"] and view_of(result).findings({})[0].startswith("No finding")
+    assert all(caveat in " ".join(notes) for caveat in view_of(result).caveats())
     with speaking("ja"):
-        assert result._caveats() and all(map(is_japanese, result._caveats() + result._findings({})))
+        assert view_of(result).caveats() and all(
+            map(is_japanese, view_of(result).caveats() + view_of(result).findings({}))
+        )
 
 
 @pytest.mark.parametrize("estimator", [lambda rates: ra.simulate(rates=rates), ra.lifetime_risk])

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import riskatlas as ra
-from riskatlas.estimators.language import LANGUAGES, speaking
+from riskatlas.layers.views.language import LANGUAGES, speaking
+from riskatlas.layers.views.view import view_of
 
 YEARS = np.arange(2005, 2015)
 DEATHS = histories.yearly(histories.death_rates(YEARS), YEARS, 1e5)
@@ -31,7 +32,7 @@ def withheld(result):
     """Every count and what follows from it, and all of the first region."""
 
     def secret(part, name):
-        return result._term(part, name).role in ("count", "derived")
+        return view_of(result).term(part, name).role in ("count", "derived")
 
     parts = {
         part: frame.assign(**{name: np.nan for name in frame if secret(part, name)})
@@ -49,11 +50,11 @@ def test_is_described_stored_and_shown(name):
     assert json.loads(json.dumps(result.summary, allow_nan=False)) == pickle.loads(pickle.dumps(result)).summary
     for language, shown in zip(LANGUAGES, (result, withheld(result)), strict=True):
         with speaking(language):
-            findings = shown._findings({})
-            text = " ".join([*findings, *(table.to_csv() for table in shown._tables({}).values())])
+            findings = view_of(shown).findings({})
+            text = " ".join([*findings, *(table.to_csv() for table in view_of(shown).tables({}).values())])
             assert not re.search(r"\b(nan|None)\b", text, re.ASCII)
             assert findings[0].isascii() == (language == "en")
             assert shown.plot().axes
-            assert bool(shown._layers()) == ("region" in shown.table)
-            for layer in shown._layers():
-                assert {layer.column, *dict(layer.details)} <= set(shown._mapped())
+            assert bool(view_of(shown).layers()) == ("region" in shown.table)
+            for layer in view_of(shown).layers():
+                assert {layer.column, *dict(layer.details)} <= set(view_of(shown).mapped())

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import riskatlas as ra
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.notes import Note
 from support import assert_share, by_region, grid, shared
 
@@ -76,7 +77,7 @@ def test_by_region_finds_the_high_area_and_leaves_the_empty_one_blank():
         truth = ra.lifetime_risk(registry(["1"], [ratio], 1e9).drop(columns="region"), life_table()).summary["risk"]
         assert table.loc[key, "risk"] == pytest.approx(truth, rel=0.06)
     assert table.loc["16"].isna().all()
-    assert "Town" in result._findings({"1": "Town"})[-1]
+    assert "Town" in view_of(result).findings({"1": "Town"})[-1]
     shuffled = ra.lifetime_risk(counts.sample(frac=1, random_state=0), life_table(), regions)
     pd.testing.assert_frame_equal(table, by_region(shuffled), check_exact=True)
 
@@ -97,7 +98,7 @@ def test_says_what_the_risk_is_of(tmp_path):
     for table, options in ((counts, {"cases_are": "deaths"}), (ra.read_table(tmp_path / "a.csv"), {})):
         result = ra.lifetime_risk(table, life_table(), **options)
         assert result.summary["risk_of"] == "dying"
-        assert "dying" in result._findings({})[0]
+        assert "dying" in view_of(result).findings({})[0]
 
 
 def test_both_sexes_are_a_mixture_at_birth():

@@ -7,6 +7,7 @@ from scipy.integrate import quad
 import riskatlas as ra
 from riskatlas.estimators.history.day_walter import Model
 from riskatlas.estimators.history.sojourn_inputs import read_cells
+from riskatlas.layers.views.view import view_of
 from riskatlas.tables.notes import Note
 from support import assert_share
 
@@ -52,7 +53,7 @@ def test_incidence_alone_says_that_it_cannot_tell():
         result = ra.sojourn(screening_programme("exponential", 0)[0])
     assert not result.summary["identified"]
     assert result.summary["mean_sojourn"] is None
-    assert "cannot separate" in result._findings({})[0]
+    assert "cannot separate" in view_of(result).findings({})[0]
     flat = result.profile.query("mean_sojourn < 10")
     assert flat["deviance"].max() < 3.84
     assert flat["onset_rate"].max() > 1.3 * flat["onset_rate"].min()

@@ -1,0 +1,1 @@
+"""For each result: its map layers, findings, glossary, tables and figure."""

@@ -1,0 +1,1 @@
+"""Views of clusters and the tests of clustering."""

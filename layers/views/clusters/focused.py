@@ -1,0 +1,180 @@
+"""The view of a test around sources."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from riskatlas.estimators.clusters.focused import Focused
+from riskatlas.estimators.limits import ALPHA
+from riskatlas.layers.views import wording
+from riskatlas.layers.views.glossary import Term
+from riskatlas.layers.views.language import Words, say
+from riskatlas.layers.views.of_areas import OfAreas
+from riskatlas.layers.views.view import MapLayer, Marker, Names
+from riskatlas.tables.errors import listing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_METHOD_NAMES = {
+    "tango": Words("Tango's focused test", "Tangoの焦点を定めた検定"),
+    "stone": Words("Stone's test", "Stoneの検定"),
+    "score": Words("the score test", "スコア検定"),
+}
+_MOST_NAMED = 5
+
+
+class FocusedView(OfAreas):
+    result: Focused
+
+    question = "sources"
+    title = Words("Risk around the sources", "発生源の周辺のリスク")
+    caption = Words(
+        "Observed over expected cases by distance from the nearest source, with 95% limits.",
+        "最寄りの発生源からの距離別にみた、観測数の期待数に対する比と95%区間。",
+    )
+    method = Words(
+        "A focused test asks whether the risk rises towards the sources, against simulated maps where it does not. "
+        "It holds only if the sources were chosen before the map was seen. An excess does not show that a source "
+        "caused it, since nearby areas may differ in other ways; and finding none does not show that a source is "
+        "safe, since a small excess may not be detectable. Distances are to the areas' centres, not to homes.",
+        "焦点を定めた検定は、疑われる発生源に近いほどリスクが高いかを、そのような傾向のない地図のシミュレーションと比べて"
+        "調べます。地図を見る前に発生源を選んだ場合にのみ有効です。周辺の地域はほかの点でも異なりうるため、超過があっても"
+        "発生源が原因であるとはいえません。また、小さな超過は検出できないことがあるため、超過がなくても安全であるとは"
+        "いえません。距離は住居ではなく、各地域の中心までのものです。",
+    )
+    references = (
+        "Tango T. A class of tests for detecting 'general' and 'focused' clustering of rare diseases. "
+        "Statistics in Medicine 1995; 14: 2323-2334.",
+        "Stone RA. Investigations of excess environmental risks around putative sources: statistical problems and "
+        "a proposed test. Statistics in Medicine 1988; 7: 649-660.",
+        "Lawson AB. On the analysis of mortality events associated with a prespecified fixed point. "
+        "Journal of the Royal Statistical Society A 1993; 156: 363-377.",
+    )
+    glossary: ClassVar = {
+        "distance_km": Term("open", "Km from the region's centre to the nearest source"),
+        "contribution": Term("derived", "The region's percentage of the weighted excess; negative for a deficit"),
+        "source": Term("open", "The source's name"),
+        "lon": Term("open", "The source's longitude, in WGS 84"),
+        "lat": Term("open", "The source's latitude, in WGS 84"),
+        "statistic": Term("derived", "The test's statistic: a z score, or for Stone's test a ratio"),
+        "p_value": Term("model", "The source's Monte Carlo p-value, adjusted for the number of sources"),
+        "p_unadjusted": Term("model", "The source's Monte Carlo p-value, were it the only one"),
+        "from_km": Term("open", "The band's inner distance from the nearest source, in km"),
+        "to_km": Term("open", "The band's outer distance, in km; blank for the last"),
+        "regions": Term("open", "The number of regions whose centres are in the band"),
+        "bands.cases": Term("count", "Observed cases in the band"),
+        "bands.expected": Term("open", "Cases expected in the band, scaled to the map's total"),
+        "ratio": Term("derived", "Observed over expected cases in the band"),
+        "lower": Term("derived", "The ratio's lower 95% limit"),
+        "upper": Term("derived", "The ratio's upper 95% limit"),
+        "scale_km": Term("model", "The scale, or for Stone's test the distance, with the largest statistic, in km"),
+        "summary.p_value": Term("model", "The Monte Carlo p-value of all the sources together"),
+    }
+
+    def draw(self, names: Names) -> "Figure":
+        from riskatlas.layers.views.clusters.plots import risk_by_distance
+
+        return risk_by_distance(self.result.bands, self._band_labels())
+
+    def _band_labels(self) -> list[str]:
+        edges = self.result.bands[["from_km", "to_km"]].to_numpy(float, na_value=np.nan)
+        return [
+            say(f"over {near:g}", f"{near:g}超") if np.isnan(far) else say(f"{near:g} to {far:g}", f"{near:g}～{far:g}")
+            for near, far in edges
+        ]
+
+    def layers(self) -> list[MapLayer]:
+        joint = wording.p_text(self.summary["p_value"])
+        return [
+            MapLayer(
+                "distance_km",
+                say("Distance from a source", "発生源からの距離"),
+                say(
+                    f"Km from each area's centre to the nearest source (joint test: {joint}).",
+                    f"各地域の中心から最寄りの発生源までの距離です（全体の検定：{joint}）。",
+                ),
+                "quantity",
+                details=(("contribution", say("Contribution (%)", "寄与（%）")), *wording.counts_in_tooltip()),
+                breaks=self._rings[:4],
+                unit="km",
+            )
+        ]
+
+    @property
+    def _rings(self) -> tuple[float, ...]:
+        return tuple(self.result.bands["to_km"].dropna())
+
+    def markers(self) -> list[Marker]:
+        group = say("Sources and distance rings", "発生源と距離の円")
+        return [
+            Marker(group, f"{site.source} ({wording.p_text(site.p_value)})", site.lon, site.lat, self._rings)
+            for site in self.result.sources.itertuples()
+        ]
+
+    def sound_findings(self, names: Names) -> list[str]:
+        count, method, joint = (
+            len(self.result.sources),
+            _METHOD_NAMES[self.summary["method"]],
+            wording.p_text(self.summary["p_value"]),
+        )
+        around = self.result.sources["source"].iloc[0]
+        if count > 1:
+            around = say(f"the {count} sources together", f"{count}か所の発生源")
+        if self.summary["p_value"] <= ALPHA:
+            sentence = say(
+                f"There are more cases near {around} than chance would explain ({method}, {joint}); "
+                "that does not show a cause.",
+                f"{around}の周辺では、偶然では説明しにくい超過がみられます（{method}、{joint}）。"
+                "ただし、原因を示すものではありません。",
+            )
+        else:
+            sentence = say(
+                f"There is no clear excess of cases near {around} ({method}, {joint}).",
+                f"{around}の周辺に、明らかな超過は認められません（{method}、{joint}）。",
+            )
+        return [sentence + (self._one_by_one() if count > 1 else "")]
+
+    def _one_by_one(self) -> str:
+        clear = self.result.sources.loc[self.result.sources["p_value"] <= ALPHA, "source"].tolist()
+        more = f"ほか{len(clear) - _MOST_NAMED}か所" if len(clear) > _MOST_NAMED else ""
+        verdict = (
+            say(
+                f"there is an excess near {listing(clear, _MOST_NAMED)}",
+                f"{'、'.join(clear[:_MOST_NAMED])}{more}の周辺に超過がみられます",
+            )
+            if clear
+            else say("none stands out", "際立つものはありません")
+        )
+        return say(
+            f" One by one, allowing for their number, {verdict}.", f"発生源の数を考慮して個別にみると、{verdict}。"
+        )
+
+    def tables(self, names: Names) -> dict[str, pd.DataFrame]:
+        bands, sites = self.result.bands, self.result.sources
+        by_distance = {
+            say("Distance (km)", "距離（km）"): self._band_labels(),
+            say("Areas", "地域数"): bands["regions"],
+            say("Cases", "観測数"): [wording.number(value, ",.0f") for value in bands["cases"]],
+            say("Expected", "期待数"): [wording.number(value, ",.1f") for value in bands["expected"]],
+            say("Ratio (95% limits)", "比（95%区間）"): [
+                say("withheld", "秘匿")
+                if band.regions and pd.isna(band.ratio)
+                else wording.with_limits(band.ratio, band.lower, band.upper)
+                for band in bands.itertuples()
+            ],
+        }
+        title = say(
+            "Cases by distance; expected cases are scaled to the map's total",
+            "距離別の観測数（期待数は全体の合計が観測数と一致するよう調整）",
+        )
+        tables = {title: pd.DataFrame(by_distance)}
+        if len(sites) > 1:
+            each = {
+                say("Source", "発生源"): sites["source"],
+                say("Statistic", "統計量"): [wording.number(value, ".2f") for value in sites["statistic"]],
+                say("Adjusted p-value", "調整済みp値"): [wording.number(value, ".3g") for value in sites["p_value"]],
+            }
+            tables[say("Each source", "発生源ごとの結果")] = pd.DataFrame(each)
+        return tables

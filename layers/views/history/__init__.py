@@ -1,0 +1,1 @@
+"""Views of natural history and prevention."""

@@ -1,0 +1,40 @@
+"""Figures of prognosis and growth."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, label_rows, panels, plain_log
+from riskatlas.layers.views.language import say
+
+
+def forest(table: pd.DataFrame, labels: Iterable[str], measure: str) -> Figure:
+    figure, [panel] = panels(1, height=1.2 + 0.25 * len(table))
+    rows = np.arange(len(table))
+    panel.axvline(1, color=NEUTRAL, linewidth=0.8, linestyle="--")
+    panel.hlines(rows, table["lower"], table["upper"], LOW)
+    panel.scatter(table["ratio"], rows, c=np.where(table["reference"], "white", LOW), edgecolors=LOW, zorder=3)
+    panel.set(xscale="log", xlabel=measure)
+    plain_log(panel.xaxis)
+    label_rows(panel, labels)
+    return figure
+
+
+def growth_curves(table: pd.DataFrame, summary: dict[str, Any]) -> Figure:
+    figure, [panel] = panels(1)
+    days = np.linspace(0, 1.05 * max(summary["last_day"], summary["split_day"]), 200)
+    top = 4 * max(summary["split_size"], table["initial_size"].max())
+    styles = {"fast": (HIGH, say("Fast", "速い群")), "slow": (LOW, say("Slow", "遅い群"))}
+    for row in table.dropna(subset="rate").itertuples():
+        colour, label = styles[row.growth]
+        rates = [row.rate, row.rate_lower, row.rate_upper]
+        size, lower, upper = row.initial_size * np.exp(np.minimum(np.outer(rates, days), 50))
+        panel.plot(days, size, color=colour, label=label)
+        panel.fill_between(days, lower, upper, color=colour, alpha=0.15, linewidth=0)
+    panel.plot(summary["split_day"], summary["split_size"], "+", color=NEUTRAL, label=say("The split", "群分けの基準"))
+    panel.set(xlabel=say("Day", "経過日数"), ylabel=say("Size (mm²)", "腫瘍サイズ（mm²）"), ylim=(0, top))
+    panel.legend(frameon=False)
+    return figure

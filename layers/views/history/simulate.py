@@ -1,0 +1,124 @@
+"""The view of simulated lives."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+from riskatlas.estimators.history.lives import MOST_LESIONS
+from riskatlas.estimators.history.simulate import Simulation
+from riskatlas.layers.views import doubts, wording
+from riskatlas.layers.views.glossary import Term
+from riskatlas.layers.views.language import Words, say
+from riskatlas.layers.views.view import MapLayer, Names, View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CAVEATS = {
+    "life_expectancy": Words(
+        "The deaths from all causes imply a life expectancy that no population has, so the simulated lives are "
+        "not plausible.",
+        "全死因の死亡率から求めた平均余命が現実にはありえない値のため、シミュレーションの結果は信頼できません。",
+    ),
+    "too_common": Words(
+        "Nearly everyone gets the cancer, which is not plausible. The cases and the population probably cover "
+        "different years, or the rates are in another unit.",
+        "ほぼ全員がこのがんに罹患しており、現実的ではありません。症例と人口の対象年が異なるか、率の単位が違う可能性があります。",
+    ),
+}
+
+_STAGES = {
+    "localised": Words("Localised", "限局"),
+    "regional": Words("Regional", "領域"),
+    "distant": Words("Distant", "遠隔"),
+}
+_SIMULATED = {
+    "cases": "Simulated people with a diagnosis before end_age",
+    **{stage: f"Those whose largest cancer was {stage} at diagnosis" for stage in _STAGES},
+    "screen_detected": "Those diagnosed at a screen",
+    "overdiagnosed": "Those who would have had no diagnosis without screening",
+    "prevented": "People who would have had a diagnosis, had a precursor not been removed",
+    "deaths": "Simulated deaths from the cancer before end_age",
+    "risk": "The simulated risk of a diagnosis",
+    "lower": "Its lower 95% limit, for simulation error alone",
+    "upper": "Its upper 95% limit, for simulation error alone",
+    "curve.risk": "The simulated risk of a diagnosis by this age, without screening",
+    "screened_risk": "The same, with screening",
+    "target": "The risk by this age, as the rates have it",
+    "target_risk": "The lifetime risk that the model was calibrated to",
+    "mean_age": "The model's mean age at diagnosis, without screening",
+    "target_mean_age": "The mean age at diagnosis that the rates imply",
+    **{
+        name + part: f"{what} by screening, in all the lives{limit}"
+        for name, what in (("deaths_avoided", "Deaths from the cancer avoided"), ("years_gained", "Years gained"))
+        for part, limit in (("", ""), ("_lower", ": lower 95% limit"), ("_upper", ": upper 95% limit"))
+    },
+    "people": "Simulated people with so many lesions",
+}
+
+
+class SimulationView(View):
+    result: Simulation
+
+    question = "prevention"
+    title = Words("Simulated lives", "マイクロシミュレーション")
+    caption = Words(
+        "Left: the risk of a diagnosis by age. Right: cases by stage, and deaths.",
+        "左は年齢別の累積罹患リスク、右は進行度別の罹患数と死亡数。",
+    )
+    method = Words(
+        "Lesions arise at random, at a rate calibrated to the lifetime risk; they grow, surface and compete with "
+        "other deaths. Growth, stage, cure and the test's sensitivity are assumptions unless they were given. The "
+        "limits show simulation error alone, so the results are not evidence that a programme works.",
+        "病変は生涯罹患リスクに合わせた率で確率的に発生し、成長して顕在化します。他の死因による死亡も考慮しています。"
+        "成長速度、進行度、治癒割合、検査の感度は、指定がなければ仮定した値です。区間はシミュレーション誤差のみを表し、"
+        "結果は検診の有効性の証拠にはなりません。",
+    )
+    references = ("坂本亘, 伊森晋平, 加茂憲一. 数理モデルによるがん自然史のシミュレーション (分担研究報告書).",)
+    glossary: ClassVar = {
+        **{name: Term("model", meaning) for name, meaning in _SIMULATED.items()},
+        "doubts": doubts.DOUBTS,
+        "arm": Term("open", "With screening, or without"),
+        "lives": Term("open", "The number of simulated lives"),
+        "preset": Term("open", "The preset"),
+        "end_age": Term("open", "The age at which every life's follow-up ends"),
+        "curve.age": Term("open", "The exact age"),
+        "parameter": Term("open", "The argument's name"),
+        "value": Term("open", "Its value"),
+        "source": Term("open", "report (printed there), assumed (by riskatlas) or given"),
+        "lesions": Term("open", f"Lesions before diagnosis or death, unscreened; {MOST_LESIONS} is that or more"),
+    }
+
+    def draw(self, names: Names) -> "Figure":
+        from riskatlas.layers.views.history.plots import simulated
+
+        labels = [say("No screening", "検診なし"), say("Screening", "検診あり")]
+        return simulated(self.result.curve, self.table, _STAGES, labels[: len(self.table)])
+
+    def layers(self) -> list[MapLayer]:
+        return []
+
+    def caveats(self) -> list[str]:
+        return doubts.caveats(_CAVEATS, self.summary)
+
+    def findings(self, names: Names) -> list[str]:
+        found = self.summary
+        if doubts.doubts_of(found):
+            return [str(doubts.NO_FINDING)]
+        lives, age, risk, target = f"{found['lives']:,}", found["end_age"], found["risk"], found["target_risk"]
+        findings = [
+            say(
+                f"Of {lives} simulated lives, {risk:.2%} have a diagnosis by age {age:g}; the target is {target:.2%}.",
+                f"{lives}人のシミュレーションでは、{age:g}歳までに{risk:.2%}が診断されます（目標は{target:.2%}）。",
+            )
+        ]
+        if "deaths_avoided" in found:
+            avoided, prevented, over = (
+                wording.number(found[key]) for key in ("deaths_avoided", "prevented", "overdiagnosed")
+            )
+            findings.append(
+                say(
+                    f"On the model's assumptions, screening avoids {avoided} deaths from the cancer, prevents "
+                    f"{prevented} cases and overdiagnoses {over}.",
+                    f"モデルの仮定のもとでは、検診によりがん死亡が{avoided}人、罹患が{prevented}人減り、{over}人が過剰診断されます。",
+                )
+            )
+        return findings

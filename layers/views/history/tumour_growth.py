@@ -1,0 +1,82 @@
+"""The view of tumours' growth."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+from riskatlas.layers.views import doubts
+from riskatlas.layers.views.glossary import Term
+from riskatlas.layers.views.language import Words, say
+from riskatlas.layers.views.view import MapLayer, Names, View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CAVEATS = {
+    "too_fast": Words(
+        "The tumours double within a few days, which is not plausible. The times are probably in months or years.",
+        "腫瘍が数日で2倍になっており、現実的ではありません。時間の単位が月または年である可能性があります。",
+    ),
+    "shrinking": Words(
+        "Most tumours shrink, which is not plausible without treatment. The days probably count backwards, or "
+        "some measurements follow treatment.",
+        "大半の腫瘍が縮小しており、未治療では現実的ではありません。日数の向きが逆か、治療後の測定を含む可能性があります。",
+    ),
+}
+
+
+class TumourGrowthView(View):
+    question = "prevention"
+    title = Words("Tumour growth", "腫瘍の成長")
+    caption = Words(
+        "Each class's growth curve, shaded between the 95% limits of its rate.",
+        "群ごとの成長曲線。帯は成長率の95%信頼区間です。",
+    )
+    method = Words(
+        "Each tumour is taken to grow exponentially, and is classed by whether it reaches a set size by a set day. "
+        "The split makes two classes even where there is only one, so their difference is not evidence of two kinds.",
+        "各腫瘍は指数関数的に成長すると仮定し、所定の日までに所定の大きさに達するかどうかで2群に分けています。"
+        "実際には1種類でも2群に分かれるため、群の差は2種類の腫瘍がある証拠にはなりません。",
+    )
+    glossary: ClassVar = {
+        "growth": Term("open", "The class: fast or slow"),
+        "tumours": Term("count", "Tumours"),
+        "share": Term("derived", "The class's share of the tumours"),
+        "initial_size": Term("model", "The size at day 0, in mm²"),
+        "rate": Term("model", "The growth of log size in a day"),
+        "rate_lower": Term("model", "The rate's lower 95% limit"),
+        "rate_upper": Term("model", "The rate's upper 95% limit"),
+        "doubling_days": Term("model", "The days in which the area doubles; blank if it does not grow"),
+        "lower": Term("model", "The doubling time's lower 95% limit"),
+        "upper": Term("model", "Its upper 95% limit; blank where there may be no growth"),
+        "volume_doubling_days": Term("model", "The days in which the volume doubles"),
+        "fast_doubling_days": Term("model", "The days in which a fast tumour's area doubles"),
+        "slow_doubling_days": Term("model", "The days in which a slow tumour's area doubles"),
+        "account.cases": Term("count", "Tumours"),
+        "doubts": doubts.DOUBTS,
+        "split_size": Term("open", "The size, in mm², that a fast tumour reaches"),
+        "split_day": Term("open", "The day by which it does so"),
+        "last_day": Term("open", "The day of the last measurement"),
+    }
+
+    def draw(self, names: Names) -> "Figure":
+        from riskatlas.layers.views.history.liver_plots import growth_curves
+
+        return growth_curves(self.table, self.summary)
+
+    def layers(self) -> list[MapLayer]:
+        return []
+
+    def caveats(self) -> list[str]:
+        return doubts.caveats(_CAVEATS, self.summary)
+
+    def findings(self, names: Names) -> list[str]:
+        if doubts.doubts_of(self.summary):
+            return [str(doubts.NO_FINDING)]
+        findings = [
+            say(
+                f"The {row.growth} tumours double in area in {row.doubling_days:,.0f} days.",
+                f"成長の{'速い' if row.growth == 'fast' else '遅い'}腫瘍は、"
+                f"{row.doubling_days:,.0f}日で面積が2倍になります。",
+            )
+            for row in self.table.dropna(subset="doubling_days").itertuples()
+        ]
+        return findings or [say("Neither class grows.", "どちらの群も増大していません。")]

@@ -1,0 +1,1 @@
+"""Views of rates and raw ratios."""

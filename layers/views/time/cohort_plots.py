@@ -1,0 +1,62 @@
+"""Figures of the cohort models."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from riskatlas.layers.views.figures import LOW, NEUTRAL, panels, plain_log
+from riskatlas.layers.views.language import say
+from riskatlas.tables import ages
+
+
+def effects(table: pd.DataFrame, reference: float) -> Figure:
+    figure, axes = panels(3, height=3.3)
+    labels = {
+        "age": (
+            say("Age", "年齢"),
+            say(f"Rate per 100,000\nif born in {reference:.0f}", f"率（人口10万対）\n{reference:.0f}年生まれの場合"),
+        ),
+        "cohort": (
+            say("Year of birth", "出生年"),
+            say(
+                f"Rate ratio to {reference:.0f},\nwith the drift", f"率比（{reference:.0f}年生まれ＝1）\nドリフトを含む"
+            ),
+        ),
+        "period": (
+            say("Year", "暦年"),
+            say("Rate ratio, constrained\nto have no trend", "率比\n傾きが0になるよう制約"),
+        ),
+    }
+    for panel, (effect, (along, title)) in zip(axes, labels.items(), strict=True):
+        rows = table[table["effect"] == effect]
+        value, lower, upper = rows[["value", "lower", "upper"]].to_numpy(float).T
+        panel.plot(rows["position"], value, ".-", color=LOW, markersize=4)
+        panel.fill_between(rows["position"], lower, upper, color=LOW, alpha=0.18, linewidth=0)
+        panel.set_xlabel(along)
+        panel.set_title(title, fontsize=10)
+        panel.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        if effect != "age":
+            panel.axhline(1, color=NEUTRAL, linewidth=0.8, linestyle="--")
+        if np.isfinite(value).any():
+            # The limits of a corner cohort would flatten everything else.
+            panel.set(yscale="log", ylim=(np.nanmin(value) / 1.25, np.nanmax(value) * 1.25))
+            plain_log(panel.yaxis)
+    return figure
+
+
+def residuals(fitted: pd.DataFrame, titles: dict[str, str]) -> Figure:
+    figure, axes = panels(len(titles), share_y=True)
+    youngest_first = list(ages.spans(fitted["age"].unique()))
+    for panel, (model, title) in zip(axes, titles.items(), strict=True):
+        residual = ((fitted["cases"] - fitted[model]) / fitted[model] ** 0.5).astype(float)
+        grid = fitted.assign(residual=residual).pivot(index="age", columns="year", values="residual")
+        grid = grid.reindex(youngest_first)
+        image = panel.imshow(grid, cmap="RdBu_r", vmin=-6, vmax=6, origin="lower", aspect="auto")
+        for axis, labels, most in ((panel.xaxis, grid.columns, 3), (panel.yaxis, grid.index, 10)):
+            places = range(0, len(labels), -(-len(labels) // most))
+            axis.set_ticks(places, [str(labels[place]) for place in places], fontsize=8)
+        panel.set_title(title, fontsize=10)
+    axes[0].set_ylabel(say("Age", "年齢"))
+    figure.colorbar(image, ax=axes, extend="both", label=say("Pearson residual", "ピアソン残差"))
+    return figure

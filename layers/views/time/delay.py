@@ -1,0 +1,211 @@
+"""The view of counts adjusted for late reports."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from riskatlas.estimators.limits import Z
+from riskatlas.estimators.time.delay.delay import Delay
+from riskatlas.layers.views import wording
+from riskatlas.layers.views.glossary import Term
+from riskatlas.layers.views.language import Words, say
+from riskatlas.layers.views.view import MapLayer, Names, Series, View
+from riskatlas.tables.periods import Period
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CAUSES = {
+    "removals": Words(
+        "The reports imply that over half of the cases will be removed again. Probably each row holds a report's new "
+        "cases, not its running total.",
+        "報告からは、症例の半数超が後で取り消されることになります。各行が累積数ではなく、その報告での追加数である"
+        "可能性があります。",
+    ),
+    "unfinished": Words(
+        "The reports imply that even the oldest period lacks most of its cases. Probably the rows of unchanged counts "
+        "are absent, or running totals were added up twice.",
+        "報告からは、最も古い期間でも症例の大半が未報告ということになります。変化のない件数の行が省かれているか、"
+        "累積数が二重に累積されている可能性があります。",
+    ),
+    "jump": Words(
+        "The newest year's final count would be over five times, or under a fifth of, that of the years before. "
+        "Probably its report covers another share of the year or of the area than earlier first reports did, or has "
+        "a wrong date.",
+        "最新年の最終的な件数が、それ以前の年の5倍超または5分の1未満になります。その報告の対象となる期間や地域が"
+        "過去の初回報告と異なるか、報告日が誤っている可能性があります。",
+    ),
+}
+
+# A period is called incomplete below this.
+_NEARLY_ALL = 0.99
+
+
+class DelayView(View):
+    result: Delay
+
+    question = "time"
+    title = Words("Late reports", "遅れ報告の補正")
+    caption = Words(
+        "Above: the counts with those still to come, and each report's count and addition. Below: the additions by "
+        "delay, the fit to one period, and how its estimated final count settles as reports come in.",
+        "上段は、報告数と補正後の数、各回の報告数、追加数です。下段は、遅れ別の追加数、ある期間への当てはめ、"
+        "報告を重ねるにつれて最終数の推定値が落ち着く様子です。",
+    )
+    method = Words(
+        "The growth of earlier periods' counts from report to report shows how much is still to come. The default "
+        "fits one smooth curve to all periods, with a tail that falls geometrically; the geometric model fits each "
+        "period alone; the chain ladder uses ratios of sums. Each area's departure from the whole is smoothed. The "
+        "limits are for the final count, and assume that reporting goes on much as before. Cases that are never "
+        "reported are not included.",
+        "過去の期間の件数が報告のたびにどれだけ増えたかをもとに、今後の追加数を推定します。既定の方法は全期間に"
+        "1本の滑らかな曲線を当てはめ、その先は等比的に減るとします。等比モデルは期間ごとに当てはめ、チェインラダー法は"
+        "合計の比を用います。各地域の全体からのずれは平滑化します。区間は最終的な件数の予測区間で、報告の仕方が"
+        "大きく変わらないことを前提とします。最後まで報告されない症例は含みません。",
+    )
+    references = (
+        "加茂憲一. 罹患数の遅れ報告補正に関する統計学的手法の検討. "
+        "厚生労働科学研究費補助金（がん対策推進総合研究事業）分担研究報告書.",
+    )
+    glossary: ClassVar = {
+        "year": Term("open", "The period of diagnosis; in the summary, the newest"),
+        "reported": Term("count", "Cases in the latest report"),
+        "adjusted": Term("derived", "The estimated final count"),
+        "lower": Term("derived", "The final count's lower 95% prediction limit"),
+        "upper": Term("derived", "The final count's upper 95% prediction limit"),
+        "completeness": Term("model", "The share of the final count that has been reported"),
+        "completeness_se": Term("model", "The standard error of the logarithm of the completeness"),
+        "completeness_shared_se": Term("model", "The part of that standard error that all regions share"),
+        "delay": Term("open", "The time from the period to the report, in periods"),
+        "factor": Term("model", "What the count is multiplied by up to the next delay; in the last row, ever after"),
+        "cases": Term("count", "Cases known at this report"),
+        "added": Term("count", "The change since the report before"),
+        "fitted": Term("derived", "The change that the model expects"),
+        "reports": Term("open", "The number of reports used"),
+        "ratio": Term("model", "The geometric series' ratio of one addition to the one before"),
+        "unit": Term("open", "The kind of period: year, financial year, quarter, month, day or number"),
+        "max_delay": Term("open", "The delay at which a count is taken to be final, if any"),
+        "implausible": Term("open", "Why no registry could have these final counts, if so"),
+        "periods": Term("open", "The number of periods"),
+        "dispersion": Term("model", "The variance of the late cases over their mean"),
+        "sigma": Term("model", "The standard deviation between regions of the log growth still to come"),
+    }
+
+    def draw(self, names: Names) -> "Figure":
+        from riskatlas.layers.views.time.delay_plots import overview
+
+        return overview(self.result.totals, self.result.triangle, self.result.convergence, self.summary["unit"])
+
+    def by_region(self) -> pd.DataFrame:
+        if "region" not in self.table:
+            return self.table
+        return self.table.drop_duplicates("region", keep="last").reset_index(drop=True)
+
+    def mapped(self) -> pd.DataFrame:
+        table = self.by_region()
+        percent, reach = 100 * table["completeness"], np.exp(Z * table["completeness_se"])
+        upper = np.minimum(percent * reach, np.maximum(100, percent * reach * (percent > 100)))
+        return table.assign(completeness=percent, lower=percent / reach, upper=upper)
+
+    def layers(self) -> list[MapLayer]:
+        if "region" not in self.table:
+            return []
+        year, whole = self.summary["year"], self.summary["completeness"]
+        layer = MapLayer(
+            "completeness",
+            say(f"Completeness of {year}", f"報告の充足率（{year}）"),
+            say(
+                "The share of the newest period's cases that has been reported so far, smoothed.",
+                "最新の期間の症例のうち、すでに報告された割合の平滑化した推定値です。",
+            ),
+            "quantity",
+            True,
+            (("reported", say("Reported", "報告数")), ("adjusted", say("With late reports", "補正後の数"))),
+            unit="%",
+            average=None if whole is None else 100 * whole,
+            high_is_worse=False,
+        )
+        return [layer]
+
+    def series(self) -> list[Series]:
+        if "region" not in self.table:
+            return []
+        table = self.table.rename(columns={"adjusted": "value"}).dropna(subset="value")
+        years = {year: Period.of(str(year)).time("year") for year in table["year"].unique()}
+        table = table[["region", "year", "value", "lower", "upper"]].assign(year=table["year"].map(years))
+        return [Series(say("Cases, with late reports", "遅れ報告を補正した件数"), say("cases", "件"), table)]
+
+    def findings(self, names: Names) -> list[str]:
+        summary, year = self.summary, self.summary["year"]
+        if summary["completeness"] is None:
+            return [say("The completeness cannot be shown.", "報告の充足率は表示できません。")]
+        if summary.get("implausible"):
+            return [
+                say(
+                    "The reports give final counts that no registry could have, so none is stated.",
+                    "この報告からは現実的でない最終件数が得られたため、推定結果は示しません。",
+                )
+            ]
+        share = f"{summary['completeness']:.1%}"
+        headline = say(
+            f"The count for {year} is an estimated {share} of what it will finally be.",
+            f"{year}{self._suffix}の報告数は、最終的な件数の{share}と推定されます。",
+        )
+        if None not in (summary["reported"], summary["adjusted"], summary["lower"]):
+            reported, final = wording.number(summary["reported"]), wording.number(summary["adjusted"])
+            limits = wording.between(summary["lower"], summary["upper"], ",.0f")
+            headline += say(
+                f" The {reported} cases reported should become about {final} (95% limits {limits}).",
+                f"報告済みの{reported}件は、最終的に約{final}件（95%予測区間 {limits}）になる見込みです。",
+            )
+        findings = [headline]
+        if short := int((self.result.totals["completeness"] < _NEARLY_ALL).sum()):
+            findings.append(
+                say(
+                    f"Of {summary['periods']:,} periods, {short:,} still lack{'s' * (short == 1)} more than 1% of "
+                    "the cases, so an unadjusted trend would look better than it is.",
+                    f"{summary['periods']:,}期間のうち{short:,}期間では症例の1%超が未報告とみられ、"
+                    "補正しない推移は実際より良く見えます。",
+                )
+            )
+        return findings + self._regional_finding(names)
+
+    def caveats(self) -> list[str]:
+        cause = _CAUSES.get(self.summary.get("implausible", ""))
+        return [*super().caveats(), *([str(cause)] if cause else [])]
+
+    @property
+    def _suffix(self) -> str:
+        return "年" if self.summary["unit"] == "year" else ""
+
+    def _regional_finding(self, names: Names) -> list[str]:
+        if "region" not in self.table or (known := self.mapped().dropna(subset="completeness")).empty:
+            return []
+        behind = known[known["upper"] < 100 * self.summary["completeness"]].sort_values("completeness")
+        if behind.empty:
+            return [
+                say("No area's reporting is clearly behind the whole.", "報告が全体より明らかに遅い地域はありません。")
+            ]
+        where, least = wording.place(behind["region"].iloc[0], names), behind["completeness"].iloc[0]
+        return [
+            say(
+                f"Reporting is clearly behind the whole in {len(behind):,} of {len(known):,} areas. "
+                f"It is least complete in {where}, at {least:.1f}%.",
+                f"{len(known):,}地域のうち{len(behind):,}地域で、報告が全体より明らかに遅れています。"
+                f"充足率が最も低いのは{where}で、{least:.1f}%です。",
+            )
+        ]
+
+    def tables(self, names: Names) -> dict[str, pd.DataFrame]:
+        newest = self.result.totals.tail(10)
+        finals = newest[["adjusted", "lower", "upper"]].to_numpy(float)
+        table = {
+            say("Period", "期間"): newest["year"].astype(str).tolist(),
+            say("Reported", "報告数"): [wording.number(count) for count in newest["reported"]],
+            say("Final count (95% limits)", "最終数（95%予測区間）"): [
+                wording.with_limits(final, lower, upper, 0) for final, lower, upper in finals
+            ],
+            say("Completeness", "充足率"): [wording.number(share, ".1%") for share in newest["completeness"]],
+        }
+        return {say("The newest periods", "直近の期間"): pd.DataFrame(table)}

@@ -1,0 +1,108 @@
+"""The figures of Kamo's report, beside the adjusted counts."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, new_figure
+from riskatlas.layers.views.language import say
+from riskatlas.layers.views.wording import number
+
+_UNITS = {"year": "年", "financial year": "年", "quarter": "四半期", "month": "月", "day": "日"}
+_MOST_BOXES = 30
+
+
+def overview(totals: pd.DataFrame, triangle: pd.DataFrame, convergence: pd.DataFrame, unit: str) -> Figure:
+    figure = new_figure(6, figsize=(10.5, 6.4))
+    margins = {"left": 0.07, "right": 0.985, "top": 0.92, "bottom": 0.08, "wspace": 0.36, "hspace": 0.48}
+    axes = figure.subplots(2, 3, gridspec_kw=margins).ravel()
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.tick_params(labelsize=8)
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_locator(ticker.MaxNLocator(4, integer=True))
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+    periods = pd.Index(totals["year"])
+    _course(axes[0], totals, periods)
+    _heat(axes[1], triangle, "cases", periods, say("Count at each report", "各回の報告数"))
+    _heat(axes[2], triangle, "added", periods, say("Additions", "追加数"))
+    _boxes(axes[3], triangle.dropna(subset="added"))
+    if len(convergence):
+        _one_period(axes[4], axes[5], triangle[triangle["year"] == convergence["year"].iloc[0]], convergence)
+    delay = say(f"Delay, in {unit}s", f"遅れ（{_UNITS[unit]}）") if unit in _UNITS else say("Delay", "遅れ")
+    for panel in axes[1:5]:
+        panel.set_xlabel(delay, fontsize=9)
+    return figure
+
+
+def _title(panel: Axes, text: str) -> None:
+    # A stated height spares matplotlib from measuring every tick.
+    panel.set_title(text, fontsize=10, loc="left", y=1.0)
+
+
+def _label_periods(panel: Axes, side: str, periods: pd.Index) -> None:
+    count = 3 if side == "x" and len(str(periods[0])) > 4 else 4
+    places = np.arange(len(periods) - 1, -1, -max(1, (len(periods) - 1) // (count - 1)))
+    getattr(panel, f"set_{side}ticks")(places, [str(period) for period in periods[places]])
+
+
+def _course(panel: Axes, totals: pd.DataFrame, periods: pd.Index) -> None:
+    places, few = np.arange(len(totals)), "." if len(totals) < 40 else ""
+    lower, upper, reported, adjusted = totals[["lower", "upper", "reported", "adjusted"]].to_numpy(float).T
+    panel.vlines(places, lower, upper, HIGH, alpha=0.4, rasterized=len(totals) > 200)
+    panel.plot(places, reported, f"{few}-", color=NEUTRAL, label=say("Reported", "報告数"))
+    panel.plot(places, adjusted, f"{few}-", color=HIGH, linewidth=1, label=say("With late reports", "補正後"))
+    panel.legend(frameon=False, fontsize=8, loc="upper left")
+    _label_periods(panel, "x", periods)
+    _title(panel, say("Cases, with 95% limits", "件数と95%予測区間"))
+
+
+def _heat(panel: Axes, triangle: pd.DataFrame, column: str, periods: pd.Index, title: str) -> None:
+    known = triangle.dropna(subset=column)
+    _label_periods(panel, "y", periods)
+    if known.empty:
+        _title(panel, title)
+        return
+    steps = triangle.groupby("year")["delay"].diff().dropna()
+    first, width = triangle["delay"].min(), min(steps.median(), 1) if len(steps) else 1
+    across = ((known["delay"] - first) / width).round().astype(int)
+    cells = np.full((len(periods), across.max() + 1), np.nan)
+    cells[periods.get_indexer(known["year"]), across] = known[column]
+    reach = np.nanmax(np.abs(cells)) or 1
+    colours = {"cmap": "YlGnBu"} if column == "cases" else {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+    extent = (first - width / 2, first + width * (cells.shape[1] - 0.5), -0.5, len(periods) - 0.5)
+    panel.imshow(cells, origin="lower", aspect="auto", extent=extent, interpolation="none", **colours)
+    low, high = number(np.nanmin(cells)), number(np.nanmax(cells))
+    if column == "cases":
+        _title(panel, say(f"{title}\n{low} (pale) to {high} (dark)", f"{title}\n{low}（淡）～{high}（濃）"))
+    else:
+        _title(panel, say(f"{title}\n{low} to {high} (red); falls are blue", f"{title}\n{low}～{high}（赤）、減少は青"))
+
+
+def _boxes(panel: Axes, steps: pd.DataFrame) -> None:
+    _title(panel, say("Additions by delay: range and quartiles", "遅れ別の追加数（範囲と四分位）"))
+    if steps.empty:
+        return
+    delays = steps["delay"].round()
+    shown = delays <= np.unique(delays)[:_MOST_BOXES][-1]
+    parts = steps["added"][shown].astype(float).groupby(delays[shown]).quantile([0, 0.25, 0.5, 0.75, 1]).unstack()
+    panel.axhline(0, color=NEUTRAL, linewidth=0.6)
+    panel.vlines(parts.index, parts[0], parts[1], NEUTRAL, linewidth=0.8)
+    panel.vlines(parts.index, parts[0.25], parts[0.75], "#92c5de", linewidth=min(10, 110 / len(parts)))
+    panel.plot(parts.index, parts[0.5], "_", color=LOW, markersize=min(10, 110 / len(parts)))
+
+
+def _one_period(fit: Axes, settling: Axes, rows: pd.DataFrame, convergence: pd.DataFrame) -> None:
+    period = convergence["year"].iloc[0]
+    fit.plot(rows["delay"], rows["added"].astype(float), ".", color=NEUTRAL, label=say("Observed", "実測値"))
+    fit.plot(rows["delay"], rows["fitted"].astype(float), color=HIGH, label=say("Fitted", "推定値"))
+    fit.legend(frameon=False, fontsize=8, loc="upper right")
+    _title(fit, say(f"Additions to {period}", f"追加数の当てはめ（{period}）"))
+    finals = convergence["adjusted"].to_numpy(float)
+    settling.plot(convergence["reports"], finals, ".-", color=HIGH)
+    if np.isfinite(finals[-1]):
+        settling.axhline(finals[-1], color=NEUTRAL, linewidth=0.8, linestyle="--")
+    settling.set_xlabel(say("Reports used", "用いた報告の回数"), fontsize=9)
+    _title(settling, say(f"Estimated final count of {period}", f"最終数の推定値（{period}）"))

@@ -1,0 +1,245 @@
+"""The view of trends and their joinpoints."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+import pandas as pd
+
+from riskatlas.estimators.time.axes import Periods
+from riskatlas.estimators.time.trend.trend import Trend
+from riskatlas.layers.views import wording
+from riskatlas.layers.views.glossary import Term
+from riskatlas.layers.views.language import Words, say
+from riskatlas.layers.views.standards import standard_name
+from riskatlas.layers.views.time.over_time import OverTime
+from riskatlas.layers.views.time.period_names import period_name
+from riskatlas.layers.views.view import MapLayer, Names, Series
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def middles(years: pd.Series) -> pd.Series:
+    periods = Periods.of(years)
+    return years.astype(str).map(dict(zip(periods.labels, periods.middles, strict=True))).astype(float)
+
+
+class TrendView(OverTime):
+    result: Trend
+
+    question = "time"
+    title = Words("Trend", "年次推移")
+    caption = Words(
+        "The overall rate with its fitted line, on a logarithmic scale. Each segment is marked with its change a "
+        "year, and * means that this is more than chance. Any second panel ranks the areas' smoothed changes.",
+        "全体の率と当てはめた直線（対数目盛）です。各区間の数値は年変化率で、*は偶然では説明しにくいことを示します。"
+        "地域別の場合は、平滑化した年変化率を低い順に並べた図が続きます。",
+    )
+    method = Words(
+        "The annual percent change is the slope of a straight line through the log rates. Joinpoint regression "
+        "lets the line bend in years found by an exact search; unless it was given, the number of bends is chosen by "
+        "permutation tests (Kim et al. 2000). The average change weights the segments by their lengths (Clegg et al. "
+        "2009). Each area's departure from the overall trend is smoothed towards those of the other areas and, where "
+        "there is a map, of its neighbours (BYM2). Changes in screening or registration move a trend too.",
+        "年変化率は、率の対数に当てはめた直線の傾きです。Joinpoint回帰では、全探索で求めた年に直線が折れることを認め、"
+        "変曲点の数は、指定がなければ並べ替え検定で選びます（Kim et al. 2000）。平均年変化率は、各区間の傾きを長さで"
+        "重み付けした平均です（Clegg et al. 2009）。各地域の全体からのずれは、他の地域と、地図があれば隣接地域の情報で"
+        "平滑化します（BYM2）。検診や登録方法の変化も推移に影響します。",
+    )
+    references = (
+        "Kim HJ, Fay MP, Feuer EJ, Midthune DN. Permutation tests for joinpoint regression with applications to "
+        "cancer rates. Statistics in Medicine 2000; 19: 335-351.",
+        "Clegg LX, Hankey BF, Tiwari R, Feuer EJ, Edwards BK. Estimating average annual per cent change in trend "
+        "analysis. Statistics in Medicine 2009; 28: 3670-3682.",
+    )
+    glossary: ClassVar = {
+        "annual_change": Term("model", "The change in the rate, in percent a year"),
+        "lower": Term("model", "The lower 95% limit"),
+        "upper": Term("model", "The upper 95% limit"),
+        "p_value": Term("model", "The p-value of no change"),
+        "average_change": Term("model", "The segments' average change, in percent a year"),
+        "average_lower": Term("model", "The average change's lower 95% limit"),
+        "average_upper": Term("model", "The average change's upper 95% limit"),
+        "exceedance": Term("model", "The probability that the region's change is above the overall one"),
+        "relative_change": Term("model", "The change in the region's ratio to the overall rate, in percent a year"),
+        "relative_lower": Term("model", "The relative change's lower 95% limit"),
+        "relative_upper": Term("model", "The relative change's upper 95% limit"),
+        "start": Term("open", "The first period"),
+        "end": Term("open", "The last period"),
+        "joins": Term("open", "The number of joinpoints"),
+        "joinpoints": Term("open", "The years of the joinpoints"),
+        "max_joins": Term("open", "The most joinpoints that the tests could choose"),
+        "dispersion": Term("model", "The weighted mean square about the broken line"),
+        "sigma": Term("model", "The standard deviation of the change between regions, in percent a year"),
+        "measure": Term("open", "What the rate is: adjusted or crude per 100,000, a ratio to expected, or as given"),
+        "standard": Term("open", "The standard population"),
+        "max_age": Term("open", "The oldest age included, if there is a limit"),
+        "late_reports": Term("open", "Whether the counts were adjusted for late reports"),
+        "seasons": Term("open", "Whether periods shorter than a year were adjusted for the seasons"),
+        "rolling": Term("open", "Whether the periods are rolling spans, whose overlap the limits allow for"),
+        "observed": Term("derived", "The observed rate"),
+        "se": Term("derived", "The observed rate's standard error"),
+        "rate": Term("model", "The fitted rate"),
+        "fewer": Term("open", "The number of joinpoints under the null hypothesis"),
+        "more": Term("open", "The number of joinpoints under the alternative"),
+        "tests.p_value": Term("model", "The permutation test's p-value"),
+        "level": Term("open", "The level at which the test rejects"),
+    }
+
+    @property
+    def _unit(self) -> str:
+        units = {"ratio": wording.ratio_unit(), "given": say("rate", "率")}
+        return units.get(self.summary["measure"], say("per 100,000", "人口10万対"))
+
+    @property
+    def _measure(self) -> str:
+        names = {
+            "adjusted": say("age-adjusted rate", "年齢調整率"),
+            "crude": say("crude rate", "粗率"),
+            "ratio": say("ratio to expected", "期待数に対する比"),
+        }
+        name, oldest = names.get(self.summary["measure"], say("rate", "率")), self.summary["max_age"]
+        return name if oldest is None else say(f"{name} under {oldest + 1}", f"{oldest + 1}歳未満の{name}")
+
+    def draw(self, names: Names) -> "Figure":
+        from riskatlas.layers.views.time.trend_plots import overview
+
+        label = self._measure[0].upper() + self._measure[1:]
+        if self.summary["measure"] in ("adjusted", "crude"):
+            label += say(f", {self._unit}", f"（{self._unit}）")
+        fitted = self.result.fitted.assign(time=middles(self.result.fitted["year"]))
+        return overview(fitted, self.result.segments, self.table, self.summary["annual_change"], label)
+
+    def layers(self) -> list[MapLayer]:
+        if "region" not in self.table:
+            return []
+        start, end = (period_name(self.summary[key]) for key in ("start", "end"))
+        worse = say("Probability of a worse trend", "全体より推移が悪い確率")
+        label = say("Annual change", "年変化率")
+        explanation = say(
+            f"The smoothed change in the {self._measure}, from {start} to {end}.",
+            f"{start}から{end}までの、{self._measure}の平滑化した変化です。",
+        )
+        sureness = say(
+            "How sure it is that the rate has risen faster, or fallen more slowly, than the overall rate.",
+            "率の増加が全体より速い、または減少が全体より遅いことの確からしさです。",
+        )
+        unit, overall = say("% a year", "%/年"), self.summary["annual_change"]
+        details = (("exceedance", worse),)
+        return [
+            MapLayer("annual_change", label, explanation, "change", True, details, unit=unit, average=overall),
+            MapLayer("exceedance", worse, sureness, "probability", False, (("annual_change", label),)),
+        ]
+
+    def series(self) -> list[Series]:
+        if "region" not in self.result.courses:
+            return []
+        table = self.result.courses.rename(columns={"rate": "value"}).assign(year=middles(self.result.courses["year"]))
+        table = table[["region", "year", "value", "lower", "upper"]].dropna(subset="value")
+        label = say(f"Smoothed {self._measure}", f"平滑化した{self._measure}")
+        return [Series(label, self._unit, table, periods=Periods.of(self.result.courses["year"]).by_middle)]
+
+    def sound_findings(self, names: Names) -> list[str]:
+        summary = self.summary
+        if summary["annual_change"] is None:
+            return [say("The trend cannot be shown.", "推移は表示できません。")]
+        start, end = (period_name(summary[key]) for key in ("start", "end"))
+        course = _course(summary)
+        findings = [
+            say(
+                f"From {start} to {end} the {self._measure} {course}.",
+                f"{start}から{end}まで、{self._measure}は{course}。",
+            )
+        ]
+        last = self.result.segments.iloc[-1]
+        if len(self.result.segments) > 1 and pd.notna(last["annual_change"]):
+            years = self.result.segments["start"].iloc[1:].map(period_name)
+            course = _course(last.to_dict())
+            findings[0] += say(
+                f" The fitted line bends in {', '.join(years)}; since {years.iloc[-1]} the rate {course}.",
+                f"変曲点は{'、'.join(years)}で、{years.iloc[-1]}以降は{course}。",
+            )
+        return findings + self._regional_finding(names)
+
+    def _regional_finding(self, names: Names) -> list[str]:
+        if "region" not in self.table:
+            return []
+        if (known := self.sound(self.table).dropna(subset=["annual_change", "exceedance"])).empty:
+            return []
+        worse, better = known[known["exceedance"] > wording.SURE], known[known["exceedance"] < 1 - wording.SURE]
+        if worse.empty and better.empty:
+            return [
+                say(
+                    "No area's trend clearly differs from the overall one.",
+                    "推移が全体と明らかに異なる地域はありません。",
+                )
+            ]
+        sentence = say(
+            f"The trend is clearly worse than the overall one in {len(worse):,} of {len(known):,} areas, and clearly "
+            f"better in {len(better):,}.",
+            f"{len(known):,}地域のうち、推移が全体より明らかに悪いのは{len(worse):,}地域、明らかに良いのは{len(better):,}地域です。",
+        )
+        if len(worse):
+            top = worse.loc[worse["annual_change"].idxmax()]
+            where, change = wording.place(top["region"], names), f"{top['annual_change']:+.1f}%"
+            sentence += say(f" It is worst in {where}, at {change} a year.", f"最も悪いのは{where}で、年{change}です。")
+        return [sentence]
+
+    def caveats(self) -> list[str]:
+        crude = say(
+            "The trend is not adjusted for age: a rate rises as the population ages.",
+            "推移は年齢調整をしていません。高齢化が進むだけでも率は上がります。",
+        )
+        seasonal = say(
+            "The trend is not adjusted for the seasons, which takes two years of counts.",
+            "推移は季節調整をしていません。調整には2年分のデータが必要です。",
+        )
+        applies = {crude: self.summary["measure"] == "crude", seasonal: self.summary.get("seasons") is False}
+        return [*super().caveats(), *(caveat for caveat in applies if applies[caveat])]
+
+    def tables(self, names: Names) -> dict[str, pd.DataFrame]:
+        summary, heading = self.summary, say("Change, % a year (95% limits)", "年変化率（%）と95%区間")
+        spans = [wording.between(start, end, "") for start, end in self.result.segments[["start", "end"]].to_numpy()]
+        changes = _with_limits(self.result.segments)
+        if len(spans) > 1:
+            spans += [say("Their average", "平均年変化率"), say("One straight line", "1本の直線")]
+            changes.append(
+                wording.with_limits(summary["average_change"], summary["average_lower"], summary["average_upper"])
+            )
+            changes.append(wording.with_limits(summary["annual_change"], summary["lower"], summary["upper"]))
+        title = say(f"The {self._measure}", self._measure)
+        if summary["standard"]:
+            title += say(", on {}", "（{}）").format(standard_name(summary["standard"]))
+        tables = {title: pd.DataFrame({say("Years", "期間"): spans, heading: changes})}
+        if "region" in self.table and len(
+            top := self.sound(self.table).dropna(subset="annual_change").nlargest(10, "annual_change")
+        ):
+            tables[say("The worst trends", "推移の悪い地域")] = pd.DataFrame(
+                {
+                    say("Area", "地域"): [wording.place(key, names) for key in top["region"]],
+                    heading: _with_limits(top),
+                    say("Probability of being worse", "全体より悪い確率"): list(
+                        map(wording.probability, top["exceedance"])
+                    ),
+                }
+            )
+        return tables
+
+
+def _with_limits(rows: pd.DataFrame) -> list[str]:
+    return list(map(wording.with_limits, rows["annual_change"], rows["lower"], rows["upper"]))
+
+
+def _course(row: dict) -> str:
+    """The end of a sentence about a rate."""
+    change, lower, upper = (row[key] for key in ("annual_change", "lower", "upper"))
+    limits = wording.between(lower, upper, "+.1f")
+    if pd.isna(lower) or lower <= 0 <= upper:
+        return say(
+            f"showed no clear change ({change:+.1f}% a year; 95% limits {limits})",
+            f"明らかな増減を示していません（年{change:+.1f}%、95%区間 {limits}）",
+        )
+    limits = wording.between(min(abs(lower), abs(upper)), max(abs(lower), abs(upper)), ".1f")
+    return say(
+        f"{'rose' if change > 0 else 'fell'} by {abs(change):.1f}% a year (95% limits {limits})",
+        f"年{abs(change):.1f}%の割合で{'増加' if change > 0 else '減少'}しました（95%区間 {limits}）",
+    )

@@ -1,0 +1,181 @@
+"""What a view tells the pages, the exports and the service of a result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import pandas as pd
+
+from riskatlas.estimators.registry import view_class
+from riskatlas.estimators.result import Result
+from riskatlas.layers.views.glossary import COMMON, Term
+from riskatlas.layers.views.language import LANGUAGES, Words, speaking
+from riskatlas.tables.errors import require_choice
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Regions' names by key.
+Names = Mapping[str, str]
+# The reader's question that a result answers. The map and the report are arranged by these.
+Question = Literal["risk", "clusters", "sources", "time", "survival", "prevention"]
+
+
+@dataclass(frozen=True)
+class MapLayer:
+    """One column of a result, as the map colours it."""
+
+    column: str
+    label: str
+    explanation: str
+    # "ratio" is centred on 1, and "change" on 0 or on `average`.
+    scale: Literal["ratio", "change", "probability", "quantity", "category"]
+    # Whether the table's `lower` and `upper` belong to this column.
+    limits: bool = False
+    # Further columns for the tooltip, with their labels.
+    details: tuple[tuple[str, str], ...] = ()
+    # For a quantity, in place of its quintiles.
+    breaks: tuple[float, ...] = ()
+    # Each category with its colour.
+    categories: tuple[tuple[str, str], ...] = ()
+    # The map opens on the layer with the most.
+    prominence: int = 0
+    # For the legend, such as "% a year".
+    unit: str = ""
+    # The whole map's value. An area whose limits include it is faded. For a ratio it is 1 unless stated.
+    average: float | None = None
+    # False where a high value is good news, as with survival.
+    high_is_worse: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Each region's course over time, for the map's panel and the service.
+
+    `table` has `region`, `year` (a number; the middle of a span), `value`, `lower` and `upper`. Series with the
+    same `unit` share a chart.
+    """
+
+    label: str
+    unit: str
+    table: pd.DataFrame
+    projected: bool = False
+    # The label of the period at each `year`, where that is not the year itself.
+    periods: Mapping[float, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A line around some regions. Those of one `group` are switched on and off together."""
+
+    group: str
+    keys: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Marker:
+    group: str
+    label: str
+    longitude: float
+    latitude: float
+    rings_km: tuple[float, ...]
+
+
+_STEP_CAVEATS = {
+    "withheld counts filled in within their ranges": Words(
+        "The source withheld some counts. The tests and the models over time took values within their ranges, so "
+        "their sums of cases are estimates, and a cluster among such areas may be missed.",
+        "元の資料で一部の件数が秘匿されています。検定と経年変化のモデルでは範囲内の値で補ったため、件数の合計は推定値で、"
+        "そのような地域の集積は見逃されることがあります。",
+    ),
+    "one population stands for every year": Words(
+        "One population stands for every year, so ageing and growth pass for a change of risk. "
+        "That can even reverse a trend.",
+        "すべての年に同じ人口を用いているため、高齢化や人口の増減がリスクの変化に見えます。"
+        "傾向が逆になることもあります。",
+    ),
+    "the regions differ between years": Words(
+        "Not every area has data for every year, so the whole map's course may reflect which areas are in it.",
+        "すべての年のデータがそろっていない地域があるため、全体の推移は対象地域の違いを反映している可能性があります。",
+    ),
+}
+
+
+class View:
+    """How one kind of result is shown. A subclass has its words, `findings` and `draw`; the rest is optional.
+
+    Any figure of a protected result may be blank. `draw` imports matplotlib itself, since the service never draws.
+    """
+
+    question: ClassVar[Question] = "risk"
+    title: ClassVar[Words | str]
+    caption: ClassVar[Words | str]
+    method: ClassVar[Words | str]
+    # Full citations, for the report.
+    references: ClassVar[tuple[str, ...]] = ()
+    # By column or summary key; by "part.column" or "summary.key" where one name has two meanings.
+    glossary: ClassVar[Mapping[str, Term]] = {}
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self.table = result.table
+        self.summary = result.summary
+
+    def draw(self, names: Names) -> "Figure":
+        raise NotImplementedError
+
+    def layers(self) -> list[MapLayer]:
+        return []
+
+    def by_region(self) -> pd.DataFrame:
+        """One row a region, with every column of `table`: the layer that a GIS opens."""
+        return self.table
+
+    def mapped(self) -> pd.DataFrame:
+        """The table that `layers` describes."""
+        return self.by_region()
+
+    def series(self) -> list[Series]:
+        return []
+
+    def term(self, part: str, name: str) -> Term | None:
+        """What a column of a part, or a key of the "summary", means."""
+        return self.glossary.get(f"{part}.{name}") or self.glossary.get(name) or COMMON.get(name)
+
+    def outlines(self) -> list[Outline]:
+        return []
+
+    def markers(self) -> list[Marker]:
+        return []
+
+    def findings(self, names: Names) -> list[str]:
+        """Plain sentences. The first is the headline."""
+        raise NotImplementedError
+
+    def caveats(self) -> list[str]:
+        """What no reader of the map or the findings may miss."""
+        steps = set(self.result.account["step"])
+        return [str(caveat) for step, caveat in _STEP_CAVEATS.items() if step in steps]
+
+    def tables(self, names: Names) -> dict[str, pd.DataFrame]:
+        """Short tables for the report, by title, ready to print."""
+        return {}
+
+    def sentences(self, language: str) -> list[str]:
+        """For `Result.findings`: the findings, then each caveat that they do not already give."""
+        require_choice("language", language, LANGUAGES)
+        with speaking(language):
+            findings = self.findings({})
+            return findings + [caveat for caveat in self.caveats() if caveat not in " ".join(findings)]
+
+    def plot(self, ax: "Axes | None") -> "Figure":
+        """For `Result.plot`."""
+        from riskatlas.layers.views.figures import drawing_on
+
+        with drawing_on(ax):
+            return self.draw({})
+
+
+def view_of(result: Result) -> View:
+    return view_class(result._kind)(result)
