@@ -1,4 +1,4 @@
-from riskatlas._cli import main
+from riskatlas.cli.main import main
 
 if __name__ == "__main__":
     main()

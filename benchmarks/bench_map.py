@@ -15,10 +15,10 @@ from playwright.sync_api import sync_playwright
 
 import riskatlas as ra
 from measure import DATA, record
-from riskatlas.layers.map import write_map
 from riskatlas.layers.outcome import Outcome
-from riskatlas.layers.report import write_report
-from riskatlas.layers.store import write_store
+from riskatlas.layers.pages.map import write_map
+from riskatlas.layers.pages.report import write_report
+from riskatlas.layers.store.write import write_store
 
 # Two frames, so that the time includes painting.
 PAINTED = "await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));"

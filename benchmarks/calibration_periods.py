@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 import riskatlas as ra
-from riskatlas.estimators.time.axes import Periods
-from riskatlas.estimators.time.leaps import leaps
-from riskatlas.tables.notes import collecting_notes
+from riskatlas.core.notes import collecting_notes
+from riskatlas.estimators.inputs.axes import Periods
+from riskatlas.estimators.last_look.leaps import leaps
 
 CHANGE = 3.0
 RUNS = 400

@@ -17,8 +17,8 @@ import pandas as pd
 
 import riskatlas as ra
 from measure import DATA
+from riskatlas.core.notes import collecting_notes
 from riskatlas.layers.exports.export import FORMATS
-from riskatlas.tables.notes import collecting_notes
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from shortages import PAGE, files_in, killed_at, small_disk

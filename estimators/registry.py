@@ -46,37 +46,37 @@ ESTIMATORS = {
     "focused": Estimator("clusters.focused", "Focused", "clusters.focused", {"counts": "counts", "sources": "sources"}),
     "tango": Estimator("clusters.tango", "Tango", "clusters.tango", _COUNTS),
     "moran": Estimator("clusters.moran", "Moran", "clusters.moran", _COUNTS),
-    "delay": Estimator("time.delay.delay", "Delay", "time.delay", {"reports": "reports"}),
-    "trend": Estimator("time.trend.trend", "Trend", "time.trend", {"counts": "yearly"}),
-    "apc": Estimator("time.cohort.apc", "Apc", "time.apc", {"counts": "yearly"}),
-    "transition": Estimator("time.cohort.transition", "Transition", "time.transition"),
+    "delay": Estimator("delay.delay", "Delay", "time.delay", {"reports": "reports"}),
+    "trend": Estimator("trend.trend", "Trend", "time.trend", {"counts": "yearly"}),
+    "apc": Estimator("cohort.apc", "Apc", "time.apc", {"counts": "yearly"}),
+    "transition": Estimator("cohort.transition", "Transition", "time.transition"),
     "forecast": Estimator(
-        "time.forecast.forecast", "Forecast", "time.forecast", {"counts": "yearly", "population": "future_population"}
+        "forecast.forecast", "Forecast", "time.forecast", {"counts": "yearly", "population": "future_population"}
     ),
-    "backtest": Estimator("time.forecast.backtest", "Backtest", "time.backtest"),
+    "backtest": Estimator("forecast.backtest", "Backtest", "time.backtest"),
     "survival": Estimator(
         "survival.survival", "Survival", "survival.survival", {"patients": "patients", "life_table": "life_table"}
     ),
     "lifetime_risk": Estimator(
-        "history.lifetime_risk",
+        "prevention.lifetime_risk",
         "LifetimeRisk",
         "history.lifetime_risk",
         {"counts": "counts", "life_table": "life_table"},
     ),
     "scenario": Estimator(
-        "history.scenario",
+        "prevention.scenario",
         "Scenario",
         "history.scenario",
         {"counts": "yearly"},
         {"population": "future_population"},
         on_request=True,
     ),
-    "sojourn": Estimator("history.sojourn", "Sojourn", "history.sojourn"),
-    "simulate": Estimator("history.simulate", "Simulation", "history.simulate"),
-    "liver_stage": Estimator("history.liver.staging"),
-    "child_pugh": Estimator("history.liver.staging"),
-    "liver_prognosis": Estimator("history.liver.prognosis", "LiverPrognosis", "history.liver_prognosis"),
-    "tumour_growth": Estimator("history.liver.growth", "TumourGrowth", "history.tumour_growth"),
+    "sojourn": Estimator("natural_history.sojourn", "Sojourn", "history.sojourn"),
+    "simulate": Estimator("natural_history.simulate", "Simulation", "history.simulate"),
+    "liver_stage": Estimator("natural_history.liver.staging"),
+    "child_pugh": Estimator("natural_history.liver.staging"),
+    "liver_prognosis": Estimator("natural_history.liver.prognosis", "LiverPrognosis", "history.liver_prognosis"),
+    "tumour_growth": Estimator("natural_history.liver.growth", "TumourGrowth", "history.tumour_growth"),
 }
 # The module and the class of each kind's view.
 VIEWS = {

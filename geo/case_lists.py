@@ -10,22 +10,22 @@ import pandas as pd
 import shapely
 from pyproj import Transformer
 
+from riskatlas.core.errors import InputError, blaming, listing, plural
+from riskatlas.core.notes import note
 from riskatlas.geo.points import coordinate_columns
 from riskatlas.geo.regions import Regions, require_regions
-from riskatlas.tables import ages
 from riskatlas.tables.amounts import as_numbers
 from riskatlas.tables.counts import normalise, present, require_columns, source_of
-from riskatlas.tables.dates import as_dates, patient_days, today, year_of
-from riskatlas.tables.errors import InputError, blaming, listing, plural
 from riskatlas.tables.follow_up import rows_named
-from riskatlas.tables.headers import with_roles
-from riskatlas.tables.icd import icd_filter
-from riskatlas.tables.labels import years_of
-from riskatlas.tables.notes import note
+from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.headers import with_roles
+from riskatlas.tables.labels.icd import icd_filter
+from riskatlas.tables.labels.sexes_and_years import years_of
+from riskatlas.tables.labels.vocabulary import DATE_ROLES, PERSONAL
 from riskatlas.tables.options import Options
+from riskatlas.tables.parsing.dates import as_dates, patient_days, today, year_of
+from riskatlas.tables.parsing.text import fold, parse_cells
 from riskatlas.tables.read import read_file
-from riskatlas.tables.text import fold, parse_cells
-from riskatlas.tables.vocabulary import DATE_ROLES, PERSONAL
 
 FIVE_YEARS = tuple(range(0, 90, 5))
 _LONGEST_GAP = 5

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
+from riskatlas.core.errors import InputError, blaming, listing, plural
+from riskatlas.core.notes import note
 from riskatlas.geo.keys import respell
 from riskatlas.geo.lineage import Lineage, Shares
 from riskatlas.geo.regions import Regions
-from riskatlas.tables import japan
 from riskatlas.tables.checks import distinct_rows
 from riskatlas.tables.counts import (
     DIMENSIONS,
@@ -17,10 +18,9 @@ from riskatlas.tables.counts import (
     require_columns,
     source_of,
 )
-from riskatlas.tables.errors import InputError, blaming, listing, plural
-from riskatlas.tables.labels import years_of
-from riskatlas.tables.notes import note
-from riskatlas.tables.withheld import CASES_MAX, CASES_MIN, RANGE
+from riskatlas.tables.labels.sexes_and_years import years_of
+from riskatlas.tables.labels.withheld import CASES_MAX, CASES_MIN, RANGE
+from riskatlas.tables.publishers import japan
 
 # By period and key.
 Traced = dict[tuple[str, str], Shares]

@@ -14,10 +14,10 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from riskatlas.tables import limits
-from riskatlas.tables.encoding import choose_encoding
-from riskatlas.tables.errors import InputError, listing, option
-from riskatlas.tables.notes import note
+from riskatlas.core.errors import InputError, listing, option
+from riskatlas.core.notes import note
+from riskatlas.tables.parsing import limits
+from riskatlas.tables.parsing.encoding import choose_encoding
 
 FORMATS = "a GeoPackage, shapefile (or its zip), GeoJSON, TopoJSON or GeoParquet file"
 _JSON = (".json", ".geojson", ".topojson")

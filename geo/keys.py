@@ -8,11 +8,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables import japan
-from riskatlas.tables.errors import InputError, listing, option, plural
-from riskatlas.tables.headers import header_role
-from riskatlas.tables.notes import note
-from riskatlas.tables.text import as_text, fold, looks_numeric, loose_key, parse_cells
+from riskatlas.core.errors import InputError, listing, option, plural
+from riskatlas.core.notes import note
+from riskatlas.tables.labels.headers import header_role
+from riskatlas.tables.parsing.text import as_text, fold, looks_numeric, loose_key, parse_cells
+from riskatlas.tables.publishers import japan
 
 _WITH_CHECK_DIGIT = re.compile(r"(\d{4,})-?[\dx]")
 

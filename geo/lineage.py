@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables import japan
+from riskatlas.tables.publishers import japan
 
 # Regions of the map, each with its share of the area; NaN where no weight says.
 Shares = dict[str, float]

@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, QhullError
 
+from riskatlas.core.errors import listing, plural
+from riskatlas.core.notes import note
 from riskatlas.geo.distances import Places, flat_shapes, is_geodesic
-from riskatlas.tables.errors import listing, plural
-from riskatlas.tables.notes import note
 
 _METRES_PER_DEGREE = 111_195
 # A gap, unlike a strait, is narrow beside the regions and runs along much of an outline.

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from riskatlas.core.errors import InputError, blaming, listing, option
 from riskatlas.geo import files
 from riskatlas.geo.distances import Places, longitude_latitude
 from riskatlas.tables.amounts import as_numbers
-from riskatlas.tables.errors import InputError, blaming, listing, option
-from riskatlas.tables.headers import with_roles
+from riskatlas.tables.labels.headers import with_roles
 from riskatlas.tables.options import Options
 from riskatlas.tables.read import read_file
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
+from riskatlas.core.errors import InputError, blaming
 from riskatlas.geo import files, keys
 from riskatlas.geo.distances import Places
 from riskatlas.geo.neighbours import find_neighbours
 from riskatlas.geo.regions import Regions
 from riskatlas.geo.shapes import one_shape_each
 from riskatlas.tables.counts import require_columns, source_of
-from riskatlas.tables.errors import InputError, blaming
 
 
 def read_regions(

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from riskatlas.core.errors import InputError, blaming, listing, plural
+from riskatlas.core.notes import note
 from riskatlas.geo.distances import Places
 from riskatlas.geo.files import with_crs
 from riskatlas.geo.keys import match_keys
@@ -19,9 +21,7 @@ from riskatlas.geo.neighbours import adjacency_from_pairs
 from riskatlas.geo.points import require_near
 from riskatlas.tables.changes import Changes, read_changes
 from riskatlas.tables.counts import source_of
-from riskatlas.tables.errors import InputError, blaming, listing, plural
-from riskatlas.tables.notes import note
-from riskatlas.tables.text import as_text
+from riskatlas.tables.parsing.text import as_text
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

@@ -6,12 +6,12 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
+from riskatlas.core.errors import InputError, blaming, option
+from riskatlas.core.notes import note
 from riskatlas.geo.files import with_crs
 from riskatlas.geo.read import read_regions
 from riskatlas.geo.regions import Regions
-from riskatlas.tables import satscan
-from riskatlas.tables.errors import InputError, blaming, option
-from riskatlas.tables.notes import note
+from riskatlas.tables.publishers import satscan
 
 
 def read_satscan(

@@ -4,9 +4,9 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from riskatlas.core.errors import InputError, listing, option, plural
+from riskatlas.core.notes import note
 from riskatlas.geo.neighbours import region_labels
-from riskatlas.tables.errors import InputError, listing, option, plural
-from riskatlas.tables.notes import note
 
 
 def one_shape_each(frame: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:

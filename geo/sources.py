@@ -6,14 +6,14 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
+from riskatlas.core.errors import InputError, blaming
 from riskatlas.geo.distances import Places, longitude_latitude
 from riskatlas.geo.files import with_crs
 from riskatlas.geo.neighbours import region_labels
 from riskatlas.geo.points import located, require_near
 from riskatlas.geo.regions import Regions
 from riskatlas.tables.counts import source_of
-from riskatlas.tables.errors import InputError, blaming
-from riskatlas.tables.text import as_text
+from riskatlas.tables.parsing.text import as_text
 
 MOST_SOURCES = 500
 

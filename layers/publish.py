@@ -5,17 +5,17 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from riskatlas.core.errors import InputError
 from riskatlas.geo.regions import Regions
-from riskatlas.layers.atlas import Atlas
 from riskatlas.layers.files.drafts import drafting, move_in, restore
 from riskatlas.layers.files.failures import unwritten
 from riskatlas.layers.files.locks import turn_at
-from riskatlas.layers.map import write_map
 from riskatlas.layers.outcome import Outcome
-from riskatlas.layers.report import write_report
-from riskatlas.layers.snapshot import Snapshot
-from riskatlas.layers.store import FILE_NAME, verify_store, write_graph, write_store
-from riskatlas.tables.errors import InputError
+from riskatlas.layers.pages.map import write_map
+from riskatlas.layers.pages.report import write_report
+from riskatlas.layers.queries.atlas import Atlas
+from riskatlas.layers.store.snapshot import Snapshot
+from riskatlas.layers.store.write import FILE_NAME, verify_store, write_graph, write_store
 
 FILES = (FILE_NAME, "map.html", "report.html")
 # A GIS leaves these beside the store. They belong to the old file, and would be applied to the new.

@@ -13,10 +13,10 @@ import shapely
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
-from riskatlas.layers.atlas import open_atlas, store_file
+from riskatlas.core.errors import InputError
+from riskatlas.core.notes import collecting_notes
 from riskatlas.layers.files.failures import is_out_of_memory
-from riskatlas.tables.errors import InputError
-from riskatlas.tables.notes import collecting_notes
+from riskatlas.layers.queries.atlas import open_atlas, store_file
 
 # How long, and how many of, the replaced atlases are kept for clients that are half way through their pages.
 _KEPT_SECONDS = 120

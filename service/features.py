@@ -9,7 +9,7 @@ from fastapi import Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from riskatlas.estimators.registry import view_class
-from riskatlas.layers.atlas import require_name
+from riskatlas.layers.queries.atlas import require_name
 from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import view_of
 from riskatlas.service import filters

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from reprlib import repr as brief
 
-from riskatlas.layers.store import quoted
-from riskatlas.tables.errors import InputError
+from riskatlas.core.errors import InputError
+from riskatlas.layers.store.write import quoted
 
 RESERVED = ("bbox", "datetime", "limit", "offset", "edition", "f")
 _TYPES = {"INTEGER": "integer", "REAL": "number", "BOOLEAN": "boolean"}

@@ -8,14 +8,14 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
+from riskatlas.core.notes import collecting_notes
 from riskatlas.estimators.registry import IMPORTING
-from riskatlas.layers.query_inputs import NotFound
-from riskatlas.layers.store import FILE_NAME
+from riskatlas.layers.queries.places import NotFound
+from riskatlas.layers.store.write import FILE_NAME
 from riskatlas.service.editions import Edition, stamp_of
 from riskatlas.service.replies import HTML, JSON, OPENAPI, link, reply
 from riskatlas.service.routing import address, edition_of, returns, router
 from riskatlas.service.settings import VERSION
-from riskatlas.tables.notes import collecting_notes
 
 _SWAGGER = {"swagger-ui-bundle.js": "text/javascript", "swagger-ui.css": "text/css"}
 _drawing = threading.Lock()
@@ -110,8 +110,8 @@ def _page(edition: Edition, name: str) -> Any:
 
 def _draw(edition: Edition, name: str) -> bytes:
     with IMPORTING:
-        from riskatlas.layers.map import write_map
-        from riskatlas.layers.report import write_report
+        from riskatlas.layers.pages.map import write_map
+        from riskatlas.layers.pages.report import write_report
     with collecting_notes():
         return (write_map(edition.atlas) if name == "map.html" else write_report(edition.atlas)).encode()
 

@@ -13,11 +13,11 @@ from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from riskatlas.layers.query_inputs import MOST_KM, NotFound, TooLarge, as_points
+from riskatlas.core.errors import InputError
+from riskatlas.layers.queries.places import MOST_KM, NotFound, TooLarge, as_points
 from riskatlas.service import settings
 from riskatlas.service.replies import GEOJSON, JSON, faults, reply
 from riskatlas.service.routing import Outcome, edition_of, returns, router
-from riskatlas.tables.errors import InputError
 
 Lon = Annotated[float, Query(ge=-180, le=180, allow_inf_nan=False, description="Longitude, in WGS 84.")]
 Lat = Annotated[float, Query(ge=-90, le=90, allow_inf_nan=False, description="Latitude, in WGS 84.")]

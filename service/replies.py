@@ -10,8 +10,8 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from riskatlas.layers.query_inputs import CannotBeGiven, NotFound, TooLarge
-from riskatlas.tables.errors import InputError
+from riskatlas.core.errors import InputError
+from riskatlas.layers.queries.places import CannotBeGiven, NotFound, TooLarge
 
 JSON = "application/json"
 GEOJSON = "application/geo+json"

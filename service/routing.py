@@ -7,10 +7,10 @@ from urllib.parse import quote, urlencode
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.routing import APIRoute
 
+from riskatlas.core.errors import InputError, listing
 from riskatlas.service.editions import Edition
 from riskatlas.service.replies import JSON, link
 from riskatlas.service.settings import LARGEST_PAGE
-from riskatlas.tables.errors import InputError, listing
 
 Limit = Annotated[
     int,

@@ -11,9 +11,9 @@ import uvicorn
 from fastapi import FastAPI
 from uvicorn.supervisors import Multiprocess
 
+from riskatlas.core.errors import InputError
 from riskatlas.service.application import create_app
 from riskatlas.service.settings import Settings
-from riskatlas.tables.errors import InputError
 
 _LOG: dict[str, Any] = {
     "version": 1,

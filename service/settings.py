@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from riskatlas.tables.errors import InputError
+from riskatlas.core.errors import InputError
 
 VERSION = version("riskatlas")
 TOKEN_VARIABLE = "RISKATLAS_TOKEN"

@@ -6,6 +6,7 @@ from urllib.parse import unquote
 import orjson
 from fastapi import Path, Query, Request, Response
 
+from riskatlas.core.errors import InputError
 from riskatlas.service import filters
 from riskatlas.service.replies import JSON, link, reply
 from riskatlas.service.routing import (
@@ -20,7 +21,6 @@ from riskatlas.service.routing import (
     router,
 )
 from riskatlas.service.settings import PAGE
-from riskatlas.tables.errors import InputError
 
 routes = router("Tables")
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables import vocabulary
-from riskatlas.tables.errors import InputError
-from riskatlas.tables.text import as_text, fold, narrow
+from riskatlas.core.errors import InputError
+from riskatlas.tables.labels import vocabulary
+from riskatlas.tables.parsing.text import as_text, fold, narrow
 
 LARGEST_COUNT = 1e12
 _NOT_KNOWN = {"", "na", "n/a", "nan", "<na>", *vocabulary.UNKNOWN}

@@ -9,15 +9,15 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables import vocabulary
+from riskatlas.core.errors import InputError, blaming, listing
+from riskatlas.core.notes import note
 from riskatlas.tables.counts import require_columns, source_of
-from riskatlas.tables.dates import parse_dates
-from riskatlas.tables.errors import InputError, blaming, listing
-from riskatlas.tables.headers import header_role
-from riskatlas.tables.notes import note
+from riskatlas.tables.labels import vocabulary
+from riskatlas.tables.labels.headers import header_role
 from riskatlas.tables.options import Options
+from riskatlas.tables.parsing.dates import parse_dates
+from riskatlas.tables.parsing.text import as_text, fold, narrow, parse_cells
 from riskatlas.tables.read import read_texts
-from riskatlas.tables.text import as_text, fold, narrow, parse_cells
 
 Changes: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, str]
 _ROLES = {word: role for role, words in vocabulary.CHANGE_HEADERS.items() for word in words}

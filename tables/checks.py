@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from riskatlas.tables.area_totals import without_total_regions
+from riskatlas.core.errors import InputError
 from riskatlas.tables.counts import DIMENSIONS, STRATUM, normalise, present, require_distinct
-from riskatlas.tables.errors import InputError
-from riskatlas.tables.subtotals import without_subtotals, without_sum_of_all
-from riskatlas.tables.sums import without_period_totals, without_total_spans, without_totals
+from riskatlas.tables.totals.areas import without_total_regions
+from riskatlas.tables.totals.subtotals import without_subtotals, without_sum_of_all
+from riskatlas.tables.totals.sums import without_period_totals, without_total_spans, without_totals
 
 Match = Callable[[pd.Series, str], pd.Series]
 

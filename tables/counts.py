@@ -5,15 +5,15 @@ from itertools import pairwise
 
 import pandas as pd
 
-from riskatlas.tables import ages
-from riskatlas.tables.age_columns import age_column, with_open_groups
+from riskatlas.core.errors import InputError, listing
+from riskatlas.core.notes import note
 from riskatlas.tables.amounts import amounts
-from riskatlas.tables.errors import InputError, listing
-from riskatlas.tables.labels import sex_label
-from riskatlas.tables.notes import note
-from riskatlas.tables.periods import are_rolling, bounds_of, period_column
-from riskatlas.tables.text import parse_cells
-from riskatlas.tables.withheld import CASES_MAX, CASES_MIN, RANGE, bounds, with_bounds, with_ranges
+from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.age_columns import age_column, with_open_groups
+from riskatlas.tables.labels.periods import are_rolling, bounds_of, period_column
+from riskatlas.tables.labels.sexes_and_years import sex_label
+from riskatlas.tables.labels.withheld import CASES_MAX, CASES_MIN, RANGE, bounds, with_bounds, with_ranges
+from riskatlas.tables.parsing.text import parse_cells
 
 STRATUM = "stratum"
 DIMENSIONS = ("region", "age", "sex", "year", STRATUM)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables.dates import EXITS, Days
-from riskatlas.tables.errors import InputError, listing, plural
-from riskatlas.tables.notes import note
-from riskatlas.tables.patient_columns import ALIVE, DEAD, LOST
-from riskatlas.tables.text import as_text
+from riskatlas.core.errors import InputError, listing, plural
+from riskatlas.core.notes import note
+from riskatlas.tables.labels.patient_columns import ALIVE, DEAD, LOST
+from riskatlas.tables.parsing.dates import EXITS, Days
+from riskatlas.tables.parsing.text import as_text
 
 # The cause, the column that shows it, and the rows that have it.
 Fault = tuple[str, str, np.ndarray]

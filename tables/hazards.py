@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables import ages
-from riskatlas.tables.errors import InputError, listing
-from riskatlas.tables.labels import years_of
+from riskatlas.core.errors import InputError, listing
+from riskatlas.core.notes import note
+from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.sexes_and_years import years_of
 from riskatlas.tables.life_expectancy import require_human
-from riskatlas.tables.notes import note
 
 # From this age on, one year's table may end before another's.
 OLD = 95

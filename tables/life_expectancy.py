@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from riskatlas.tables.errors import InputError
-from riskatlas.tables.notes import note
+from riskatlas.core.errors import InputError
+from riskatlas.core.notes import note
 
 # Remaining years of life at these ages. Outside the inner pair a table draws a note, and outside the outer pair it
 # is refused. The inner pair leaves room for famine years, and for projections to 2100.

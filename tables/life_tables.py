@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables import ages, limits, vocabulary
+from riskatlas.core.errors import InputError, blaming, listing, require_choice
+from riskatlas.core.notes import collecting_notes, note
 from riskatlas.tables.amounts import amounts, as_numbers
 from riskatlas.tables.counts import present, require_columns, source_of
-from riskatlas.tables.errors import InputError, blaming, listing, require_choice
 from riskatlas.tables.hazards import OLD, LifeTable, age_limits, gridded
-from riskatlas.tables.headers import header_label, with_roles
-from riskatlas.tables.labels import sex_label, year_label
-from riskatlas.tables.notes import collecting_notes, note
-from riskatlas.tables.text import fold, narrow, parse_cells
+from riskatlas.tables.labels import ages, vocabulary
+from riskatlas.tables.labels.headers import header_label, with_roles
+from riskatlas.tables.labels.sexes_and_years import sex_label, year_label
+from riskatlas.tables.parsing import limits
+from riskatlas.tables.parsing.text import fold, narrow, parse_cells
 
 __all__ = ["LifeTable", "checked_life_table", "read_life_table"]
 
@@ -92,8 +93,8 @@ def checked_life_table(frame: pd.DataFrame) -> LifeTable:
 
 def _frames(path: Path, columns: Mapping[str, str], sheet: str | None, encoding: str | None) -> Iterator[pd.DataFrame]:
     """The file's tables as text, indexed by the row numbers that the user sees."""
-    from riskatlas.tables.layout import find_layout, header_words
-    from riskatlas.tables.sheets import read_sheets
+    from riskatlas.tables.parsing.layout import find_layout, header_words
+    from riskatlas.tables.parsing.sheets import read_sheets
 
     limits.require_file(path)
     if (frame := _mortality_database(path)) is not None:

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from riskatlas.tables.errors import require_choice
-from riskatlas.tables.vocabulary import HEADERS, MEASURE_ROLES
-from riskatlas.tables.withheld import given_range
+from riskatlas.core.errors import require_choice
+from riskatlas.tables.labels.vocabulary import HEADERS, MEASURE_ROLES
+from riskatlas.tables.labels.withheld import given_range
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables import patient_columns as coded
+from riskatlas.core.errors import InputError, blaming, listing, plural
+from riskatlas.core.notes import collecting_notes, note
 from riskatlas.tables.counts import present, require_columns, source_of
-from riskatlas.tables.dates import EXITS, Days, as_dates, patient_days
-from riskatlas.tables.errors import InputError, blaming, listing, plural
 from riskatlas.tables.follow_up import Fault, follow_up
-from riskatlas.tables.headers import with_roles
-from riskatlas.tables.notes import collecting_notes, note
+from riskatlas.tables.labels import patient_columns as coded
+from riskatlas.tables.labels.headers import with_roles
+from riskatlas.tables.labels.patient_columns import UNREADABLE, decode
 from riskatlas.tables.options import Options
-from riskatlas.tables.patient_columns import UNREADABLE, decode
-from riskatlas.tables.text import as_text, fold, is_japanese
+from riskatlas.tables.parsing.dates import EXITS, Days, as_dates, patient_days
+from riskatlas.tables.parsing.text import as_text, fold, is_japanese
 
 # Days in a year of age or of follow-up, as in R's survival packages.
 YEAR = 365.241
@@ -26,7 +26,7 @@ OLDEST = 120
 
 def read_patients(path: Path, options: Options) -> pd.DataFrame:
     """The records as text, indexed by the file's rows. Faults are left for `checked_records`, which can count them."""
-    from riskatlas.tables.keys import tidy_keys
+    from riskatlas.tables.labels.keys import tidy_keys
     from riskatlas.tables.read import read_texts
 
     path = Path(path)

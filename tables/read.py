@@ -8,24 +8,31 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables import reports, vocabulary
-from riskatlas.tables.area_totals import without_area_totals
-from riskatlas.tables.columns import Column, find_columns
+from riskatlas.core.errors import InputError, blaming, listing, option
+from riskatlas.core.notes import note
+from riskatlas.tables import reports
 from riskatlas.tables.counts import MEASURES, normalise, present, require_keys
-from riskatlas.tables.dates import parse_dates
-from riskatlas.tables.errors import InputError, blaming, listing, option
-from riskatlas.tables.footnotes import speaks_of_withholding
-from riskatlas.tables.headers import TOTAL, header_label
-from riskatlas.tables.keys import tidy_keys
-from riskatlas.tables.layout import Layout, find_layout, header_words
-from riskatlas.tables.notes import note
-from riskatlas.tables.numbers import Numbers, parse_numbers
+from riskatlas.tables.labels import vocabulary
+from riskatlas.tables.labels.headers import TOTAL, header_label
+from riskatlas.tables.labels.keys import tidy_keys
+from riskatlas.tables.labels.withheld import RANGE, note_ranges
 from riskatlas.tables.options import Options
-from riskatlas.tables.reshape import carry_eras, fill_down, in_thousands, lengthen
-from riskatlas.tables.sheets import Sheet, read_sheets
-from riskatlas.tables.sums import BLOCK, with_blocks, without_age_subtotals, without_period_totals, without_totals
-from riskatlas.tables.text import fold
-from riskatlas.tables.withheld import RANGE, note_ranges
+from riskatlas.tables.parsing.columns import Column, find_columns
+from riskatlas.tables.parsing.dates import parse_dates
+from riskatlas.tables.parsing.footnotes import speaks_of_withholding
+from riskatlas.tables.parsing.layout import Layout, find_layout, header_words
+from riskatlas.tables.parsing.numbers import Numbers, parse_numbers
+from riskatlas.tables.parsing.reshape import carry_eras, fill_down, in_thousands, lengthen
+from riskatlas.tables.parsing.sheets import Sheet, read_sheets
+from riskatlas.tables.parsing.text import fold
+from riskatlas.tables.totals.areas import without_area_totals
+from riskatlas.tables.totals.sums import (
+    BLOCK,
+    with_blocks,
+    without_age_subtotals,
+    without_period_totals,
+    without_totals,
+)
 
 _NUMERIC_ROLES = (*vocabulary.MEASURE_ROLES, "lon", "lat")
 _ORDER = ("region", "name", "age", "sex", "year", *vocabulary.MEASURE_ROLES)

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from riskatlas.tables import vocabulary
-from riskatlas.tables.columns import Column
 from riskatlas.tables.counts import present
-from riskatlas.tables.periods import period_labels
-from riskatlas.tables.sums import REPORT
-from riskatlas.tables.vocabulary import REPORT_ROLES
-from riskatlas.tables.withheld import bounds
+from riskatlas.tables.labels import vocabulary
+from riskatlas.tables.labels.periods import period_labels
+from riskatlas.tables.labels.vocabulary import REPORT_ROLES
+from riskatlas.tables.labels.withheld import bounds
+from riskatlas.tables.parsing.columns import Column
+from riskatlas.tables.totals.sums import REPORT
 
 _PERIOD, _ACROSS = "\0period", "\0across"
 

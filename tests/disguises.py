@@ -6,7 +6,7 @@ import io
 import pandas as pd
 import xlwt
 
-from riskatlas.tables.japan import without_check_digit
+from riskatlas.tables.publishers.japan import without_check_digit
 
 JAPANESE = {"region": "団体コード", "name": "市区町村名", "age": "年齢階級", "sex": "性別", "year": "年次"}
 JAPANESE |= {"cases": "死亡数", "expected": "期待死亡数", "population": "人口（人）"}

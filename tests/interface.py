@@ -8,10 +8,10 @@ from pathlib import Path
 import typer
 
 import riskatlas as ra
-from riskatlas._cli import app
-from riskatlas._study.request import Request, Study
+from riskatlas.cli.main import app
 from riskatlas.estimators.registry import ESTIMATORS
-from riskatlas.layers.atlas import Atlas
+from riskatlas.layers.queries.atlas import Atlas
+from riskatlas.study.request import Request, Study
 
 RELEASED = Path(__file__).parent / "released"
 

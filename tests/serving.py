@@ -11,7 +11,7 @@ from fastapi.testclient import TestClient
 
 import riskatlas as ra
 from riskatlas.layers.outcome import Outcome
-from riskatlas.layers.store import write_graph, write_store
+from riskatlas.layers.store.write import write_graph, write_store
 from riskatlas.service.application import create_app
 from riskatlas.service.settings import Settings
 from support import counts_for, grid

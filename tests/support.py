@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components, laplacian
 from typer.testing import CliRunner
 
 import riskatlas as ra
-from riskatlas._cli import app
+from riskatlas.cli.main import app
 
 ROOT = Path(__file__).parents[1]
 UTM = "EPSG:32654"

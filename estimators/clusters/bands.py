@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.clusters.closeness import distances_given
-from riskatlas.estimators.limits import poisson_limits
+from riskatlas.estimators.numerics.limits import poisson_limits
 from riskatlas.geo.distances import SAME_KM
 
 _ROUND_KM = np.outer(10.0 ** np.arange(-2, 5), (1, 2, 5)).ravel()

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from riskatlas.core.errors import InputError
 from riskatlas.geo.distances import Places
-from riskatlas.tables.errors import InputError
 
 SCALES = 20
 MOST_SCALES = 200

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from riskatlas.core.progress import Advance
 from riskatlas.estimators.clusters.closeness import REACH, closeness
-from riskatlas.estimators.progress import Advance
 from riskatlas.geo.distances import Places
 from riskatlas.geo.memo import LARGEST_BYTES
 

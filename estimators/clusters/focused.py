@@ -7,19 +7,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators import progress
+from riskatlas.core import progress
+from riskatlas.core.errors import InputError, listing, require_choice
+from riskatlas.core.notes import note
 from riskatlas.estimators.clusters.bands import by_band
 from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.focused_statistics import Statistic, Stone, score_statistic, tango_statistic
-from riskatlas.estimators.clusters.null import Null, adjusted_p, monte_carlo_p, require_simulation
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.numerics.null import Null, adjusted_p, monte_carlo_p, require_simulation
 from riskatlas.estimators.result import Result
 from riskatlas.geo.distances import Places
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.geo.sources import locate_sources
-from riskatlas.tables.errors import InputError, listing, require_choice
-from riskatlas.tables.notes import note
 
 METHODS = ("tango", "stone", "score")
 

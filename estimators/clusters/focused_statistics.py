@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from riskatlas.estimators.clusters.closeness import closeness
-from riskatlas.estimators.clusters.null import Null
+from riskatlas.estimators.numerics.null import Null
 from riskatlas.geo.distances import SAME_KM
 
 

@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from riskatlas.estimators import progress
-from riskatlas.estimators.clusters.null import require_simulation
+from riskatlas.core import progress
+from riskatlas.core.errors import InputError, listing
+from riskatlas.core.notes import note
 from riskatlas.estimators.clusters.permutations import benjamini_hochberg, global_p, local_p
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.numerics.null import require_simulation
 from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions, require_regions
-from riskatlas.tables.errors import InputError, listing
-from riskatlas.tables.notes import note
 
 NO_PATTERN = "not significant"
 # The quadrants of the scatter plot, anticlockwise: the region first, then its neighbours.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from riskatlas.estimators.clusters.null import monte_carlo_p
+from riskatlas.estimators.numerics.null import monte_carlo_p
 from riskatlas.geo.memo import LARGEST_BYTES, Memo
 
 _BATCH = 128

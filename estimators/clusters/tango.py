@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators import progress
+from riskatlas.core import progress
 from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.closeness_matrices import Matrices
-from riskatlas.estimators.clusters.null import Null, monte_carlo_p, require_simulation
 from riskatlas.estimators.clusters.tango_index import Moments, contributions
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.numerics.null import Null, monte_carlo_p, require_simulation
 from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions, require_regions
 

@@ -7,7 +7,7 @@ from scipy.special import gammaincc, gammaln
 
 from riskatlas.estimators.clusters.closeness import closeness
 from riskatlas.estimators.clusters.closeness_matrices import Matrices, blocks
-from riskatlas.estimators.clusters.null import Null
+from riskatlas.estimators.numerics.null import Null
 from riskatlas.geo.distances import Places
 
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.errors import InputError, listing, option, plural
+from riskatlas.core.notes import note
 from riskatlas.estimators.inputs.columns import named_cells, named_periods
 from riskatlas.estimators.inputs.evidence import Evidence
 from riskatlas.tables.counts import present
-from riskatlas.tables.errors import InputError, listing, option, plural
-from riskatlas.tables.notes import note
-from riskatlas.tables.text import loose_key, parse_cells
-from riskatlas.tables.withheld import CASES_MAX, Range, bounds, given_range, with_bounds
+from riskatlas.tables.labels.withheld import CASES_MAX, Range, bounds, given_range, with_bounds
+from riskatlas.tables.parsing.text import loose_key, parse_cells
 
 ZERO, MISSING, WITHHELD = "zero", "missing", "withheld"
 # One of those words, or the range of the withheld counts; None to weigh the evidence.

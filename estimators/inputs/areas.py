@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.errors import InputError, blaming, listing, plural
+from riskatlas.core.notes import note
 from riskatlas.estimators.inputs import completeness, expected
 from riskatlas.estimators.inputs.cells import Cells, Strata, checked_cells, nothing_to_estimate, require_people
 from riskatlas.estimators.inputs.columns import named_periods, unclassified
 from riskatlas.estimators.inputs.plausibility import note_impossible_ratios
 from riskatlas.estimators.inputs.ranges import fitted_counts, is_blank, is_withheld
 from riskatlas.tables.counts import STRATUM, add_up, column_names, present, source_of
-from riskatlas.tables.errors import InputError, blaming, listing, plural
-from riskatlas.tables.notes import note
-from riskatlas.tables.withheld import CASES_MAX, RANGE, bounds
+from riskatlas.tables.labels.withheld import CASES_MAX, RANGE, bounds
 
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions

@@ -11,23 +11,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.errors import InputError, listing, plural
+from riskatlas.core.notes import collecting_notes, note
 from riskatlas.estimators.inputs import completeness
 from riskatlas.estimators.inputs.absence import absent_rule, places
 from riskatlas.estimators.inputs.account import Account
-from riskatlas.estimators.inputs.censuses import YEARS_OF_AGEING
 from riskatlas.estimators.inputs.columns import named_cells, unclassified, with_usual_headers
-from riskatlas.estimators.inputs.coverage import one_sex
 from riskatlas.estimators.inputs.evidence import Evidence
-from riskatlas.estimators.inputs.holes import require_whole_groups, without_holes
+from riskatlas.estimators.inputs.population.censuses import YEARS_OF_AGEING
+from riskatlas.estimators.inputs.population.coverage import one_sex
+from riskatlas.estimators.inputs.population.holes import require_whole_groups, without_holes
 from riskatlas.estimators.inputs.ranges import drawn_counts, fitted_counts, group_numbers, is_blank, is_withheld
-from riskatlas.tables import ages
 from riskatlas.tables.amounts import as_numbers
 from riskatlas.tables.checks import distinct_rows
 from riskatlas.tables.counts import DIMENSIONS, add_up, present, regroup_ages, require_columns, source_of
-from riskatlas.tables.errors import InputError, listing, plural
-from riskatlas.tables.notes import collecting_notes, note
-from riskatlas.tables.periods import are_rolling, bounds_of
-from riskatlas.tables.withheld import CASES_MIN, RANGE, with_ranges
+from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.periods import are_rolling, bounds_of
+from riskatlas.tables.labels.withheld import CASES_MIN, RANGE, with_ranges
 
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions

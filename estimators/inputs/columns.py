@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from riskatlas.tables import ages
+from riskatlas.core.errors import listing
 from riskatlas.tables.counts import present, require_columns
-from riskatlas.tables.errors import listing
-from riskatlas.tables.headers import with_roles
-from riskatlas.tables.periods import bounds_of
-from riskatlas.tables.text import parse_cells
+from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.headers import with_roles
+from riskatlas.tables.labels.periods import bounds_of
+from riskatlas.tables.parsing.text import parse_cells
 
 _ROLES = ("cases", "population", "expected", "age", "sex", "year")
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from riskatlas.estimators.limits import Z
+from riskatlas.core.errors import InputError
+from riskatlas.estimators.numerics.limits import Z
 from riskatlas.tables.amounts import amounts
 from riskatlas.tables.counts import CARRIED, present
-from riskatlas.tables.errors import InputError
 
 COLUMNS = ("completeness", "completeness_se", "completeness_shared_se")
 # The same, in a form that can be added up.

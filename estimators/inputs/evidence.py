@@ -10,8 +10,8 @@ from scipy.optimize import minimize_scalar
 
 from riskatlas.estimators.inputs.ranges import chance_under, group_numbers
 from riskatlas.tables.counts import present
-from riskatlas.tables.periods import bounds_of, gaps_in
-from riskatlas.tables.withheld import bounds
+from riskatlas.tables.labels.periods import bounds_of, gaps_in
+from riskatlas.tables.labels.withheld import bounds
 
 # What is less likely than this is not put down to chance.
 UNLIKELY = 0.001

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.errors import InputError, blaming
+from riskatlas.core.notes import note
 from riskatlas.estimators.inputs.columns import named_cells, unclassified, with_usual_headers
-from riskatlas.tables import ages
 from riskatlas.tables.checks import distinct_rows
 from riskatlas.tables.counts import (
     DIMENSIONS,
@@ -17,8 +18,7 @@ from riskatlas.tables.counts import (
     require_columns,
     source_of,
 )
-from riskatlas.tables.errors import InputError, blaming
-from riskatlas.tables.notes import note
+from riskatlas.tables.labels import ages
 
 PER = 100_000
 # In the `attrs` of counts that are not divided by age or sex though their people were: those people, as JSON.

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from riskatlas.estimators.inputs.join import with_population
+from riskatlas.core.errors import blaming
+from riskatlas.estimators.inputs.population.join import with_population
 from riskatlas.geo.crosswalk import onto_map
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables.changes import Changes, read_changes
 from riskatlas.tables.counts import column_names, require_columns, source_of
-from riskatlas.tables.errors import blaming
 
 
 def apply_crosswalk(

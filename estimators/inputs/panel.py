@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.errors import InputError, blaming, listing, plural
+from riskatlas.core.notes import note
 from riskatlas.estimators.inputs import completeness as late
 from riskatlas.estimators.inputs.absence import places
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.inputs.areas import without_blank_periods
+from riskatlas.estimators.inputs.axes import Ages, Periods, require_apart, unevenness
 from riskatlas.estimators.inputs.cells import Cells, Strata, checked_cells, nothing_to_estimate
 from riskatlas.estimators.inputs.columns import named_cells, named_periods, unclassified
 from riskatlas.estimators.inputs.evidence import Evidence
-from riskatlas.estimators.inputs.holes import require_size
+from riskatlas.estimators.inputs.population.holes import require_size
 from riskatlas.estimators.inputs.ranges import is_blank
-from riskatlas.estimators.time.axes import Ages, Periods, require_apart, unevenness
-from riskatlas.tables import ages
 from riskatlas.tables.counts import add_up, column_names, present, source_of
-from riskatlas.tables.errors import InputError, blaming, listing, plural
-from riskatlas.tables.notes import note
-from riskatlas.tables.periods import bounds_of
+from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.periods import bounds_of
 
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.limits import poisson_limits
-from riskatlas.tables.errors import listing
-from riskatlas.tables.notes import note
-from riskatlas.tables.withheld import bounds
+from riskatlas.core.errors import listing
+from riskatlas.core.notes import note
+from riskatlas.estimators.numerics.limits import poisson_limits
+from riskatlas.tables.labels.withheld import bounds
 
 # The worst clusters on record, such as mesothelioma around asbestos works, stay below this.
 MOST_RATIO = 50.0

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc, gammaincc, gammaln, pdtr
 
-from riskatlas.tables.withheld import CASES_MAX, CASES_MIN
+from riskatlas.tables.labels.withheld import CASES_MAX, CASES_MIN
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _MOST_ROUNDS = 200

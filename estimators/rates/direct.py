@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.errors import InputError, blaming, plural, require_whole
+from riskatlas.core.notes import note
 from riskatlas.estimators.inputs import completeness
 from riskatlas.estimators.inputs.areas import without_blank_periods
 from riskatlas.estimators.inputs.cells import Cells, Strata, checked_cells
@@ -10,15 +12,13 @@ from riskatlas.estimators.inputs.columns import named_cells
 from riskatlas.estimators.inputs.expected import PER
 from riskatlas.estimators.inputs.plausibility import impossible_rates
 from riskatlas.estimators.inputs.ranges import is_blank, middle
-from riskatlas.estimators.limits import gamma_limits, poisson_limits
+from riskatlas.estimators.numerics.limits import gamma_limits, poisson_limits
 from riskatlas.estimators.rates.standard import DEFAULT_STANDARD, age_weights, read_standard
 from riskatlas.estimators.result import Result
-from riskatlas.tables import ages
 from riskatlas.tables.counts import add_up, column_names, present, regroup_ages, source_of
-from riskatlas.tables.errors import InputError, blaming, plural, require_whole
-from riskatlas.tables.notes import note
-from riskatlas.tables.periods import are_rolling
-from riskatlas.tables.withheld import CASES_MAX, RANGE, bounds, with_bounds
+from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.periods import are_rolling
+from riskatlas.tables.labels.withheld import CASES_MAX, RANGE, bounds, with_bounds
 
 
 class Rates(Result):

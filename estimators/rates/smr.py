@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.notes import note
 from riskatlas.estimators.inputs import completeness
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.inputs.ranges import middle
-from riskatlas.estimators.limits import poisson_limits
+from riskatlas.estimators.numerics.limits import poisson_limits
 from riskatlas.estimators.result import Result
-from riskatlas.tables.notes import note
-from riskatlas.tables.withheld import CASES_MAX, CASES_MIN
+from riskatlas.tables.labels.withheld import CASES_MAX, CASES_MIN
 
 
 def smr(counts: pd.DataFrame, reference: pd.DataFrame | None = None, *, strata: Strata = None) -> "Smr":
@@ -41,7 +41,7 @@ def smr(counts: pd.DataFrame, reference: pd.DataFrame | None = None, *, strata: 
             f"{areas.source}: there are {ratio:.3g} times as many cases as expected in all. Check that both "
             "cover the same years and people, and that reference rates are per 100,000."
         )
-    cases = {"cases": int(least.sum())}
+    cases: dict[str, int | None] = {"cases": int(least.sum())}
     if areas.has_ranges:
         cases = {"cases": None, CASES_MIN: int(least.sum()), CASES_MAX: int(most.sum())}
     ratios = {"smr": middle(least, most), "lower": lower, "upper": upper}

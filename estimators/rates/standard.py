@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from riskatlas.core.errors import InputError, blaming, listing, require_choice
+from riskatlas.core.notes import collecting_notes, note
 from riskatlas.data.standards import STANDARDS
-from riskatlas.tables import ages
 from riskatlas.tables.counts import normalise, require_columns, require_distinct, source_of
-from riskatlas.tables.errors import InputError, blaming, listing, require_choice
-from riskatlas.tables.notes import collecting_notes, note
-from riskatlas.tables.sums import without_totals
+from riskatlas.tables.labels import ages
+from riskatlas.tables.totals.sums import without_totals
 
 DEFAULT_STANDARD = "japan2015"
 

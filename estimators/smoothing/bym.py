@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.field import sampler
-from riskatlas.estimators.field.approximation import approximate
-from riskatlas.estimators.field.model import Model, Priors
-from riskatlas.estimators.field.posterior import Posterior
-from riskatlas.estimators.field.smoother import Tempered, graph_of
+from riskatlas.core.errors import InputError, blaming, plural, require_choice, require_seed, require_whole
+from riskatlas.core.notes import note
 from riskatlas.estimators.inputs import completeness
 from riskatlas.estimators.inputs.areas import Areas, by_area
 from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.numerics.field import sampler
+from riskatlas.estimators.numerics.field.approximation import approximate
+from riskatlas.estimators.numerics.field.model import Model, Priors
+from riskatlas.estimators.numerics.field.posterior import Posterior
+from riskatlas.estimators.numerics.field.smoother import Tempered, graph_of
 from riskatlas.estimators.result import Result
 from riskatlas.estimators.smoothing.censored import likelihood_of
 from riskatlas.estimators.smoothing.covariates import INTERCEPT, design_matrix, weighted_regression
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables.counts import column_names
-from riskatlas.tables.errors import InputError, blaming, plural, require_choice, require_seed, require_whole
-from riskatlas.tables.notes import note
 
 METHODS = ("laplace", "mcmc")
 MOST_STORED_DRAWS = 400_000_000

@@ -6,8 +6,8 @@ from scipy import sparse
 
 from riskatlas.estimators.inputs.areas import Areas
 from riskatlas.estimators.inputs.ranges import is_withheld, within_range
-from riskatlas.estimators.smoothing.poisson import Poisson
-from riskatlas.tables.withheld import CASES_MAX, CASES_MIN
+from riskatlas.estimators.numerics.field.poisson import Poisson
+from riskatlas.tables.labels.withheld import CASES_MAX, CASES_MIN
 
 # Columns that disclosure control adds to the counts: the ends of each withheld region's range.
 LEAST, MOST = "\0least", "\0most"

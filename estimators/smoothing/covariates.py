@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from riskatlas.core.errors import InputError, listing, plural
+from riskatlas.core.notes import note
 from riskatlas.estimators.inputs.areas import Areas
-from riskatlas.estimators.limits import TAIL
+from riskatlas.estimators.numerics.limits import TAIL
 from riskatlas.geo.keys import on_map
 from riskatlas.geo.regions import Regions
 from riskatlas.tables.amounts import as_numbers
 from riskatlas.tables.counts import source_of
-from riskatlas.tables.errors import InputError, listing, plural
-from riskatlas.tables.missing_codes import missing_codes
-from riskatlas.tables.notes import note
-from riskatlas.tables.text import parse_cells
+from riskatlas.tables.labels.missing_codes import missing_codes
+from riskatlas.tables.parsing.text import parse_cells
 
 INTERCEPT = "intercept"
 MOST_COVARIATES = 50

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.notes import note
 from riskatlas.estimators.inputs import completeness
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.result import Result
 from riskatlas.estimators.smoothing.gamma_prior import GammaPrior
 from riskatlas.estimators.smoothing.totals import possible_totals
-from riskatlas.tables.notes import note
 
 
 def empirical_bayes(counts: pd.DataFrame, *, strata: Strata = None) -> "EmpiricalBayes":

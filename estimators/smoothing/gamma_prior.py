@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.optimize.elementwise import find_root
 from scipy.special import betaln, digamma, gammainc, gammaincinv, gammaln, softmax
 
-from riskatlas.estimators.limits import TAIL
+from riskatlas.estimators.numerics.limits import TAIL
 from riskatlas.estimators.smoothing.totals import Totals
 
 # Past the last, the prior's standard deviation is under 0.1% of its mean.

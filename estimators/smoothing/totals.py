@@ -8,7 +8,7 @@ from scipy.special import gammaln, softmax
 
 from riskatlas.estimators.inputs.areas import Areas
 from riskatlas.estimators.smoothing.censored import withheld_cells
-from riskatlas.tables.withheld import CASES_MAX, CASES_MIN
+from riskatlas.tables.labels.withheld import CASES_MAX, CASES_MIN
 
 # A total that is so much less likely than the likeliest one is not kept.
 _NEGLIGIBLE = 1e-30

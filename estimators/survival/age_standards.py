@@ -6,8 +6,8 @@ from numbers import Real
 
 import numpy as np
 
-from riskatlas.tables import ages
-from riskatlas.tables.errors import InputError, listing, require_choice
+from riskatlas.core.errors import InputError, listing, require_choice
+from riskatlas.tables.labels import ages
 from riskatlas.tables.patients import OLDEST
 
 _ADULT = ("0-44", "45-54", "55-64", "65-74", "75+")

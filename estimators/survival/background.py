@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.errors import InputError, listing, plural
+from riskatlas.core.notes import note
 from riskatlas.estimators.survival import kernels
 from riskatlas.estimators.survival.cohort import Cohort
 from riskatlas.tables.counts import present
-from riskatlas.tables.dates import new_year, year_of
-from riskatlas.tables.errors import InputError, listing, plural
 from riskatlas.tables.hazards import LifeTable
-from riskatlas.tables.notes import note
-from riskatlas.tables.patient_columns import SEXES
+from riskatlas.tables.labels.patient_columns import SEXES
+from riskatlas.tables.parsing.dates import new_year, year_of
+from riskatlas.tables.parsing.text import as_text, loose_key
 from riskatlas.tables.patients import YEAR, Records
-from riskatlas.tables.text import as_text, loose_key
 
 
 @dataclass(frozen=True, eq=False)

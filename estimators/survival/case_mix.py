@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from riskatlas.core.errors import InputError
 from riskatlas.estimators.survival.background import Background
 from riskatlas.estimators.survival.cohort import Cohort
 from riskatlas.estimators.survival.excess import Exposure
 from riskatlas.estimators.survival.groups import categories, combine
-from riskatlas.tables.errors import InputError
+from riskatlas.tables.parsing.text import as_text
 from riskatlas.tables.patients import YEAR, Records
-from riskatlas.tables.text import as_text
 
 # In years since diagnosis. The excess hazard is constant between them.
 _CUTS = np.array([1 / 12, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30])

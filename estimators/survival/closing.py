@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from riskatlas.tables.errors import plural
+from riskatlas.core.errors import plural
+from riskatlas.core.notes import note
 from riskatlas.tables.follow_up import SLACK_DAYS, rows_named
-from riskatlas.tables.notes import note
 from riskatlas.tables.patients import YEAR, Records
 
 # The exits before a closing date outnumber the strays after it by this much.

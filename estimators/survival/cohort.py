@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.errors import InputError, listing, plural
+from riskatlas.core.notes import note
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.survival.age_standards import AgeStandard
 from riskatlas.estimators.survival.closing import closing_day
 from riskatlas.estimators.survival.settings import STANDARD_EXCLUSIONS, Settings
-from riskatlas.tables.dates import new_year, today
-from riskatlas.tables.errors import InputError, listing, plural
 from riskatlas.tables.follow_up import SLACK_DAYS
-from riskatlas.tables.notes import note
+from riskatlas.tables.parsing.dates import new_year, today
 from riskatlas.tables.patients import YEAR, Records
 
 # The account's step for each reason.

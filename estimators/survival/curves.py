@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from riskatlas.estimators.limits import Z
+from riskatlas.estimators.numerics.limits import Z
 from riskatlas.estimators.survival import kernels
 from riskatlas.estimators.survival.background import Background
 from riskatlas.estimators.survival.cohort import Cohort

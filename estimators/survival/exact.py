@@ -6,7 +6,7 @@ They are the beta product limits of Fay, Brittain and Proschan (2013), and Clopp
 import numpy as np
 from scipy.special import betaincinv
 
-from riskatlas.estimators.limits import TAIL
+from riskatlas.estimators.numerics.limits import TAIL
 from riskatlas.estimators.survival.cohort import Cohort
 
 # More days than anyone is followed, so that one number can sort by group and then by day.

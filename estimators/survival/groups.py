@@ -5,17 +5,17 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.errors import InputError, listing
+from riskatlas.core.notes import note
 from riskatlas.estimators.survival.age_standards import AgeStandard, age_standard_from
 from riskatlas.estimators.survival.background import Background
 from riskatlas.estimators.survival.cohort import Cohort
 from riskatlas.estimators.survival.curves import Curves, estimate
 from riskatlas.estimators.survival.settings import Settings
-from riskatlas.tables.dates import PATIENT_DATES, year_of
-from riskatlas.tables.errors import InputError, listing
-from riskatlas.tables.notes import note
-from riskatlas.tables.patient_columns import SEXES
+from riskatlas.tables.labels.patient_columns import SEXES
+from riskatlas.tables.parsing.dates import PATIENT_DATES, year_of
+from riskatlas.tables.parsing.text import as_text
 from riskatlas.tables.patients import Records
-from riskatlas.tables.text import as_text
 
 MOST_GROUPS = 10_000
 # Age groups with no estimate may hold this much of the standard; the others' weights are then scaled up.

@@ -11,7 +11,7 @@ last, and whether it is a death.
 
 import numpy as np
 
-from riskatlas.estimators.compiled import kernel
+from riskatlas.estimators.numerics.compiled import kernel
 from riskatlas.tables.patients import YEAR
 
 Arrays = tuple[np.ndarray, ...]

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize_scalar
 
-from riskatlas.estimators.field.approximation import approximate
-from riskatlas.estimators.field.model import Model, Priors
-from riskatlas.estimators.field.posterior import Estimates
-from riskatlas.estimators.field.smoother import graph_of
-from riskatlas.estimators.limits import Z
+from riskatlas.core.errors import blaming, plural
+from riskatlas.core.notes import note
+from riskatlas.estimators.numerics.field.approximation import approximate
+from riskatlas.estimators.numerics.field.model import Model, Priors
+from riskatlas.estimators.numerics.field.posterior import Estimates
+from riskatlas.estimators.numerics.field.smoother import graph_of
+from riskatlas.estimators.numerics.limits import Z
 from riskatlas.estimators.survival.age_standards import AgeStandard
 from riskatlas.estimators.survival.background import Background
 from riskatlas.estimators.survival.case_mix import CaseMix, case_mix, exposure_of
@@ -21,8 +23,6 @@ from riskatlas.estimators.survival.excess import Exposure, Fit, fit_excess
 from riskatlas.estimators.survival.groups import categories
 from riskatlas.estimators.survival.likelihood import ExcessLikelihood
 from riskatlas.estimators.survival.settings import Settings
-from riskatlas.tables.errors import blaming, plural
-from riskatlas.tables.notes import note
 from riskatlas.tables.patients import YEAR, Records
 
 if TYPE_CHECKING:

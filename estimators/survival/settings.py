@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.tables.dates import read_days, today
-from riskatlas.tables.errors import InputError, require_choice, require_whole
+from riskatlas.core.errors import InputError, require_choice, require_whole
+from riskatlas.tables.parsing.dates import read_days, today
 
 METHODS = ("ederer2", "ederer1", "hakulinen", "pohar_perme")
 STANDARD_EXCLUSIONS = ("dco", "in_situ", "mucosal", "later_cancer")

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.doubts import raised
+from riskatlas.core.errors import InputError, listing, require_choice
+from riskatlas.core.notes import note
+from riskatlas.estimators.last_look.doubts import raised
 from riskatlas.estimators.result import Result
 from riskatlas.estimators.survival import plausibility
 from riskatlas.estimators.survival import settings as options
@@ -18,9 +20,7 @@ from riskatlas.estimators.survival.curves import FEWEST_AT_RISK, estimate, follo
 from riskatlas.estimators.survival.groups import Groups, age_weights, categories, groups_of, standardised
 from riskatlas.estimators.survival.settings import STANDARD_EXCLUSIONS, Settings
 from riskatlas.tables.counts import column_names
-from riskatlas.tables.errors import InputError, listing, require_choice
 from riskatlas.tables.life_tables import checked_life_table
-from riskatlas.tables.notes import note
 from riskatlas.tables.patients import YEAR, checked_records
 
 if TYPE_CHECKING:

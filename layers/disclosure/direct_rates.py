@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.limits import Z
+from riskatlas.estimators.numerics.limits import Z
 from riskatlas.estimators.rates.standard import age_weights, read_standard
 from riskatlas.estimators.result import Result
 from riskatlas.layers.disclosure.blanking import OBSERVED, blanked, named, with_part, without_entries
 from riskatlas.layers.disclosure.digits import decade, significant, to_step
 from riskatlas.layers.disclosure.margin import Release
-from riskatlas.tables import ages
+from riskatlas.tables.labels import ages
 
 # An adjusted rate of fewer cases has a standard error of over 22%.
 FEWEST_CASES = 20

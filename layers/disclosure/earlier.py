@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.estimators.result import Result
-from riskatlas.layers.atlas import Atlas
 from riskatlas.layers.disclosure.blanking import WITHHELD, role_of
 from riskatlas.layers.disclosure.margin import Definition, Earlier, Margin, years_in
+from riskatlas.layers.queries.atlas import Atlas
 
 _COUNTS = ("cases", "patients", "reported")
 # The kinds whose blanks are the small counts and their partners.

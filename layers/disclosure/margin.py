@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from riskatlas.tables.labels import years_of
+from riskatlas.tables.labels.sexes_and_years import years_of
 
 # A published sum of regions: its result's kind, the part, and the row there.
 Sum = tuple[str, str, int]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from riskatlas.core.errors import InputError, plural
 from riskatlas.estimators.result import Result
 from riskatlas.layers.disclosure.audit import Audit, Contradiction, audit
 from riskatlas.layers.disclosure.blanking import entries, role_of
 from riskatlas.layers.disclosure.choice import Choice, Key
-from riskatlas.tables.errors import InputError, plural
 
 # A publisher's own range, which is beside a count and is withheld with it.
 _RANGE = ("cases_min", "cases_max")

@@ -11,9 +11,9 @@ from riskatlas.estimators.inputs.columns import unclassified
 from riskatlas.estimators.smoothing.censored import LEAST, MOST
 from riskatlas.layers.disclosure.blanking import is_small
 from riskatlas.layers.disclosure.margin import Withheld
-from riskatlas.tables import ages
 from riskatlas.tables.counts import STRATUM, present
-from riskatlas.tables.withheld import CASES_MIN, RANGE
+from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.withheld import CASES_MIN, RANGE
 
 # The weight of a row that has no people but may have cases, as one of unknown age may.
 _TRACE = 1e-7

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskatlas.estimators.limits import ALPHA
+from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.estimators.result import Result
 from riskatlas.geo.distances import SAME_KM
 from riskatlas.layers.disclosure.blanking import (

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from riskatlas.layers.atlas import Atlas
 from riskatlas.layers.exports.selection import Chosen
-from riskatlas.layers.store import to_json
+from riskatlas.layers.queries.atlas import Atlas
+from riskatlas.layers.store.write import to_json
 from riskatlas.layers.views.glossary import COMMON
 from riskatlas.layers.views.view import view_of
 

@@ -6,14 +6,14 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
-from riskatlas.layers.atlas import Atlas
+from riskatlas.core.errors import InputError, listing
+from riskatlas.core.notes import note
 from riskatlas.layers.exports import contents, gis, shapefile, sheets
 from riskatlas.layers.exports.contents import DICTIONARY_COLUMNS, Table
 from riskatlas.layers.exports.destination import Destination
 from riskatlas.layers.exports.selection import Chosen, about, distinct
 from riskatlas.layers.exports.verify import verify_table
-from riskatlas.tables.errors import InputError, listing
-from riskatlas.tables.notes import note
+from riskatlas.layers.queries.atlas import Atlas
 
 FILE_NAME_BYTES = 200
 _DICTIONARY = "dictionary.csv"

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from riskatlas.core.errors import InputError, listing
+from riskatlas.core.notes import note
 from riskatlas.layers.files import drafts
 from riskatlas.layers.files.locks import turn_at
-from riskatlas.tables.errors import InputError, listing
-from riskatlas.tables.notes import note
 
 # In the folder of an export: each file's checksum, and that of the atlas which it came from.
 RECORD = ".riskatlas-exports.json"

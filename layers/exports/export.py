@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from riskatlas.layers.atlas import Atlas, open_atlas, store_file
+from riskatlas.core.errors import InputError, blaming, listing
 from riskatlas.layers.exports import data
 from riskatlas.layers.exports.destination import Destination
 from riskatlas.layers.exports.selection import Chosen, choose
 from riskatlas.layers.files.failures import unwritten
+from riskatlas.layers.queries.atlas import Atlas, open_atlas, store_file
 from riskatlas.layers.views.language import LANGUAGES, speaking
-from riskatlas.tables.errors import InputError, blaming, listing
 
 _PICTURES = ("png", "svg", "pdf")
 FORMATS = ("geojson", "shp", "fgb", "parquet", "csv", "xlsx", *_PICTURES)

@@ -10,18 +10,18 @@ import matplotlib
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from riskatlas.layers.atlas import Atlas
-from riskatlas.layers.choice import offered_layers
-from riskatlas.layers.colours import shared_breaks
+from riskatlas.core.errors import InputError, listing
+from riskatlas.core.notes import note
 from riskatlas.layers.exports.data import FILE_NAME_BYTES
 from riskatlas.layers.exports.selection import Chosen, distinct, notices
 from riskatlas.layers.exports.verify import verify_picture
-from riskatlas.layers.paper import Paper
-from riskatlas.layers.static_map import static_map
+from riskatlas.layers.pages.choice import offered_layers
+from riskatlas.layers.pages.paper import Paper
+from riskatlas.layers.pages.static_map import static_map
+from riskatlas.layers.queries.atlas import Atlas
+from riskatlas.layers.views.colours import shared_breaks
 from riskatlas.layers.views.language import say
 from riskatlas.layers.views.view import MapLayer
-from riskatlas.tables.errors import InputError, listing
-from riskatlas.tables.notes import note
 
 _DOTS_PER_INCH = 400
 # Text stays text, which an editor can change, and PDF has the outline fonts that journals ask for.

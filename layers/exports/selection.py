@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from riskatlas.core.errors import InputError, listing
 from riskatlas.estimators.result import Result
-from riskatlas.layers.atlas import Atlas
-from riskatlas.layers.phrases import SIMULATED, withheld_because
+from riskatlas.layers.pages.phrases import SIMULATED, withheld_because
+from riskatlas.layers.queries.atlas import Atlas
 from riskatlas.layers.views.language import say
 from riskatlas.layers.views.view import view_of
-from riskatlas.tables.errors import InputError, listing
 
 
 @dataclass(frozen=True, eq=False)

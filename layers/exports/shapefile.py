@@ -10,10 +10,10 @@ import pandas as pd
 import pyogrio
 import shapely
 
+from riskatlas.core.errors import InputError, listing
 from riskatlas.layers.exports.selection import distinct
 from riskatlas.layers.exports.verify import verify_dbase
 from riskatlas.layers.files.failures import Incomplete
-from riskatlas.tables.errors import InputError, listing
 
 # The limits of dBASE, and of each of a shapefile's parts. GDAL writes past them, but ArcGIS need not read that.
 _FIELD_BYTES = 10

@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from riskatlas.core.errors import InputError, listing
+from riskatlas.core.notes import note
 from riskatlas.layers.exports.verify import verify_table, verify_workbook
-from riskatlas.tables.errors import InputError, listing
-from riskatlas.tables.notes import note
 
 # What Excel would calculate. Japanese Excel takes the full-width signs too; a signed number is harmless.
 _FORMULA = r"[\t\r]|\s*[=+\-@＝＋－＠]"

@@ -15,10 +15,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 
+from riskatlas.core.errors import InputError
+from riskatlas.core.notes import note
 from riskatlas.layers.files.failures import as_system_errors, cause_of, is_in_use, remedy_for
 from riskatlas.layers.files.locks import LOCK, Lock, owning, turn_at
-from riskatlas.tables.errors import InputError
-from riskatlas.tables.notes import note
 
 _PREFIXES = {"build": ".building-", "export": ".exporting-"}
 # In a draft: the files that were moved aside, and the leading file's name, which is there only while files move.

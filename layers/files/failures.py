@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from riskatlas.tables.errors import InputError
+from riskatlas.core.errors import InputError
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # Windows's codes: access denied, a sharing violation, a locked range, and a file that is mapped to memory.

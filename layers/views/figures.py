@@ -17,8 +17,8 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from riskatlas.tables.errors import InputError
-from riskatlas.tables.notes import note
+from riskatlas.core.errors import InputError
+from riskatlas.core.notes import note
 
 HIGH, LOW, NEUTRAL = "#b2182b", "#2166ac", "#6b7280"
 _JAPANESE_FONTS = (

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 import pandas as pd
 
+from riskatlas.core.errors import require_choice
 from riskatlas.estimators.registry import view_class
 from riskatlas.estimators.result import Result
 from riskatlas.layers.views.glossary import COMMON, Term
 from riskatlas.layers.views.language import LANGUAGES, Words, speaking
-from riskatlas.tables.errors import require_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from riskatlas.core.errors import listing, plural
 from riskatlas.layers.views.language import say
 from riskatlas.layers.views.view import Names
-from riskatlas.tables.errors import listing, plural
 
 # The probability at which a smoothed risk is called high, or low.
 SURE = 0.975

@@ -10,11 +10,11 @@ from contextlib import contextmanager
 import pytest
 
 import riskatlas as ra
-from riskatlas._batch.cache import Cache
-from riskatlas._batch.runner import Runner
-from riskatlas._study.loading import load
-from riskatlas._study.settings import study_from
+from riskatlas.build.cache import Cache
+from riskatlas.build.runner import Runner
 from riskatlas.layers import publish
+from riskatlas.study.loading import load
+from riskatlas.study.settings import study_from
 from support import ROOT, assert_same_atlas, grid, long_table, run, study_file, worker_that_dies_on_liver
 
 pytestmark = pytest.mark.usefixtures("store_only")

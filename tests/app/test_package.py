@@ -33,7 +33,7 @@ def test_the_wheel_holds_every_source_file_and_nothing_else(tmp_path):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, riskatlas._cli; print({'numpy', 'pandas', 'libpysal', 'folium'} & set(sys.modules))"
+    script = "import sys, riskatlas.cli.main; print({'numpy', 'pandas', 'libpysal', 'folium'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
 
 

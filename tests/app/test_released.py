@@ -10,7 +10,7 @@ import pytest
 from interface import PARTS, RELEASED
 
 import riskatlas as ra
-from riskatlas.layers.store import FORMAT_VERSION
+from riskatlas.layers.store.write import FORMAT_VERSION
 from support import run
 
 PINNED = json.loads((RELEASED / "interface.json").read_text(encoding="utf-8"))

@@ -13,14 +13,14 @@ import pytest
 from serving import assert_problem, client_of, store
 
 import riskatlas as ra
-from riskatlas._batch import cache, workers
-from riskatlas._batch.cache import Cache
-from riskatlas._batch.runner import Runner
-from riskatlas._simulated.files import write_registry
-from riskatlas._study.loading import load
-from riskatlas._study.settings import study_from
+from riskatlas.build import cache, workers
+from riskatlas.build.cache import Cache
+from riskatlas.build.runner import Runner
+from riskatlas.core.errors import InputError
+from riskatlas.examples.files import write_registry
 from riskatlas.layers import publish
-from riskatlas.tables.errors import InputError
+from riskatlas.study.loading import load
+from riskatlas.study.settings import study_from
 from shortages import TooLargeToLoad, files_in, short_of_memory, small_disk
 from support import ROOT, counts_for, grid, long_table, run, study_file
 
@@ -117,7 +117,7 @@ def test_windows_is_asked_for_no_more_workers_than_it_allows(monkeypatch):
 
 KERNEL = """
 import resource, sys
-from riskatlas.estimators.compiled import kernel
+from riskatlas.estimators.numerics.compiled import kernel
 
 @kernel
 def shifted(x):
@@ -168,7 +168,7 @@ def test_the_simulated_inputs_are_whole_or_absent(tmp_path):
 
 
 PRINTING = """
-from riskatlas._console import prepare_streams, say, session
+from riskatlas.cli.console import prepare_streams, say, session
 import typer
 prepare_streams()
 try:

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import riskatlas as ra
-from riskatlas._simulated import registry
-from riskatlas._simulated.files import write_registry
-from riskatlas._simulated.truth import NOTHING, Truth, places, relative_risks
-from riskatlas._study.demo import demo_regions
+from riskatlas.examples import registry
+from riskatlas.examples.demo import demo_regions
+from riskatlas.examples.files import write_registry
+from riskatlas.examples.truth import NOTHING, Truth, places, relative_risks
 from riskatlas.layers.disclosure.rules import unruled
 from riskatlas.layers.views.view import view_of
 from support import assert_share, run

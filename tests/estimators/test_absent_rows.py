@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import riskatlas as ra
-from riskatlas.tables.notes import collecting_notes
+from riskatlas.core.notes import collecting_notes
 from support import grid, run, shared, study_file
 
 AGES = ["0-19", "20-39", "40-59", "60-79", "80+"]
@@ -82,7 +82,7 @@ def test_regions_that_join_late_are_compared_in_their_own_years():
     table, notes = said(ra.with_population, counts, population)
     assert "r000 in 2000 to 2009; r001 in 2000 to 2009" in notes
     assert ra.smr(table).table.set_index("region").smr["r000"] == pytest.approx(1, abs=0.001)
-    trend, notes = said(ra.trend, table, joins=0)
+    _, notes = said(ra.trend, table, joins=0)
     assert "different regions in different years" in notes
 
 
@@ -144,7 +144,7 @@ def test_zeros_for_the_other_sex_do_not_halve_a_rate():
 def test_a_hole_is_not_hidden_by_pooling_ages():
     population = people(region=keys(2), age=AGES)
     counts = pd.DataFrame({"region": np.repeat(keys(2), 2), "age": ["0-59", "60+"] * 2, "cases": 5})
-    with pytest.raises(ra.InputError, match="hole.* r001 / 20-39"):
+    with pytest.raises(ra.InputError, match=r"hole.* r001 / 20-39"):
         ra.with_population(counts, population.drop(6))
 
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import riskatlas as ra
 from riskatlas.data.published import stomach_cancer
+from riskatlas.estimators.cohort.lexis import Lexis
+from riskatlas.estimators.cohort.models import FULL, Models
 from riskatlas.estimators.inputs.panel import read_panel
-from riskatlas.estimators.time.cohort.lexis import Lexis
-from riskatlas.estimators.time.cohort.models import FULL, Models
 from support import assert_share, by_region, grid, reference, shared
 
 

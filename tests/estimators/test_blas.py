@@ -1,7 +1,7 @@
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from riskatlas.estimators.blas import one_thread
+from riskatlas.estimators.numerics.blas import one_thread
 
 
 def threads():

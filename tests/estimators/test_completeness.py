@@ -6,7 +6,7 @@ import pytest
 from registries import YEARS, assert_shows_with_blanks, come_in, triangle
 
 import riskatlas as ra
-from riskatlas.tables.notes import Note
+from riskatlas.core.notes import Note
 from support import assert_share, counts_for, grid
 
 SMOOTHERS = {"smr": lambda c, r: ra.smr(c), "empirical_bayes": lambda c, r: ra.empirical_bayes(c), "bym": ra.bym}
@@ -110,5 +110,5 @@ def test_adjusted_rates_by_age_and_with_no_cases():
     assert late.table.adjusted.tolist() == pytest.approx([37.5, 0])
     assert (late.table.upper > plain.table.upper / 0.8).all() and late.table.lower[1] == 0
     assert_shows_with_blanks(late)
-    with pytest.raises(ra.InputError, match="completeness '95' is too large. Give the share"):
+    with pytest.raises(ra.InputError, match=r"completeness '95' is too large\. Give the share"):
         ra.rates(counts.assign(completeness=95), standard)

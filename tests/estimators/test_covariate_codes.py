@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import riskatlas as ra
-from riskatlas.tables.missing_codes import missing_codes
+from riskatlas.tables.labels.missing_codes import missing_codes
 from support import counts_for, grid
 
 RANDOM = np.random.default_rng(0)

@@ -10,8 +10,8 @@ from registries import YEARS, assert_shows_with_blanks, come_in, triangle
 from scipy.optimize import curve_fit
 
 import riskatlas as ra
+from riskatlas.core.notes import Note
 from riskatlas.layers.views.view import view_of
-from riskatlas.tables.notes import Note
 from support import grid, reference, shared
 
 METHODS = ["pooled", "geometric", "chain_ladder"]

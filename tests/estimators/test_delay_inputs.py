@@ -6,8 +6,8 @@ import pytest
 from registries import assert_shows_with_blanks, come_in, everything_said, triangle
 
 import riskatlas as ra
+from riskatlas.core.notes import collecting_notes
 from riskatlas.layers.views.view import view_of
-from riskatlas.tables.notes import collecting_notes
 
 KEYS = list("abcdefgh")
 

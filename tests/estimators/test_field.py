@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 from scipy.signal import lfilter
 
-from riskatlas.estimators.field.approximation import approximate
-from riskatlas.estimators.field.cholesky import Pattern
-from riskatlas.estimators.field.convergence import effective_size, r_hat
-from riskatlas.estimators.field.gaussian import Gaussian, Sites
-from riskatlas.estimators.field.icar import Icar
-from riskatlas.estimators.field.mixture import Mixture
-from riskatlas.estimators.field.model import Model, Priors
+from riskatlas.estimators.numerics.field.approximation import approximate
+from riskatlas.estimators.numerics.field.cholesky import Pattern
+from riskatlas.estimators.numerics.field.convergence import effective_size, r_hat
+from riskatlas.estimators.numerics.field.gaussian import Gaussian, Sites
+from riskatlas.estimators.numerics.field.icar import Icar
+from riskatlas.estimators.numerics.field.mixture import Mixture
+from riskatlas.estimators.numerics.field.model import Model, Priors
 from support import icar_covariance
 
 PRIORS = Priors.stated((1, 0.01), (1, 1), 1000)

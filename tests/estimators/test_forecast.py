@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 
 import riskatlas as ra
 from riskatlas.data.published import stomach_cancer
+from riskatlas.estimators.cohort.lexis import Lexis
+from riskatlas.estimators.forecast.future import Future
+from riskatlas.estimators.forecast.methods import METHODS, Method
+from riskatlas.estimators.forecast.outlook import Outlook, surfaces
+from riskatlas.estimators.forecast.surface import project
+from riskatlas.estimators.inputs.axes import Periods
 from riskatlas.estimators.inputs.panel import read_panel
-from riskatlas.estimators.time.axes import Periods
-from riskatlas.estimators.time.cohort.lexis import Lexis
-from riskatlas.estimators.time.forecast.future import Future
-from riskatlas.estimators.time.forecast.methods import METHODS, Method
-from riskatlas.estimators.time.forecast.outlook import Outlook, surfaces
-from riskatlas.estimators.time.forecast.surface import project
 from riskatlas.layers.views.view import view_of
 from support import assert_share, grid, reference, shared
 

@@ -11,8 +11,8 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import riskatlas as ra
+from riskatlas.core.notes import collecting_notes
 from riskatlas.estimators.registry import ESTIMATORS
-from riskatlas.tables.notes import collecting_notes
 from support import grid
 
 TAKES_COUNTS = [kind for kind in ESTIMATORS if next(iter(inspect.signature(getattr(ra, kind)).parameters)) == "counts"]

@@ -4,10 +4,10 @@ import pytest
 from registries import assert_shows_with_blanks
 
 import riskatlas as ra
-from riskatlas.estimators.time.axes import Periods
-from riskatlas.estimators.time.leaps import leaps, silences
+from riskatlas.core.notes import collecting_notes
+from riskatlas.estimators.inputs.axes import Periods
+from riskatlas.estimators.last_look.leaps import leaps, silences
 from riskatlas.layers.views.view import view_of
-from riskatlas.tables.notes import collecting_notes
 
 YEARS = np.arange(1996, 2016)
 

@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 
 import riskatlas as ra
-from riskatlas.estimators.time.local import local_trends
+from riskatlas.estimators.numerics.local import local_trends
 from support import grid
 
 YEARS = np.arange(2000, 2020)

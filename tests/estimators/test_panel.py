@@ -4,8 +4,8 @@ import pytest
 from cohorts import cells, drawn, one_population
 
 import riskatlas as ra
+from riskatlas.core.notes import collecting_notes
 from riskatlas.estimators.inputs.panel import read_panel
-from riskatlas.tables.notes import collecting_notes
 from support import grid
 
 

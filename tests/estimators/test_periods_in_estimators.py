@@ -7,12 +7,12 @@ import statsmodels.api as sm
 from registries import assert_shows_with_blanks, come_in, everything_said, triangle
 
 import riskatlas as ra
-from riskatlas._study.selection import selected
+from riskatlas.core.notes import collecting_notes
 from riskatlas.estimators.clusters.scan.periods import cylinder_spans
-from riskatlas.estimators.time.axes import Periods
+from riskatlas.estimators.inputs.axes import Periods
 from riskatlas.layers.views.view import view_of
+from riskatlas.study.selection import selected
 from riskatlas.tables.counts import normalise
-from riskatlas.tables.notes import collecting_notes
 from support import assert_share, grid
 
 AGES = [f"{age}-{age + 4}" for age in range(40, 75, 5)]

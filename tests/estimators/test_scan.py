@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import xlogy
 
 import riskatlas as ra
-from riskatlas.estimators.clusters.null import gumbel_p
 from riskatlas.estimators.clusters.scan import circular
 from riskatlas.estimators.clusters.scan.flexible import Flexible
 from riskatlas.estimators.clusters.scan.windows import Search, apart
+from riskatlas.estimators.numerics.null import gumbel_p
 from riskatlas.geo.distances import Places
 from support import REFERENCE_SETS, assert_same_p, assert_share, classic, counts_for, grid, points, reference, shared
 

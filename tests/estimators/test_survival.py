@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from patients import YEAR, by_hand, life_table, simulate, true_net_survival, usual_hazard
 
 import riskatlas as ra
+from riskatlas.core.notes import collecting_notes
 from riskatlas.layers.views.view import view_of
-from riskatlas.tables.notes import collecting_notes
 from support import reference, shared
 
 LIFE = life_table()

@@ -8,11 +8,11 @@ from patients import life_table, simulate, true_net_survival
 from scipy import optimize, sparse
 
 import riskatlas as ra
+from riskatlas.core.notes import collecting_notes
 from riskatlas.estimators.survival.excess import Exposure, fit_excess
 from riskatlas.estimators.survival.likelihood import ExcessLikelihood
 from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import view_of
-from riskatlas.tables.notes import collecting_notes
 from support import assert_share, classic, grid
 
 LIFE = life_table()

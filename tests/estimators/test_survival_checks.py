@@ -9,10 +9,10 @@ from patients import YEAR, by_hand, life_table, simulate
 from scipy import stats
 
 import riskatlas as ra
+from riskatlas.core.notes import collecting_notes
 from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import view_of
-from riskatlas.tables.notes import collecting_notes
-from riskatlas.tables.text import is_japanese
+from riskatlas.tables.parsing.text import is_japanese
 from support import grid, run, shared, write_study
 
 LIFE = life_table(range(2000, 2017))

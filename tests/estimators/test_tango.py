@@ -8,7 +8,8 @@ from scipy.spatial.distance import cdist
 
 import riskatlas as ra
 from riskatlas.data.published import kochi
-from riskatlas.estimators.clusters import closeness_matrices, null, tango
+from riskatlas.estimators.clusters import closeness_matrices, tango
+from riskatlas.estimators.numerics import null
 from support import REFERENCE_SETS, assert_share, classic, counts_for, grid, points, reference, shared
 
 

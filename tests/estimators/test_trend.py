@@ -10,8 +10,8 @@ from hypothesis.extra.numpy import arrays
 from registries import assert_shows_with_blanks
 
 import riskatlas as ra
+from riskatlas.core.notes import Note
 from riskatlas.layers.views.view import view_of
-from riskatlas.tables.notes import Note
 from support import assert_share, grid, reference, shared
 
 YEARS = np.arange(2000, 2020)

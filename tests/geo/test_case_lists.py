@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import riskatlas as ra
-from riskatlas.tables import numbers
-from riskatlas.tables.icd import icd_filter
-from riskatlas.tables.notes import collecting_notes
+from riskatlas.core.notes import collecting_notes
+from riskatlas.tables.labels.icd import icd_filter
+from riskatlas.tables.parsing import numbers
 from support import UTM, grid, run, write_study
 
 PATIENTS = """ID,Name,市区町村コード,性別,生年月日,診断日,ICD10

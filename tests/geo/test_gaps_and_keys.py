@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import riskatlas as ra
-from riskatlas.tables.notes import collecting_notes
+from riskatlas.core.notes import collecting_notes
 from support import counts_for, grid, joined, neighbours_of, run, study_file
 
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from riskatlas.layers.colours import NO_DATA, WITHHELD, classify, ratio_breaks
+from riskatlas.layers.views.colours import NO_DATA, WITHHELD, classify, ratio_breaks
 from riskatlas.layers.views.view import MapLayer
 
 RED, BLUE, MIDDLE = "#b2182b", "#2166ac", "#f7f5ee"

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import riskatlas as ra
-from riskatlas._batch import withholding
+from riskatlas.build import withholding
 from riskatlas.data.published import kochi
 from riskatlas.estimators.registry import ESTIMATORS
 from riskatlas.layers.disclosure import complement

@@ -20,7 +20,7 @@ import riskatlas as ra
 from riskatlas.layers.exports import sheets
 from riskatlas.layers.exports.selection import distinct
 from riskatlas.layers.outcome import Outcome
-from riskatlas.layers.store import write_store
+from riskatlas.layers.store.write import write_store
 from shortages import files_in
 from support import counts_for, grid, run
 

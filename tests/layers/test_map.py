@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from toy_atlas import AWKWARD, KEYS, Drift, atlas_of, drift, raw
 
 import riskatlas as ra
-from riskatlas.layers import outline
-from riskatlas.layers.assets import asset, bundled
-from riskatlas.layers.colours import fade
-from riskatlas.layers.map import write_map
-from riskatlas.layers.packing import pack
+from riskatlas.layers.pages import outline
+from riskatlas.layers.pages.assets import asset, bundled
+from riskatlas.layers.pages.map import write_map
+from riskatlas.layers.pages.packing import pack
+from riskatlas.layers.views.colours import fade
 from support import counts_for, grid, run, write_study
 
 PHONE = {"width": 375, "height": 667}

@@ -295,7 +295,7 @@ def test_any_coordinate_system_is_read_as_gdal_reads_it(crs, tmp_path):
 
 @pytest.mark.parametrize("in_memory", [0, 2**30])
 def test_an_open_atlas_outlasts_a_rebuild_and_pickles(regions, counts, tmp_path, monkeypatch, in_memory):
-    monkeypatch.setattr("riskatlas.layers.snapshot._IN_MEMORY_BYTES", in_memory)
+    monkeypatch.setattr("riskatlas.layers.store.snapshot._IN_MEMORY_BYTES", in_memory)
     store(tmp_path, regions, {"": [ra.smr(counts)]})
     # As a GIS leaves it.
     with closing(sqlite3.connect(tmp_path / "atlas.gpkg")) as database:

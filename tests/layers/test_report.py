@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from toy_atlas import AWKWARD, KEYS, Drift, atlas_of, drift, raw
 
 import riskatlas as ra
-from riskatlas.layers import report
-from riskatlas.layers.overview import holm, overview
-from riskatlas.layers.report import headlines, write_report
+from riskatlas.core.notes import collecting_notes
+from riskatlas.layers.pages import report
+from riskatlas.layers.pages.overview import holm, overview
+from riskatlas.layers.pages.report import headlines, write_report
 from riskatlas.layers.views import figures
-from riskatlas.tables.notes import collecting_notes
 
 ALL_DRAWN = "[...document.images].every((image) => image.naturalWidth)"
 

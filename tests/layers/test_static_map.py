@@ -9,10 +9,10 @@ from matplotlib.colors import to_hex
 from pyproj import Geod
 
 import riskatlas as ra
-from riskatlas.layers.colours import classify, fade, shared_breaks
-from riskatlas.layers.margins import wrapped
-from riskatlas.layers.paper import Paper
-from riskatlas.layers.static_map import static_map
+from riskatlas.layers.pages.margins import wrapped
+from riskatlas.layers.pages.paper import Paper
+from riskatlas.layers.pages.static_map import static_map
+from riskatlas.layers.views.colours import classify, fade, shared_breaks
 from riskatlas.layers.views.view import view_of
 from support import counts_for, grid, points
 

@@ -8,7 +8,7 @@ import pytest
 
 import riskatlas as ra
 from riskatlas.layers.outcome import Outcome
-from riskatlas.layers.store import write_store
+from riskatlas.layers.store.write import write_store
 from support import counts_for, grid
 
 

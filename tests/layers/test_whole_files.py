@@ -20,13 +20,14 @@ import pytest
 from serving import client_of
 
 import riskatlas as ra
-from riskatlas.layers import publish, snapshot
+from riskatlas.core.notes import collecting_notes
+from riskatlas.layers import publish
 from riskatlas.layers.exports import data, pictures, shapefile, verify
 from riskatlas.layers.exports.export import FORMATS, export_atlas
 from riskatlas.layers.files import drafts
 from riskatlas.layers.files.failures import Incomplete
 from riskatlas.layers.outcome import Outcome
-from riskatlas.tables.notes import collecting_notes
+from riskatlas.layers.store import snapshot
 from shortages import PAGE, files_in, killed_at, small_disk
 from support import counts_for, grid, run
 

@@ -8,7 +8,7 @@ import shapely
 from serving import assert_problem, client_of, odd_regions, server, store, withholding
 
 import riskatlas as ra
-from riskatlas.layers.atlas import Atlas
+from riskatlas.layers.queries.atlas import Atlas
 from riskatlas.service import settings
 from support import counts_for, grid, run
 

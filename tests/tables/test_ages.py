@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import riskatlas as ra
-from riskatlas.tables import ages
+from riskatlas.core.notes import collecting_notes
 from riskatlas.tables.counts import normalise
-from riskatlas.tables.notes import collecting_notes
+from riskatlas.tables.labels import ages
 
 FIVES = [*(f"{age}-{age + 4}" for age in range(0, 85, 5)), "85+"]
 
@@ -73,7 +73,7 @@ def by_year(oldest):
     return table.groupby(["year", "age"], as_index=False).sum()
 
 
-@pytest.mark.filterwarnings("ignore::riskatlas.tables.notes.Note")
+@pytest.mark.filterwarnings("ignore::riskatlas.core.notes.Note")
 def test_bare_bounds_whose_open_group_moves():
     moving = by_year(lambda year: 85 if year < 2003 else 100)
     found, right = (ra.rates(table, by="year").table for table in (moving, by_year(lambda year: 85)))

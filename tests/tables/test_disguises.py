@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 
 import riskatlas as ra
 from disguises import FULL_WIDTH, JAPANESE, framed, rows_of, save, with_check_digit
-from riskatlas._study.inputs import prepare
-from riskatlas._study.loading import load
-from riskatlas._study.request import Request, Study
 from riskatlas.data.published import kochi
 from riskatlas.estimators.inputs.areas import by_area
+from riskatlas.study.inputs import prepare
+from riskatlas.study.loading import load
+from riskatlas.study.request import Request, Study
 from support import run, shared
 
 KOCHI = kochi()[["region", "name", "cases", "expected", "male_person_years"]].rename(

@@ -9,7 +9,7 @@ import pytest
 from patients import CLOSING, life_table, simulate
 
 import riskatlas as ra
-from riskatlas.tables.notes import collecting_notes
+from riskatlas.core.notes import collecting_notes
 from riskatlas.tables.options import Options
 from riskatlas.tables.patients import read_patients
 

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from riskatlas.tables import ages
-from riskatlas.tables.labels import sex_label, year_label
-from riskatlas.tables.text import loose_key
+from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.sexes_and_years import sex_label, year_label
+from riskatlas.tables.parsing.text import loose_key
 
 AGES = {
     "0-4": ["0-4", "00-04", "0～4歳", "０－４歳【人】", "0歳～4歳", "0 to 4", "<5", "under 5", "0--4 years old", "0_4"],

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from patients import life_table, usual_hazard
 
 import riskatlas as ra
+from riskatlas.core.notes import collecting_notes
 from riskatlas.tables.life_expectancy import life_expectancy
 from riskatlas.tables.life_tables import checked_life_table
-from riskatlas.tables.notes import collecting_notes
 from support import shared
 
 LIFE = life_table(range(2000, 2004), oldest=100)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import riskatlas as ra
-from riskatlas.tables import limits
+from riskatlas.tables.parsing import limits
 from support import grid
 
 TABLE = pd.DataFrame({"code": list("abcdef"), "cases": 1, "expected": 1})

@@ -4,7 +4,7 @@ import pytest
 from patients import by_hand, life_table, simulate
 
 import riskatlas as ra
-from riskatlas.tables.notes import collecting_notes
+from riskatlas.core.notes import collecting_notes
 from riskatlas.tables.options import Options
 from riskatlas.tables.patients import checked_records, read_patients
 

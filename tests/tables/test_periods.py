@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import riskatlas as ra
-from riskatlas.tables.calendars import Period
+from riskatlas.core.notes import collecting_notes
 from riskatlas.tables.counts import normalise, require_distinct
-from riskatlas.tables.notes import collecting_notes
-from riskatlas.tables.periods import are_rolling, bounds_of, gaps_in, period_labels, periods_of
+from riskatlas.tables.labels.calendars import Period
+from riskatlas.tables.labels.periods import are_rolling, bounds_of, gaps_in, period_labels, periods_of
 
 
 def read(cells):

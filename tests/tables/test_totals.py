@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import riskatlas as ra
+from riskatlas.core.notes import collecting_notes
 from riskatlas.tables.checks import distinct_rows
-from riskatlas.tables.notes import collecting_notes
 from support import grid
 
 

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import riskatlas as ra
-from riskatlas._study.selection import pooled, selected
-from riskatlas._study.settings import study_from
+from riskatlas.core.notes import collecting_notes
+from riskatlas.study.selection import pooled, selected
+from riskatlas.study.settings import study_from
 from riskatlas.tables.counts import add_up, normalise
-from riskatlas.tables.notes import collecting_notes
 from support import grid, shared, study_file
 
 RANGE = ["cases_min", "cases_max"]
@@ -109,7 +109,7 @@ def test_a_bad_option(read, value):
 
 @pytest.mark.parametrize("value", ['"1-9"', "[1, 9]"])
 def test_the_study_key(tmp_path, value):
-    from riskatlas._study.loading import load
+    from riskatlas.study.loading import load
 
     counts = pd.DataFrame({"code": ["1", "2"], "cases": ["*", "12"], "expected": 5.0})
     study = study_from(study_file(tmp_path, f'counts = "counts.csv"\nwithheld = {value}', counts=counts), {})

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from riskatlas.core.progress import Advance
 from riskatlas.estimators.clusters.scan import kernels
 from riskatlas.estimators.clusters.scan.windows import Search, Window, on_all_cores
-from riskatlas.estimators.progress import Advance
 from riskatlas.geo.distances import SAME_KM, Places
 from riskatlas.geo.memo import LARGEST_BYTES
 

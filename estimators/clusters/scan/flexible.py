@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from scipy.special import pdtr
 
+from riskatlas.core.progress import Advance
 from riskatlas.estimators.clusters.scan import kernels
 from riskatlas.estimators.clusters.scan.windows import Search, Window, on_all_cores
-from riskatlas.estimators.progress import Advance
 from riskatlas.geo.distances import SAME_KM
 
 _MAPS = 32

@@ -7,7 +7,7 @@ They share one file because numba's cache does not notice a change in a kernel t
 import numpy as np
 from numpy import ndarray
 
-from riskatlas.estimators.compiled import kernel
+from riskatlas.estimators.numerics.compiled import kernel
 
 # A high cluster has at least this many cases, as in SaTScan.
 LEAST_CASES = 2

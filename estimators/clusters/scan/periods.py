@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from riskatlas.core.errors import InputError, listing
+from riskatlas.core.notes import note
 from riskatlas.estimators.inputs.areas import Areas
-from riskatlas.estimators.time.axes import Periods, refuse_rolling, require_apart
-from riskatlas.tables.errors import InputError, listing
-from riskatlas.tables.notes import note
+from riskatlas.estimators.inputs.axes import Periods, refuse_rolling, require_apart
 
 # The runs of periods that are tried for every circle.
 MOST_RUNS = 100_000

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators import progress
-from riskatlas.estimators.clusters.null import Null, gumbel_p, monte_carlo_p, require_simulation
+from riskatlas.core import progress
+from riskatlas.core.errors import InputError, blaming, require_choice, require_whole
 from riskatlas.estimators.clusters.scan.periods import cylinder_spans, study_periods
 from riskatlas.estimators.clusters.scan.windows import Search, Shape, Window, apart
 from riskatlas.estimators.inputs.areas import Areas, by_area
+from riskatlas.estimators.inputs.axes import Periods
 from riskatlas.estimators.inputs.cells import Strata
-from riskatlas.estimators.limits import ALPHA
+from riskatlas.estimators.numerics.limits import ALPHA
+from riskatlas.estimators.numerics.null import Null, gumbel_p, monte_carlo_p, require_simulation
 from riskatlas.estimators.result import Result
-from riskatlas.estimators.time.axes import Periods
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables.counts import column_names
-from riskatlas.tables.errors import InputError, blaming, require_choice, require_whole
-from riskatlas.tables.labels import years_of
+from riskatlas.tables.labels.sexes_and_years import years_of
 
 _SIGNS = {"high": 1, "low": -1, "both": 0}
 # Beyond this many, only significant clusters are listed.

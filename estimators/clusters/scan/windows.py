@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from riskatlas.estimators.progress import Advance
+from riskatlas.core.progress import Advance
 from riskatlas.geo.distances import Places
 from riskatlas.geo.memo import Kept
 from riskatlas.geo.regions import Regions

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.errors import listing
 from riskatlas.estimators.clusters.focused import Focused
-from riskatlas.estimators.limits import ALPHA
+from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.of_areas import OfAreas
 from riskatlas.layers.views.view import MapLayer, Marker, Names
-from riskatlas.tables.errors import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
+from riskatlas.core.errors import plural
 from riskatlas.estimators.clusters.moran import NO_PATTERN
-from riskatlas.estimators.limits import ALPHA
+from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.of_areas import OfAreas
 from riskatlas.layers.views.view import MapLayer, Names
-from riskatlas.tables.errors import plural
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

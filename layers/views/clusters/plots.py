@@ -6,7 +6,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from riskatlas.estimators.limits import ALPHA
+from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, dots, label_rows, legend_beside, panels, plain_log
 from riskatlas.layers.views.language import say
 from riskatlas.layers.views.view import Names

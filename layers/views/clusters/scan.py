@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.errors import plural
 from riskatlas.estimators.clusters.scan.scan import Scan
-from riskatlas.estimators.limits import ALPHA
+from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.of_areas import OfAreas
 from riskatlas.layers.views.time.period_names import period_name
 from riskatlas.layers.views.view import MapLayer, Names, Outline
-from riskatlas.tables.calendars import Period
-from riskatlas.tables.errors import plural
+from riskatlas.tables.labels.calendars import Period
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, ClassVar
 
 from riskatlas.estimators.clusters.tango import Tango
-from riskatlas.estimators.limits import ALPHA
+from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from riskatlas.estimators.history.lifetime_risk import LifetimeRisk
+from riskatlas.estimators.prevention.lifetime_risk import LifetimeRisk
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from riskatlas.estimators.limits import TAIL
+from riskatlas.estimators.numerics.limits import TAIL
 from riskatlas.layers.views import doubts
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from riskatlas.estimators.history.scenario import Scenario
+from riskatlas.estimators.prevention.scenario import Scenario
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say
@@ -12,7 +12,7 @@ from riskatlas.layers.views.time.over_time import OverTime
 from riskatlas.layers.views.time.period_names import period_name
 from riskatlas.layers.views.view import MapLayer, Names, Series
 from riskatlas.layers.views.wording import between, number, probability
-from riskatlas.tables.calendars import Period
+from riskatlas.tables.labels.calendars import Period
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
-from riskatlas.estimators.history.lives import MOST_LESIONS
-from riskatlas.estimators.history.simulate import Simulation
+from riskatlas.estimators.natural_history.lives import MOST_LESIONS
+from riskatlas.estimators.natural_history.simulate import Simulation
 from riskatlas.layers.views import doubts, wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
-from riskatlas.estimators.history.sojourn import RISE, Sojourn
+from riskatlas.estimators.natural_history.sojourn import RISE, Sojourn
 from riskatlas.layers.views import doubts, wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say

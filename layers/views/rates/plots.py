@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import poisson
 
-from riskatlas.estimators.limits import TAIL
+from riskatlas.estimators.numerics.limits import TAIL
 from riskatlas.layers.views.figures import LOW, NEUTRAL, dots, panels, plain_log
 from riskatlas.layers.views.language import say
 

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
+from riskatlas.core.errors import plural
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.of_areas import OfAreas
 from riskatlas.layers.views.view import MapLayer, Names
-from riskatlas.tables.errors import plural
-from riskatlas.tables.withheld import CASES_MAX, CASES_MIN
+from riskatlas.tables.labels.withheld import CASES_MAX, CASES_MIN
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

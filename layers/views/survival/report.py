@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from riskatlas.core.errors import plural
 from riskatlas.layers.views.language import say
 from riskatlas.layers.views.survival.glossary import METHOD_NAMES, REASONS
 from riskatlas.layers.views.view import Names
 from riskatlas.layers.views.wording import SURE, between, number, place, probability, with_limits
-from riskatlas.tables.errors import plural
-from riskatlas.tables.text import as_text
+from riskatlas.tables.parsing.text import as_text
 
 Summary = Mapping[str, Any]
 _MOST_ROWS = 60

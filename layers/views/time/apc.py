@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from riskatlas.estimators.limits import ALPHA
-from riskatlas.estimators.time.cohort.apc import Apc
+from riskatlas.estimators.cohort.apc import Apc
+from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.time import papers

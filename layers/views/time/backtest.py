@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from riskatlas.estimators.time.forecast.backtest import Backtest
+from riskatlas.estimators.forecast.backtest import Backtest
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.time import papers

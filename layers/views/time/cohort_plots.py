@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from riskatlas.layers.views.figures import LOW, NEUTRAL, panels, plain_log
 from riskatlas.layers.views.language import say
-from riskatlas.tables import ages
+from riskatlas.tables.labels import ages
 
 
 def effects(table: pd.DataFrame, reference: float) -> Figure:

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import pandas as pd
 
-from riskatlas.estimators.limits import Z
-from riskatlas.estimators.time.delay.delay import Delay
+from riskatlas.estimators.delay.delay import Delay
+from riskatlas.estimators.numerics.limits import Z
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.view import MapLayer, Names, Series, View
-from riskatlas.tables.periods import Period
+from riskatlas.tables.labels.periods import Period
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from riskatlas.estimators.time.axes import Periods
-from riskatlas.estimators.time.forecast.forecast import Forecast
-from riskatlas.estimators.time.forecast.methods import DEFAULT
+from riskatlas.estimators.forecast.forecast import Forecast
+from riskatlas.estimators.forecast.methods import DEFAULT
+from riskatlas.estimators.inputs.axes import Periods
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.standards import standard_name
@@ -16,7 +16,7 @@ from riskatlas.layers.views.time.over_time import OverTime
 from riskatlas.layers.views.time.period_names import period_name
 from riskatlas.layers.views.view import MapLayer, Names, Series
 from riskatlas.layers.views.wording import between, number, place, with_limits
-from riskatlas.tables import ages
+from riskatlas.tables.labels import ages
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

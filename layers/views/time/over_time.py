@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from riskatlas.core.errors import listing
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import say
 from riskatlas.layers.views.time.period_names import period_name
 from riskatlas.layers.views.view import Names, View
-from riskatlas.tables.errors import listing
 
 _DOUBTS = {
     "leaps": Term("model", "The periods in which the rate leaps by more than a population's risk can"),

@@ -1,8 +1,8 @@
 """A period as a sentence names it."""
 
 from riskatlas.layers.views.language import say
-from riskatlas.tables.calendars import DAY, FINANCIAL, Period
-from riskatlas.tables.labels import years_of
+from riskatlas.tables.labels.calendars import DAY, FINANCIAL, Period
+from riskatlas.tables.labels.sexes_and_years import years_of
 
 
 def period_name(label: str | int) -> str:

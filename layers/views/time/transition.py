@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from riskatlas.estimators.time.cohort.models import FULL
-from riskatlas.estimators.time.cohort.transition import Transition
+from riskatlas.estimators.cohort.models import FULL
+from riskatlas.estimators.cohort.transition import Transition
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.time import papers

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from riskatlas.estimators.time.axes import Periods
-from riskatlas.estimators.time.trend.trend import Trend
+from riskatlas.estimators.inputs.axes import Periods
+from riskatlas.estimators.trend.trend import Trend
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.language import Words, say

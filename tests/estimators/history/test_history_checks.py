@@ -6,11 +6,11 @@ import pytest
 from histories import liver_patients, screening_programme
 
 import riskatlas as ra
+from riskatlas.core.notes import collecting_notes
 from riskatlas.data.japan_rates import japan_2016
 from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import view_of
-from riskatlas.tables.notes import collecting_notes
-from riskatlas.tables.text import is_japanese
+from riskatlas.tables.parsing.text import is_japanese
 
 INCIDENCE, SCREENS, BETWEEN = screening_programme("exponential", 0)
 LIVER = liver_patients(800, 0)

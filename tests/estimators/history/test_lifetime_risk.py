@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import riskatlas as ra
+from riskatlas.core.notes import Note
 from riskatlas.layers.views.view import view_of
-from riskatlas.tables.notes import Note
 from support import assert_share, by_region, grid, shared
 
 GROUPS = ["0-39", "40-74", "75+"]

@@ -7,7 +7,7 @@ from histories import LOG_RATIOS, liver_patients, tumours
 from scipy import optimize
 
 import riskatlas as ra
-from riskatlas.tables.notes import Note
+from riskatlas.core.notes import Note
 from support import assert_share
 
 

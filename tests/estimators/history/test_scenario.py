@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import riskatlas as ra
 from riskatlas.data.standards import STANDARDS
-from riskatlas.estimators.history.exposure import rate_change
+from riskatlas.estimators.prevention.exposure import rate_change
 from support import assert_share, by_region, grid, shared
 
 YEARS = np.arange(2000, 2015)

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import riskatlas as ra
+from riskatlas.core.notes import Note
 from riskatlas.data.japan_rates import japan_2016
-from riskatlas.estimators.history.calibration import any_lesion
-from riskatlas.tables.notes import Note
+from riskatlas.estimators.natural_history.calibration import any_lesion
 from support import assert_share, shared
 
 

@@ -5,10 +5,10 @@ from histories import SOJOURNS, screening_programme
 from scipy.integrate import quad
 
 import riskatlas as ra
-from riskatlas.estimators.history.day_walter import Model
-from riskatlas.estimators.history.sojourn_inputs import read_cells
+from riskatlas.core.notes import Note
+from riskatlas.estimators.natural_history.day_walter import Model
+from riskatlas.estimators.natural_history.sojourn_inputs import read_cells
 from riskatlas.layers.views.view import view_of
-from riskatlas.tables.notes import Note
 from support import assert_share
 
 SHAPES = {"exponential": 1, "lognormal": 0.7, "weibull": 1.6}

@@ -1,0 +1,113 @@
+"""One outcome's analyses: every estimator of the registry whose inputs the outcome has."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import riskatlas as ra
+from riskatlas.core.errors import InputError, listing
+from riskatlas.core.notes import collecting_notes, note
+from riskatlas.estimators.registry import ESTIMATORS
+from riskatlas.estimators.result import Result
+from riskatlas.geo.regions import Regions
+from riskatlas.study.files import Tables
+from riskatlas.study.inputs import prepare
+from riskatlas.study.job import Job
+from riskatlas.study.request import Request
+
+Announce = Callable[[str], None]
+
+
+@dataclass(eq=False)
+class Analysed:
+    results: dict[str, Result]
+    notes: list[str]
+    # What was read, for the user to check.
+    read: list[str] = field(default_factory=list)
+
+
+def plan(request: Request, inputs: Tables) -> list[str]:
+    """Late reports come first, since the other layers allow for them."""
+    kinds = []
+    for kind, estimator in ESTIMATORS.items():
+        lacking = [name for name in estimator.inputs.values() if name not in inputs]
+        if not estimator.inputs or kind in request.skip:
+            continue
+        if lacking and kind in request.arguments:
+            raise InputError(f"[{kind}] needs {listing(lacking)}. Add that to the study file, or remove the table.")
+        if not lacking and (kind in request.arguments or not estimator.on_request):
+            kinds.append(kind)
+    if "rates" in kinds and "population" not in inputs["counts"] and "rates" not in request.arguments:
+        kinds.remove("rates")
+    return sorted(kinds, key=lambda kind: kind != "delay")
+
+
+def analyse(job: Job, regions: Regions, announce: Announce | None = None) -> Analysed:
+    results: dict[str, Result] = {}
+    with collecting_notes() as notes:
+        inputs, read = prepare(job, regions)
+        for kind in plan(job.request, inputs):
+            results |= attempted(kind, job.request, inputs, regions, announce)
+            if kind == "delay" and kind in results:
+                inputs = completed(inputs, results[kind])
+    if not results:
+        raise InputError(f"no analysis could be run. {' '.join(notes[-3:])}")
+    return Analysed({kind: results[kind] for kind in ESTIMATORS if kind in results}, notes, read)
+
+
+def attempted(
+    kind: str, request: Request, inputs: Tables, regions: Regions, announce: Announce | None
+) -> dict[str, Result]:
+    """The result by its kind; or nothing and a note, where the inputs do not allow one that was not asked for."""
+    if announce:
+        announce(kind)
+    try:
+        return {kind: run(kind, request, inputs, regions)}
+    except InputError as error:
+        if _asked_for(kind, request):
+            raise
+        note(f"There is no {kind} layer. {error}")
+        return {}
+
+
+def run(kind: str, request: Request, inputs: Tables, regions: Regions) -> Result:
+    estimator = getattr(ra, kind)
+    tables = {argument: inputs[name] for argument, name in ESTIMATORS[kind].inputs.items()}
+    tables |= {argument: inputs[name] for argument, name in ESTIMATORS[kind].optional.items() if name in inputs}
+    general = {
+        "regions": regions if "region" in next(iter(tables.values())) else None,
+        "strata": request.strata or None,
+        "seed": request.seed,
+        "standard": inputs["standard"] if isinstance(request.standard, Path) else request.standard,
+        "max_age": request.max_age,
+    }
+    accepted = inspect.signature(estimator).parameters
+    arguments = {name: value for name, value in general.items() if name in accepted and value is not None}
+    return estimator(**tables | arguments | _from_options(kind, request) | request.arguments.get(kind, {}))
+
+
+def completed(inputs: Tables, delay: Any) -> Tables:
+    """The counts with each year's completeness beside them."""
+    dated = [name for name in ("counts", "yearly") if "year" in inputs.get(name, ())]
+    if "counts" in inputs and "counts" not in dated:
+        note("The counts name no years, so their layers do not allow for late reports. Add a year column.")
+    return inputs | {name: delay.adjust(inputs[name]) for name in dated}
+
+
+def _from_options(kind: str, request: Request) -> dict[str, Any]:
+    if kind == "bym":
+        return {"covariates": request.covariates, "method": request.smoothing}
+    return {"replicates": request.replicates} if kind in ("scan", "focused", "tango") else {}
+
+
+def _asked_for(kind: str, request: Request) -> bool:
+    """What the user named, or gave a file for, must not be skipped."""
+    by_option = {
+        "smr": True,
+        "bym": bool(request.covariates) or request.smoothing != Request.smoothing,
+        "rates": request.max_age is not None or request.standard not in (None, "japan2015"),
+    }
+    own_files = {"sources", "reports", "future_population", "patients"} & {*ESTIMATORS[kind].inputs.values()}
+    return kind in request.arguments or bool(own_files) or by_option.get(kind, False)

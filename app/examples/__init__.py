@@ -1,0 +1,1 @@
+"""Data to try: the demo, and a made-up registry with effects of known size."""

@@ -1,0 +1,115 @@
+"""Reading a study's map, and a job for each of its outcomes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import geopandas as gpd
+import pandas as pd
+
+from riskatlas.core.errors import InputError, blaming, listing
+from riskatlas.core.notes import collecting_notes, note
+from riskatlas.geo import keys
+from riskatlas.geo.files import read_shapes
+from riskatlas.geo.points import read_points
+from riskatlas.geo.read import read_regions
+from riskatlas.geo.satscan import read_coordinates
+from riskatlas.study.files import Files, Tables
+from riskatlas.study.job import CASES, Job, Loaded
+from riskatlas.study.mergers import onto_stable_units
+from riskatlas.study.request import Study
+from riskatlas.study.rows import choose_rows
+from riskatlas.study.selection import require_names, split
+from riskatlas.tables.changes import read_changes
+from riskatlas.tables.counts import present, require_columns, source_of
+
+
+def load(study: Study) -> Loaded:
+    failed: dict[str, str] = {}
+    with collecting_notes() as map_notes:
+        shapes = _shapes(study)
+    files = Files(set().union(*map(keys.plain_codes, keys.attribute_texts(shapes).values())))
+    changes = read_changes(study.crosswalk, study.common.reading()) if study.crosswalk else None
+    jobs = _read_outcomes(study, files, failed)
+    with collecting_notes() as further:
+        regions = read_regions(shapes, study.key, study.name, counts=_clues(jobs, changes), tolerance_m=study.tolerance)
+    for name, job in list(jobs.items()):
+        with _isolated(name, jobs, failed), collecting_notes() as job.notes:
+            choose_rows(job, regions, by_old_keys=changes is not None)
+    _leave_out_empty(jobs)
+    if changes is not None:
+        regions = onto_stable_units(jobs, regions, changes)
+    if study.centres:
+        regions = regions.with_centres(read_points(study.centres, regions._frame.crs, study.common.reading()))
+    for name, job in list(jobs.items()):
+        if job.request.sources:
+            with _isolated(name, jobs, failed):
+                job.tables["sources"] = read_points(job.request.sources, regions._frame.crs, job.request.reading())
+    return Loaded(regions, jobs, failed, map_notes + further)
+
+
+def all_failed(failed: dict[str, str]) -> InputError:
+    causes = list(dict.fromkeys(failed.values()))
+    if len(causes) == 1:
+        return InputError(causes[0])
+    return InputError(" ".join(["every outcome failed.", *(f"{name}: {cause}" for name, cause in failed.items())]))
+
+
+@contextmanager
+def _isolated(name: str, jobs: dict, failed: dict[str, str]) -> Iterator[None]:
+    """Bad input loses this outcome alone, unless it was the last."""
+    try:
+        yield
+    except InputError as error:
+        failed[name] = str(error)
+        del jobs[name]
+        if not jobs:
+            raise all_failed(failed) from None
+
+
+def _shapes(study: Study) -> gpd.GeoDataFrame:
+    if study.regions.suffix.lower() == ".geo":
+        return read_coordinates(study.regions, study.crs)
+    with blaming(study.regions.name):
+        shapes = read_shapes(study.regions, study.layer, study.crs, study.common.encoding)
+    shapes.attrs["source"] = study.regions.name
+    return shapes
+
+
+def _read_outcomes(study: Study, files: Files, failed: dict[str, str]) -> dict[str, Job]:
+    require_names(study.outcomes)
+    requests = dict(study.outcomes or {"": study.common})
+    jobs: list[tuple[str, Job]] = []
+    for name, request in list(requests.items()):
+        with _isolated(name, requests, failed):
+            tables = files.tables(request)
+            parts = split(name, request, _chief(tables)) if request.split_by else {name: request}
+            jobs += [(own, Job(part, dict(tables))) for own, part in parts.items()]
+    require_names(name for name, _ in jobs if name)
+    return dict(jobs)
+
+
+def _chief(tables: Tables) -> pd.DataFrame:
+    return next(tables[role] for role in CASES if role in tables)
+
+
+def _clues(jobs: dict[str, Job], changes: pd.DataFrame | None) -> pd.DataFrame | None:
+    """The keys that the map's key column should hold. Patients with coordinates have none."""
+    tables = [job.tables[role] for job in jobs.values() for role in CASES if role in job.tables]
+    keyed = next((table for table in tables if "region" in table), None)
+    if keyed is None:
+        if not tables[0].attrs.get("records"):
+            with blaming(source_of(tables[0])):
+                require_columns(tables[0], "region")
+        return None
+    clues = keyed[present(keyed, ("region", "name"))].drop_duplicates()
+    return clues if changes is None else pd.concat([clues, pd.DataFrame({"region": changes["new"]})])
+
+
+def _leave_out_empty(jobs: dict[str, Job]) -> None:
+    """A full table of sites by sexes has groups, such as the prostate in women, that are no outcome."""
+    chiefs = {name: _chief(job.tables) for name, job in jobs.items() if job.request.where}
+    empty = [name for name, table in chiefs.items() if "cases" in table and (table["cases"] == 0).all()]
+    if empty and len(empty) < len(jobs):
+        note(f"These outcomes have no cases, and were left out: {listing(empty)}.")
+        for name in empty:
+            del jobs[name]

@@ -1,0 +1,55 @@
+"""One outcome's own rows, out of tables that may hold many."""
+
+import pandas as pd
+
+from riskatlas.core.errors import InputError
+from riskatlas.core.notes import note
+from riskatlas.estimators.inputs.absence import COUNTED_REGIONS
+from riskatlas.estimators.inputs.population.coverage import CHOSEN_YEARS
+from riskatlas.geo.case_lists import count_cases
+from riskatlas.geo.regions import Regions
+from riskatlas.study.job import CASES, PEOPLE, Job, present_in
+from riskatlas.study.request import Request
+from riskatlas.study.selection import column_of, pooled, selected
+from riskatlas.tables.counts import source_of
+
+
+def choose_rows(job: Job, regions: Regions, by_old_keys: bool) -> None:
+    where, mapped = job.request.where, present_in(job.tables, CASES)[0]
+    chief = job.tables[mapped]
+    # A period chooses what is mapped. The series, reports and populations keep all their years.
+    period = {name: where[name] for name in where if name == "year" or column_of(chief, name) == "year"}
+    groups = {name: wanted for name, wanted in where.items() if name not in period}
+    for role in present_in(job.tables, (*CASES, *PEOPLE, "reference")):
+        whole = job.tables[role]
+        table = selected(whole, groups)
+        unmet = [name for name in (where if role == mapped else groups) if column_of(whole, name) is None]
+        if whole.attrs.get("records") and role in ("counts", "yearly"):
+            table = _counted(table, regions, job.request, by_old_keys)
+        elif groups and role != "patients":
+            table = pooled(table, groups, job.request.strata)
+            if role in ("counts", "yearly") and "region" in table:
+                table.attrs[COUNTED_REGIONS] = sorted({*whole["region"].unique()} - {*table["region"].unique()})
+        if role == mapped:
+            every_year, table = table, selected(table, period)
+            if period:
+                table.attrs[CHOSEN_YEARS] = True
+            if role == "counts" and "yearly" not in job.tables and len(table) < len(every_year):
+                note(f"{source_of(whole)}: its other years are unused. For their trend, also name it as yearly.")
+        unmet = [name for name in unmet if column_of(table, name) is None]
+        if unmet and role in CASES:
+            raise InputError(
+                f"{source_of(whole)}: there is no column '{unmet[0]}' to choose this outcome's rows by. Add it, "
+                "or give the outcome files of its own in place of where."
+            )
+        if "sex" in (column_of(chief, name) for name in unmet):
+            raise InputError(f"{source_of(whole)}: the outcome is for one sex, and this has no sex column. Add one.")
+        job.tables[role] = table
+
+
+def _counted(patients: pd.DataFrame, regions: Regions, request: Request, by_old_keys: bool) -> pd.DataFrame:
+    """Keys of another year are counted first and moved after; a point is always placed on this map."""
+    moved_later = by_old_keys and "region" in patients
+    counts = count_cases(patients, None if moved_later else regions, request.icd)
+    counts.attrs = patients.attrs
+    return counts

@@ -1,0 +1,130 @@
+"""Outcomes from one long table: `where` keeps rows, and `split_by` makes an outcome of each group."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from riskatlas.core.errors import InputError, blaming, listing
+from riskatlas.core.notes import note
+from riskatlas.study.request import Request, Value
+from riskatlas.tables.counts import DIMENSIONS, add_up, present, source_of
+from riskatlas.tables.labels.ages import age_label
+from riskatlas.tables.labels.period_choice import chosen_periods
+from riskatlas.tables.labels.periods import period_column, unmistakable
+from riskatlas.tables.labels.sexes_and_years import BOTH, sex_label
+from riskatlas.tables.labels.withheld import RANGE
+from riskatlas.tables.parsing.text import as_text, fold, parse_cells
+
+MOST_OUTCOMES = 500
+_RESERVED = ("gpkg", "rtree", "sqlite", "riskatlas")
+_PARSERS: dict[str, Callable[[str], str]] = {"sex": sex_label, "age": age_label}
+Wanted = Value | list[Value]
+
+
+def column_of(table: pd.DataFrame, name: str) -> str | None:
+    """The column that `name` means: its own header, or the role that it was read as."""
+    for role, headers in table.attrs.get("headers", {}).items():
+        if role in table and name not in table and fold(name) in map(fold, headers):
+            return role
+    return next((column for column in table if name == column), None)
+
+
+def selected(table: pd.DataFrame, where: Mapping[str, Wanted]) -> pd.DataFrame:
+    """The rows that meet every condition on a column that this table has."""
+    for name, wanted in where.items():
+        if (column := column_of(table, name)) is None:
+            continue
+        with blaming(source_of(table)):
+            labels = _labels(table, column)
+            found = sorted(labels.unique())
+            kept = _matching(column, found, wanted if isinstance(wanted, list) else [wanted])
+            if column == "year" and not all(map(str.isdigit, kept)):
+                # Without the other rows, a label such as 2016-17 would be read in another way.
+                table = table.assign(year=labels.map(dict(zip(kept, unmistakable(kept), strict=True))))
+            table = table[labels.isin(kept)]
+    return table
+
+
+def _labels(table: pd.DataFrame, column: str) -> pd.Series:
+    if column == "year":
+        return period_column(table[column], source_of(table), partial=True)
+    return parse_cells(table[column], _PARSERS.get(column, str))
+
+
+def _matching(column: str, found: list[str], values: list[Value]) -> list[str]:
+    kept = []
+    for value in values:
+        text = as_text(value)
+        try:
+            if column == "year" and text:
+                own = chosen_periods(text, filter(None, found))
+            else:
+                label = _PARSERS.get(column, str)(text)
+                own = [other for other in found if other == label or (column, label) == ("sex", BOTH)]
+        except ValueError as error:
+            raise InputError(f"in where, '{value}' {error}") from None
+        if not own:
+            raise InputError(f"there are no rows for all of {column} = '{value}'. It has {listing(found, 15)}.")
+        kept += own
+    return kept
+
+
+def pooled(table: pd.DataFrame, where: Mapping[str, Wanted], strata: list[str]) -> pd.DataFrame:
+    """Rows that a list in `where` brought together, such as colon and rectum, added up."""
+    keys = present(table, (*DIMENSIONS, "report_year", *strata))
+    lists = [column_of(table, name) for name, wanted in where.items() if isinstance(wanted, list)]
+    over = [column for column in lists if column and column not in keys]
+    if not over or not keys or table.duplicated([*keys, *over]).any():
+        return table
+    sums = add_up(table, keys)
+    groups = table.groupby(keys, sort=False, dropna=False)
+    others = table.columns.difference([*keys, *over, "cases", *RANGE, "expected"], sort=False)
+    same = [column for column in others if (groups[column].nunique() <= 1).all()]
+    if "population" in table:
+        how = "is the same in each, so it was counted once" if "population" in same else "differs, so it was added too"
+        note(f"{source_of(table)}: rows were added up over {listing(over)}. The population {how}.")
+    sums = sums.assign(**{column: groups[column].first().to_numpy() for column in same})
+    sums.attrs = table.attrs
+    return sums
+
+
+def split(name: str, request: Request, table: pd.DataFrame) -> dict[str, Request]:
+    """One outcome for each group of `split_by` in the table, in the order of the file."""
+    with blaming(source_of(table)):
+        columns = [column_of(table, header) for header in request.split_by]
+        if None in columns:
+            raise InputError(
+                f"there is no column '{request.split_by[columns.index(None)]}' to split by. "
+                f"The columns are {listing(table.columns)}."
+            )
+        groups = selected(table, request.where)[columns].drop_duplicates()
+        if len(groups) > MOST_OUTCOMES:
+            raise InputError(f"split_by gives {len(groups):,} outcomes, past the limit of {MOST_OUTCOMES}. Use fewer.")
+        labels = dict.fromkeys(zip(*(_labels(groups, str(column)) for column in columns), strict=True))
+        names = [re.sub(r"[\W_]+", "_", "_".join([name, *group])).strip("_") for group in labels]
+        require_names(names)
+    return {
+        own: replace(
+            request,
+            where=request.where | dict(zip(request.split_by, group, strict=True)),
+            split_by=[],
+            title=", ".join(filter(None, [request.title or name, *group])),
+        )
+        for own, group in zip(names, labels, strict=True)
+    }
+
+
+def require_names(names: Iterable[str]) -> None:
+    """They lead the names of the store's tables, which SQLite compares without regard to case."""
+    seen = set()
+    for name in names:
+        if not re.fullmatch(r"\w[\w-]{0,79}", name) or name.lower().split("_")[0] in _RESERVED:
+            raise InputError(
+                f"'{name}' cannot name an outcome. Use up to 80 letters, digits, _ or -, not starting with "
+                f"{listing(_RESERVED)}; its title may be any text."
+            )
+        if name.lower() in seen:
+            raise InputError(f"two outcomes would both be named '{name}'. Make their names or labels differ more.")
+        seen.add(name.lower())

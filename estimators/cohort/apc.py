@@ -1,0 +1,118 @@
+"""Age-period-cohort models."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from riskatlas.core.errors import InputError, require_choice
+from riskatlas.core.notes import note
+from riskatlas.estimators.cohort.lexis import Lexis, require_ages
+from riskatlas.estimators.cohort.models import DRIFTS, FULL, Models
+from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.inputs.panel import Panel, note_no_map
+from riskatlas.estimators.inputs.years import read_years
+from riskatlas.estimators.last_look.over_time import doubts_of_counts, impossible_change
+from riskatlas.estimators.numerics.limits import Z
+from riskatlas.estimators.result import Result
+
+if TYPE_CHECKING:
+    from riskatlas.geo.regions import Regions
+
+_PURPOSE = "an age-period-cohort model"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Apc(Result):
+    # These are of all regions together.
+    models: pd.DataFrame
+    effects: pd.DataFrame
+    drifts: pd.DataFrame
+    fitted: pd.DataFrame
+
+    _kind = "apc"
+
+
+def apc(
+    counts: pd.DataFrame,
+    regions: "Regions | None" = None,
+    *,
+    drift_weights: str = "cases",
+    overdispersion: bool = True,
+    strata: Strata = None,
+) -> Apc:
+    """The Poisson models of age, drift, period and cohort, for counts with `age`, `year`, `cases` and `population`.
+
+    Age + cohort = period, so only some things can be estimated: the `drift` in percent a year, the curvatures in
+    `.effects`, and the rates in `.fitted`. The drift is the trend through the period and cohort effects together,
+    with cells weighted by "cases", "person_years" or "equal"; `.drifts` has them all. Limits and tests widen with
+    the dispersion, unless `overdispersion` is false. An effect that rests on no cases is blank.
+
+    With `region`, `.table` has each region's smoothed `level` and `drift` against the common pattern, and the
+    models' deviances are in `.models`.
+    """
+    require_choice("drift_weights", drift_weights, DRIFTS[:3])
+    if overdispersion not in (True, False):
+        raise InputError(f"overdispersion={overdispersion!r} cannot be used. Give true or false.")
+    panel = read_years(counts, regions, strata, _PURPOSE).require_periods(3, _PURPOSE)
+    require_ages(panel, 3, _PURPOSE)
+    if len(panel.sexes) > 1:
+        note(f"{panel.source}: the age, period and cohort effects are those of both sexes together.")
+    models = Models(Lexis.of(panel), overdispersion)
+    if models.dispersion > 1.5:
+        note(
+            f"{panel.source}: the counts vary {models.dispersion:.1f} times as much as Poisson counts about the full "
+            "model, and its limits and tests allow for that."
+        )
+    drifts = models.drifts.set_index("weights")
+    drift = drifts.loc[drift_weights]
+    if drift.isna().any() and drifts.loc["age_drift"].notna().all():
+        note(f"{panel.source}: the cases are too few for the full model's drift, so it is the age-drift model's.")
+        drift = drifts.loc["age_drift"]
+    summary = {
+        **drift,
+        "drift_weights": drift.name,
+        "dispersion": models.fits[FULL].dispersion,
+        "period_p_value": models.p_value("age_cohort", FULL),
+        "cohort_p_value": models.p_value("age_period", FULL),
+        "reference_cohort": models.reference_year,
+        "years": panel.periods.span,
+        "left_out": panel.left_out,
+    }
+    doubts = doubts_of_counts(panel)
+    summary |= doubts if "leaps" in doubts else doubts | impossible_change(drift["drift"], panel.source)
+    comparison = models.comparison()
+    table = _by_region(panel, models, drift, regions) if panel.by_region else comparison
+    return Apc(table, summary, comparison, models.effects(drift_weights), models.drifts, models.fitted())
+
+
+def _by_region(panel: Panel, models: Models, common: pd.Series, regions: "Regions | None") -> pd.DataFrame:
+    from riskatlas.estimators.numerics.local import local_trends
+
+    note_no_map(panel, regions)
+    # Each sex takes its observed share of a cell, so that a region is not marked for having more men.
+    by_sex, exposure = panel.cases.sum(axis=0), panel.exposure.sum(axis=0)
+    pooled = exposure * models.rates
+    sex_ratios = by_sex.sum(axis=-1, keepdims=True) / pooled.sum(axis=-1, keepdims=True).clip(1e-300)
+    cases, expected = panel.cases.sum(axis=(1, 2)), (panel.exposure * models.rates * sex_ratios).sum(axis=(1, 2))
+    local = local_trends(cases, expected, panel.periods.middles, panel.keys, regions)
+    drift, lower, upper = np.log1p(common.to_numpy(float) / 100)
+    # The local sd has the common slope's Poisson error in it already; this adds what overdispersion adds.
+    extra = ((upper - lower) / 2) ** 2 * (1 - 1 / models.dispersion)
+    margin = np.sqrt((Z * local.slope_sd) ** 2 + extra)
+    table = pd.DataFrame(
+        {
+            "cases": cases.sum(axis=1),
+            "expected": expected.sum(axis=1),
+            "level": np.exp(local.level),
+            "level_lower": np.exp(local.level - Z * local.level_sd),
+            "level_upper": np.exp(local.level + Z * local.level_sd),
+            "drift": 100 * np.expm1(drift + local.slope),
+            "lower": 100 * np.expm1(drift + local.slope - margin),
+            "upper": 100 * np.expm1(drift + local.slope + margin),
+            "exceedance": local.slope_exceedance,
+        },
+        index=panel.keys,
+    )
+    return table.reindex(panel.order).rename_axis("region").reset_index()

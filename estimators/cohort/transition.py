@@ -1,0 +1,59 @@
+"""Transition models beside the age-period-cohort model (Midorikawa and Miyaoka, section 3)."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from riskatlas.core.errors import listing
+from riskatlas.core.notes import note
+from riskatlas.estimators.cohort.lexis import Lexis, require_ages
+from riskatlas.estimators.cohort.models import FULL, goodness
+from riskatlas.estimators.cohort.predecessors import PER, Transitions
+from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.inputs.years import read_years
+from riskatlas.estimators.last_look.over_time import doubts_of_counts
+from riskatlas.estimators.result import Result
+
+if TYPE_CHECKING:
+    from riskatlas.geo.regions import Regions
+
+_PURPOSE = "a transition model"
+
+
+def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata: Strata = None) -> "Transition":
+    """Three Poisson models of the cells that have a predecessor: the same cohort, one period before.
+
+    log rate = age + period + cohort x f, where f is 1 (the age-period-cohort model), the predecessor's count, or
+    its rate per 10,000. Single years are added up into periods as long as the age groups, counted back from the
+    last. Regions and sexes are added up: the models have a slope for every cohort, which a small area cannot bear.
+    """
+    panel = read_years(counts, regions, strata, _PURPOSE).require_periods(4, _PURPOSE)
+    require_ages(panel, 4, _PURPOSE)
+    if pooled := [name for name, axis in (("regions", panel.keys), ("sexes", panel.sexes)) if len(axis) > 1]:
+        note(f"{panel.source}: for {_PURPOSE}, the {listing(pooled)} were added up.")
+    table, _ = Lexis.of(panel).square(4, _PURPOSE)
+    model = Transitions(table)
+    before = {FULL: np.ones(table.cases.shape), "transition_count": table.cases, "transition_rate": PER * table.rates}
+    fits = {name: model.fit(covariate) for name, covariate in before.items()}
+    age, period = model.cells
+    fitted = pd.DataFrame(
+        {
+            "age": np.array(table.ages.labels)[age + 1],
+            "year": table.periods.column[period + 1],
+            "cases": fits[FULL].cases,
+            **{name: fit.fitted for name, fit in fits.items()},
+        }
+    )
+    best = min(fits, key=lambda name: round(fits[name].aic, 6))
+    summary = {"best": best, "cells": len(fitted), "years": table.periods.span, "left_out": panel.left_out}
+    summary |= doubts_of_counts(panel.added_up("region"), len(table.periods) * table.periods.step)
+    return Transition(goodness(fits), summary, fitted)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Transition(Result):
+    fitted: pd.DataFrame
+
+    _kind = "transition"

@@ -1,1 +1,0 @@
-"""How cancer arises, and what prevention can do."""

@@ -1,0 +1,1 @@
+"""How cancer arises, grows and is found."""

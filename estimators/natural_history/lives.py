@@ -1,0 +1,103 @@
+"""A batch of simulated lives, each lived once without screening and once with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskatlas.estimators.natural_history.calibration import Calibrated
+from riskatlas.estimators.natural_history.presets import Disease, Screening
+
+OUTCOMES = ("cases", "localised", "regional", "distant", "screen_detected", "overdiagnosed", "prevented", "deaths")
+MOST_LESIONS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Sums over people. They add up across batches."""
+
+    # Arms by `OUTCOMES`, and arms by the whole years of age at diagnosis.
+    outcomes: np.ndarray
+    by_age: np.ndarray
+    # People by their number of lesions; the last is that many or more.
+    lesions: np.ndarray
+    # The sums, and the sums of squares, of each person's death avoided and years gained.
+    gains: np.ndarray
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+def live(
+    people: int, disease: Disease, model: Calibrated, screening: Screening | None, seed: np.random.SeedSequence
+) -> Tally:
+    """`people` are all at risk. Screening has its own random numbers, so it changes nobody's natural history."""
+    nature, tests = map(np.random.default_rng, seed.spawn(2))
+    frailty = nature.lognormal(-(disease.frailty_sd**2) / 2, disease.frailty_sd, people)
+    end = np.interp(nature.standard_exponential(people), model.other_deaths, model.ages)
+    exposure = np.interp(end, model.ages, model.lesions)
+    count = nature.poisson(frailty * exposure)
+    # Lesions that never progress matter only to the count of lesions.
+    benign, progressing = frailty * (1 / disease.progression - 1), count > 0
+    seen = nature.poisson(benign * exposure * ~progressing)
+
+    # From here on, only those with a lesion that progresses.
+    end, exposure, count = end[progressing], exposure[progressing], count[progressing]
+    firsts, total = np.cumsum(count) - count, int(count.sum())
+    arises = np.interp(nature.random(total) * np.repeat(exposure, count), model.lesions, model.ages)
+    onset = arises + disease.dwell
+    classes = np.searchsorted(np.cumsum(disease.growth_shares)[:-1], nature.random(total))
+    growth = disease.growth[classes] * nature.lognormal(0, disease.doubling_sd, total)
+    surfaces = onset + disease.span[0] * nature.lognormal(0, disease.span[1], total) / growth
+    luck, survival = nature.random(len(count)), nature.exponential(disease.survival_years, len(count))
+
+    def course(onset: np.ndarray, surfaces: np.ndarray, found: np.ndarray | float) -> tuple[np.ndarray, ...]:
+        """The age at diagnosis, the stage of the largest cancer then (-1 if none), and the age at death or the end."""
+        symptoms = np.minimum.reduceat(surfaces, firsts)
+        age = np.minimum(symptoms, found)
+        size = np.maximum.reduceat(growth * (np.repeat(np.minimum(age, end), count) - onset), firsts)
+        stage = np.where(age < end, np.searchsorted(np.log(disease.stage_mm / disease.onset_mm), size), -1)
+        # Survival runs from when symptoms would have come, so an earlier diagnosis gains nothing unless it cures.
+        fatal = (stage >= 0) & (luck >= disease.cure[stage])
+        return age, stage, np.where(fatal, np.minimum(symptoms + survival, end), end), symptoms
+
+    arms = [course(onset, surfaces, np.inf)]
+    until = np.minimum(arms[0][0], end)
+    seen[progressing] = nature.poisson(benign[progressing] * np.interp(until, model.ages, model.lesions))
+    seen[progressing] += np.add.reduceat(arises <= np.repeat(until, count), firsts, dtype=int)
+    lesions = np.bincount(np.minimum(seen, MOST_LESIONS), minlength=MOST_LESIONS + 1)
+    if screening is not None:
+        attends = np.repeat(tests.random(len(count)) < screening.uptake, count)
+        removed = attends & (_first_positive(screening.ages, arises, screening.precursor_sensitivity, tests) < onset)
+        onset, surfaces = (np.where(removed, np.inf, ages) for ages in (onset, surfaces))
+        found = np.where(attends, _first_positive(screening.ages, onset, screening.sensitivity, tests), np.inf)
+        arms.append(course(onset, surfaces, np.minimum.reduceat(found, firsts)))
+
+    outcomes, by_age, usual = [], [], arms[0][1] >= 0
+    for age, stage, death, symptoms in arms:
+        case = stage >= 0
+        flags = (
+            case,
+            stage == 0,
+            stage == 1,
+            stage == 2,
+            case & (age < symptoms),
+            case & ~usual,
+            usual & ~case,
+            death < end,
+        )
+        outcomes.append([np.count_nonzero(flag) for flag in flags])
+        by_age.append(np.bincount(age[case].astype(int), minlength=int(np.ceil(disease.end_age))))
+    before, after = arms[0][2], arms[-1][2]
+    gains = np.array([(before < end).astype(float) - (after < end), after - before])
+    return Tally(np.array(outcomes), np.array(by_age), lesions, np.array([gains.sum(axis=1), (gains**2).sum(axis=1)]))
+
+
+def _first_positive(
+    screens: np.ndarray, since: np.ndarray, sensitivity: float, random: np.random.Generator
+) -> np.ndarray:
+    """The age at the first screen that finds each lesion, of those after `since`; infinite if none does."""
+    waits = random.standard_exponential(len(since))
+    if not sensitivity:
+        return np.full(len(since), np.inf)
+    misses = np.minimum(waits / -np.log1p(-min(sensitivity, 1 - 1e-16)), len(screens)).astype(int)
+    return np.append(screens, np.inf)[np.minimum(np.searchsorted(screens, since) + misses, len(screens))]

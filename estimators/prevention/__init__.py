@@ -1,0 +1,1 @@
+"""Lifetime risk, targets, and what a change in exposure can do."""

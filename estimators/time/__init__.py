@@ -1,1 +1,0 @@
-"""Where is it heading?"""

@@ -1,0 +1,93 @@
+"""All the outcomes side by side, with p-values that allow for there being many."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskatlas.estimators.numerics.limits import ALPHA
+from riskatlas.estimators.result import Result
+from riskatlas.layers.outcome import Outcome
+from riskatlas.layers.pages.choice import leading_layer
+from riskatlas.layers.views.colours import classify
+from riskatlas.layers.views.language import say
+from riskatlas.layers.views.view import view_of
+
+
+@dataclass(frozen=True)
+class Tested:
+    p_value: float
+    adjusted: float
+
+    @property
+    def significant(self) -> bool:
+        return self.adjusted <= ALPHA
+
+
+@dataclass(frozen=True)
+class Row:
+    title: str
+    # The layer that the map opens on, and how many areas are clearly above and below its average.
+    layer: str
+    standing_out: tuple[int, int] | None
+    tests: list[Tested | None]
+
+
+@dataclass(frozen=True)
+class Overview:
+    tests: list[str]
+    rows: list[Row]
+    findings: list[str]
+
+
+def holm(p_values: np.ndarray) -> np.ndarray:
+    """Holm's (1979) step-down adjustment. Not statsmodels', which takes a second to import."""
+    order = np.argsort(p_values)
+    stepped = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(stepped, 1)[np.argsort(order)]
+
+
+def overview(outcomes: Sequence[Outcome], ratios: list[float]) -> Overview:
+    """Each kind of test is one family, across the outcomes that have it."""
+    families: dict[str, dict[int, Result]] = {}
+    for number, outcome in enumerate(outcomes):
+        for kind, result in outcome.results.items():
+            if result.summary.get("p_value") is not None:
+                families.setdefault(kind, {})[number] = result
+    columns = [_adjusted(family) for family in families.values()]
+    titles = [str(view_of(next(iter(family.values()))).title) for family in families.values()]
+    rows = [
+        Row(outcome.title, *_standing_out(outcome, ratios), [column.get(number) for column in columns])
+        for number, outcome in enumerate(outcomes)
+    ]
+    return Overview(titles, rows, list(map(_finding, titles, families.values(), columns)))
+
+
+def _adjusted(family: dict[int, Result]) -> dict[int, Tested]:
+    p_values = np.array([result.summary["p_value"] for result in family.values()], float)
+    return dict(zip(family, map(Tested, p_values, holm(p_values)), strict=True))
+
+
+def _standing_out(outcome: Outcome, ratios: list[float]) -> tuple[str, tuple[int, int] | None]:
+    if leading := leading_layer(outcome.results.values()):
+        result, layer = leading
+        classes = classify(view_of(result).mapped(), layer, ratios)
+        if classes.average is not None:
+            return str(layer.label), (int((classes.sides > 0).sum()), int((classes.sides < 0).sum()))
+    return "", None
+
+
+def _finding(title: str, family: dict[int, Result], tests: dict[int, Tested]) -> str:
+    found, count = sum(test.significant for test in tests.values()), len(tests)
+    sentence = say(
+        f"{title}: beyond chance in {found} of {count} outcomes tested, after allowing for their number.",
+        f"{title}：検定した{count}対象のうち{found}対象で、対象の数を考慮しても偶然では説明しにくい結果でした。",
+    )
+    replicates = max(result.summary.get("replicates") or np.inf for result in family.values())
+    if not found and count / (replicates + 1) > ALPHA:
+        needed = round(count / ALPHA)
+        sentence += say(
+            f" With {replicates:,} simulations none could be: that needs {needed:,} or more.",
+            f"ただしシミュレーションが{replicates:,}回では有意になりえません。{needed:,}回以上が必要です。",
+        )
+    return sentence

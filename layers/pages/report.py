@@ -1,0 +1,139 @@
+"""`report.html`: findings in plain words; then maps, figures and tables; then data quality, methods and settings."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+from urllib.parse import urlencode
+
+from markupsafe import Markup
+
+from riskatlas.estimators.inputs.account import ANALYSED, GIVEN
+from riskatlas.estimators.result import Result
+from riskatlas.layers.outcome import Outcome
+from riskatlas.layers.pages.assets import asset, filled
+from riskatlas.layers.pages.choice import leading_layer, offered_layers
+from riskatlas.layers.pages.overview import overview
+from riskatlas.layers.pages.phrases import QUESTIONS, SIMULATED, by_question, withheld_because
+from riskatlas.layers.pages.pictures import Job, Picture, draw_pictures
+from riskatlas.layers.queries.atlas import Atlas
+from riskatlas.layers.views import wording
+from riskatlas.layers.views.account import step_name
+from riskatlas.layers.views.colours import NO_DATA, WITHHELD, classify, shared_breaks, withheld_rows
+from riskatlas.layers.views.language import say, speaking
+from riskatlas.layers.views.view import Names, view_of
+
+# With more outcomes than this, each has fewer pictures and is folded away until it is asked for.
+_MOST_IN_FULL = 6
+
+
+def headlines(atlas: Atlas) -> list[str]:
+    """The findings in a few sentences: one for each analysis, or with several outcomes one for each outcome."""
+    names = atlas._names
+    with speaking(atlas._about["language"]):
+        sentences = _caveats(atlas._results.values())
+        for outcome in atlas._outcomes:
+            results = list(outcome.results.values())
+            if len(atlas._outcomes) == 1:
+                sentences += [sentence for result in results for sentence in view_of(result).findings(names)[:1]]
+            elif results:
+                result = leading[0] if (leading := leading_layer(results)) else results[0]
+                sentences += [f"{outcome.title}: {sentence}" for sentence in view_of(result).findings(names)[:1]]
+    return sentences
+
+
+def write_report(atlas: Atlas, mapper: Callable[..., Iterable] = map) -> str:
+    """The text of `report.html`. `mapper` draws each outcome's pictures, and may be an executor's `map`."""
+    from riskatlas.layers.pages.paper import Paper
+    from riskatlas.layers.views.figures import missing_font
+
+    about, names, outcomes = atlas._about, atlas._names, atlas._outcomes
+    results, brief = list(atlas._results.values()), len(outcomes) > _MOST_IN_FULL
+    ratios, paper = shared_breaks(results), Paper(atlas._shapes) if leading_layer(results) else None
+    jobs = [Job(outcome, paper, names, ratios, about["language"], about["simulated"], brief) for outcome in outcomes]
+    pictures = list(mapper(draw_pictures, jobs))
+    with speaking(about["language"]):
+        return filled(
+            "report.html",
+            about=about,
+            css=Markup(asset("theme.css") + asset("report.css")),
+            script=Markup(asset("report.js")),
+            simulation=SIMULATED,
+            withheld_because=withheld_because(about["suppress_below"]),
+            font_advice=missing_font(str(SIMULATED)),
+            brief=brief,
+            areas=len(names),
+            overview=overview(outcomes, ratios) if len(outcomes) > 1 else None,
+            chapters=[
+                _chapter(outcome, drawn, names)
+                | {"coverage": _coverage(outcome, ratios, len(names)), "accounts": _accounts(outcome)}
+                for outcome, drawn in zip(outcomes, pictures, strict=True)
+            ],
+            methods={result._kind: view_of(result) for result in results},
+            settings={name: text for name, value in about["settings"].items() if (text := _setting(value))},
+            seeds=_seeds(results),
+        )
+
+
+def _caveats(results: Iterable[Result]) -> list[str]:
+    return list(dict.fromkeys(str(caveat) for result in results for caveat in view_of(result).caveats()))
+
+
+def _chapter(outcome: Outcome, pictures: dict[str, Picture], names: Names) -> dict[str, Any]:
+    def section(result: Result) -> dict[str, Any]:
+        layers = offered_layers(result)
+        view = {"outcome": outcome.name} if outcome.name else {}
+        return {
+            "kind": result._kind,
+            "title": view_of(result).title,
+            "findings": view_of(result).findings(names),
+            "figure": pictures.get(result._kind),
+            "tables": view_of(result).tables(names),
+            "view": layers and urlencode(view | {"layer": f"{result._kind}.{layers[0].column}"}),
+        }
+
+    groups = by_question(outcome.results.values())
+    return {
+        "title": outcome.title,
+        "caveats": _caveats(outcome.results.values()),
+        "questions": [
+            (QUESTIONS[question], pictures.get(f"map of {question}"), list(map(section, results)))
+            for question, results in groups.items()
+        ],
+    }
+
+
+def _coverage(outcome: Outcome, ratios: list[float], areas: int) -> tuple[int, int, int] | None:
+    """How many areas have a value in the layer that the map opens on, how many no data, and how many are withheld."""
+    if not (leading := leading_layer(outcome.results.values())):
+        return None
+    table = view_of(leading[0]).mapped()
+    members = classify(table, leading[1], ratios).members
+    shown, hidden = int((members > NO_DATA).sum()), int((members == WITHHELD).sum())
+    return shown, areas - shown - hidden, int(withheld_rows(table).sum())
+
+
+def _accounts(outcome: Outcome) -> list[tuple[str, list[tuple[str, ...]]]]:
+    """Each distinct account once, under the analyses that share it."""
+    owners: dict[tuple, list[str]] = {}
+    for result in outcome.results.values():
+        rows = []
+        for step, *amounts in result.account[["step", "cases", "population"]].itertuples(index=False):
+            style = ",.0f" if step in (GIVEN, ANALYSED) else "+,.0f"
+            rows.append((step_name(step), *(wording.number(amount, style if amount else ".0f") for amount in amounts)))
+        if rows:
+            owners.setdefault(tuple(rows), []).append(str(view_of(result).title))
+    return [(say("; ", "、").join(titles), list(rows)) for rows, titles in owners.items()]
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{name} = {text}" for name, item in value.items() if (text := _setting(item)))
+    if isinstance(value, list):
+        return ", ".join(map(_setting, value))
+    return "" if value is None else str(value)
+
+
+def _seeds(results: list[Result]) -> list[tuple[str, Any, Any]]:
+    used = [
+        (str(view_of(result).title), result.summary.get("seed"), result.summary.get("replicates")) for result in results
+    ]
+    return [row for row in dict.fromkeys(used) if row[1] is not None]

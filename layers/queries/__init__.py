@@ -1,0 +1,1 @@
+"""The questions that a stored atlas answers."""

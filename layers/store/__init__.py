@@ -1,0 +1,1 @@
+"""`atlas.gpkg`: writing it, and reading it back."""

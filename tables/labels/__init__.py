@@ -1,0 +1,1 @@
+"""What a word means: headers, ages, periods, sexes, keys, and marks for missing and withheld values."""

@@ -1,0 +1,154 @@
+"""What only a whole column of ages can show: a code for an unknown age, and where an open group begins."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from riskatlas.core.errors import InputError, listing
+from riskatlas.core.notes import note
+from riskatlas.tables.labels import ages
+from riskatlas.tables.parsing.text import as_text, fold, parse_cells
+
+# No table's open group begins younger than this.
+_YOUNGEST_OPEN = 60
+# So many cases are not absent by chance: exp(-7) is under 0.001.
+_SURELY_SOME = 7
+
+
+def age_column(cells: pd.Series, source: str, of_patients: bool = False) -> pd.Series:
+    """The labels of `ages.age_label`, and `ages.OPEN` for a code that `with_open_groups` is to settle."""
+    texts = [as_text(cell) for cell in cells.unique()]
+    special = dict.fromkeys((text for text in texts if fold(text) in ages.OPEN_CODES), ages.OPEN)
+    unknown = [text for text in texts if _label_of(text) == "999"]
+    if not of_patients and _has_no_place_for_99({_label_of(text) for text in texts} - {"99", "999"}):
+        unknown += [text for text in texts if _label_of(text) == "99"]
+    if unknown:
+        note(f"{source}: the age {listing(unknown)} was taken as the code for an unknown age.")
+    special |= dict.fromkeys(unknown, ages.UNKNOWN) | _of_intervals(texts, source)
+    return parse_cells(cells, lambda text: special.get(text) or ages.age_label(text))
+
+
+def _label_of(text: str) -> str:
+    try:
+        return ages.age_label(text)
+    except ValueError:
+        return fold(text).removesuffix(".0")
+
+
+def _has_no_place_for_99(labels: set[str]) -> bool:
+    """Beside codes, lower bounds or an open group, 99 is not a year of age."""
+    numbers = [int(label) for label in labels if label.isdigit()]
+    if any(label.endswith("+") and label[:-1].isdigit() and int(label[:-1]) < 99 for label in labels):
+        return True
+    are_bounds = len(numbers) > 4 and all(number % 5 == 0 or number == 1 for number in numbers)
+    return ages.look_like_codes(numbers) or are_bounds
+
+
+def _of_intervals(texts: list[str], source: str) -> dict[str, str]:
+    """`cut` needs a last break, such as 100 or 120, and people give it one that nobody is meant to pass."""
+    spans = {text: span for text in texts if (span := ages.interval(text)) and span[0] < span[1]}
+    if len(spans) < 2:
+        return {}
+    *_, before, last = ordered = sorted(spans, key=spans.__getitem__)
+    shifted = [text for text in ordered if spans[text][0] % 5 == 1 and text.startswith("(")]
+    if len(shifted) > len(spans) / 2 or shifted == ordered[1:]:
+        note(
+            f"{source}: {shifted[0]} is closed on the right, so it was read as the ages "
+            f"{ages.span_label(spans[shifted[0]])}. For groups such as 0-4 and 5-9, cut with right=False."
+        )
+    start, end = spans[last]
+    if not 100 <= end <= ages.OLDEST + 1 or end - start <= spans[before][1] - spans[before][0]:
+        return {}
+    if end < 110:
+        note(f"{source}: the last age group, {last}, was taken as {start}+.")
+    return {last: f"{start}+"}
+
+
+def with_open_groups(frame: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Label each open group with its first age, where a code or a bare number leaves that to the other rows."""
+    labels = set(frame["age"].unique())
+    measures = [column for column in ("population", "expected", "cases", "rate") if column in frame]
+    if ages.OPEN in labels:
+        return _with_code_settled(frame, measures)
+    numbers = ages.bare_numbers(labels)
+    if "year" in frame and measures and numbers and numbers[-1] > _YOUNGEST_OPEN:
+        return _with_each_years_bounds(frame, measures[0], numbers, source)
+    return frame
+
+
+def _with_code_settled(frame: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
+    """Eurostat's open group follows the last age with a figure, which differs between countries and years."""
+    spans = ages.spans(frame["age"].unique())
+    ends = {label: start + 1 if label.isdigit() else end for label, (start, end) in spans.items()}
+    if not ends or math.inf in ends.values():
+        raise InputError(f"nothing shows at what age {ages.OPEN} begins. Write it as 85+, or whatever its age is.")
+    is_open = (frame["age"] == ages.OPEN).to_numpy()
+    figures = [*measures, *(column for column in ("cases_min", "cases_max") if column in frame)]
+    is_given = frame[figures].notna().any(axis=1).to_numpy() if figures else np.ones(len(frame), bool)
+    end = frame["age"].map(ends).to_numpy(float)
+    keys = [frame[column].to_numpy() for column in ("region", "year") if column in frame] or [np.zeros(len(frame))]
+    given = pd.Series(np.where(is_given, end, np.nan)).groupby(keys)
+    start = given.transform("max").to_numpy()
+    if measures == ["cases"]:
+        # Where younger ages lack rows too, the oldest may merely have had no cases.
+        is_whole = given.transform("nunique") == np.searchsorted(sorted(set(ends.values())), start, "right")
+        start = np.where(is_whole, start, np.nan)
+    start = np.where(np.isnan(start), max(ends.values()), start)
+    has_open = pd.Series(is_open).groupby(keys).transform("any").to_numpy()
+    labels = frame["age"].to_numpy(object, copy=True)
+    labels[is_open] = [f"{age:.0f}+" for age in start[is_open]]
+    return frame.assign(age=pd.array(labels, dtype="str"))[~(has_open & (end > start))]
+
+
+def _with_each_years_bounds(frame: pd.DataFrame, measure: str, numbers: list[int], source: str) -> pd.DataFrame:
+    """Bare lower bounds that stop at 85 in some years and go on to 100 in others: the first 85 is 85+."""
+    rows = frame.loc[frame[measure].notna() & frame["age"].isin(map(str, numbers)), ["year", "age", measure]]
+    sums = rows.groupby(["year", "age"])[measure].sum().unstack().reindex(columns=list(map(str, numbers)))
+    if sums.notna().all(axis=None):
+        return frame
+    usual = ages.spans(sums.columns)
+    own_bounds = _bounds_of_cases(sums) if measure == "cases" else _bounds_of_people(sums, rows)
+    for bounds, years in own_bounds.items():
+        changed = {label: ages.span_label(span) for label, span in ages.spans(bounds).items() if span != usual[label]}
+        note(
+            f"{source}: in {listing(years, 4)} there are no rows for the ages "
+            f"{listing(sums.columns.drop(list(bounds)), 6)}, so "
+            f"{listing((f'{label} was taken as {group}' for label, group in changed.items()), 3)}."
+        )
+        within = frame["year"].isin(years)
+        is_blank = frame[measure].isna() & frame["age"].isin(sums.columns.drop(list(bounds)))
+        frame = frame.assign(age=frame["age"].mask(within, frame["age"].replace(changed)))[~(within & is_blank)]
+    return frame
+
+
+def _bounds_of_people(sums: pd.DataFrame, rows: pd.DataFrame) -> dict[tuple[str, ...], list[str]]:
+    """A run of years with regular groups of its own. One absent row is a hole, and not a different grouping."""
+    runs: dict[tuple[str, ...], list[int]] = {}
+    for place, has in enumerate(sums.notna().to_numpy()):
+        runs.setdefault(tuple(sums.columns[has]), []).append(place)
+    found = {}
+    for bounds, places in runs.items():
+        years = sums.index[places].tolist()
+        steps = {later - earlier for earlier, later in pairwise(int(label) for label in bounds if label != "1")}
+        is_regular = len(steps - {2}) <= 1 and bounds[0] == sums.columns[0] and int(bounds[-1]) >= _YOUNGEST_OPEN
+        is_run = places[-1] - places[0] < len(places) and (len(places) > 1 or places[0] in (0, len(sums) - 1))
+        absent = rows["year"].isin(years).sum() * (sums.shape[1] - len(bounds)) / len(bounds)
+        if is_regular and is_run and absent > 1.5:
+            found[bounds] = years
+    return found
+
+
+def _bounds_of_cases(sums: pd.DataFrame) -> dict[tuple[str, ...], list[str]]:
+    """The first or last years stop at a younger age, and the others show that older cases were to be expected."""
+    tops = sums.notna().to_numpy().cumsum(axis=1).argmax(axis=1)
+    found = {}
+    for top in np.unique(tops)[:-1]:
+        stops = tops <= top
+        others = sums[~stops].sum()
+        expected = sums[stops].sum(axis=None) * others.iloc[top + 1 :].sum() / max(others.sum(), 1)
+        age = int(sums.columns[top])
+        if np.diff(stops).sum() == 1 and age >= _YOUNGEST_OPEN and age % 5 == 0 and expected > _SURELY_SOME:
+            found[tuple(sums.columns[: top + 1])] = sums.index[tops == top].tolist()
+    return found

@@ -1,0 +1,1 @@
+"""Bytes to cells: containers, encodings, sheets, layout, numbers and dates."""

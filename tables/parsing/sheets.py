@@ -1,0 +1,193 @@
+"""Any table file, as sheets of text cells. The kind of file is judged by its content, not its name."""
+
+import csv
+import datetime
+import io
+import re
+import zipfile
+import zlib
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.csv
+import pyarrow.parquet
+from python_calamine import CalamineError, CalamineWorkbook
+
+from riskatlas.core.errors import InputError, option
+from riskatlas.core.notes import note
+from riskatlas.tables.parsing import limits
+from riskatlas.tables.parsing.encoding import choose_encoding
+from riskatlas.tables.parsing.text import as_text
+
+FORMATS = "CSV, TSV, xls, xlsx, ods or Parquet"
+_SEPARATORS = ("\t", ";", ",", "|", "，")
+_SAMPLE_LINES = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    name: str
+    # Stripped text, indexed by the row number that the user sees.
+    cells: pd.DataFrame
+    # None where the file has typed cells, whose numbers are written here with a decimal point.
+    separator: str | None = None
+
+
+def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
+    limits.require_file(path)
+    try:
+        with path.open("rb") as file:
+            start = file.read(4)
+        if start == b"PAR1":
+            return [_parquet(path)]
+        if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+            return _workbook(path, zipped=start.startswith(b"PK"))
+        return [_delimited(path, encoding)]
+    except (OSError, CalamineError, zipfile.BadZipFile, zlib.error, csv.Error, pyarrow.ArrowException) as error:
+        raise InputError(f"the file cannot be read ({error}). Give a whole {FORMATS} file, with no password.") from None
+
+
+def _numbered(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
+
+
+def _parquet(path: Path) -> Sheet:
+    limits.require_parquet(path)
+    columns = []
+    with pyarrow.parquet.ParquetFile(path) as file:
+        for name in file.schema_arrow.names:
+            try:
+                text = file.read([name]).column(0).cast(pyarrow.large_string()).fill_null("")
+            except (pyarrow.ArrowNotImplementedError, pyarrow.ArrowInvalid):
+                note(f"{path.name}: the column '{name}' is neither text, numbers nor dates, and was left out.")
+                continue
+            header = pyarrow.array([name], pyarrow.large_string())
+            columns.append(pd.Series(pyarrow.chunked_array([header, *text.chunks]), dtype="str").str.strip())
+    # The header is row 0, so that the first record is row 1.
+    return Sheet("", pd.DataFrame(dict(enumerate(columns))))
+
+
+def _workbook(path: Path, zipped: bool) -> list[Sheet]:
+    if zipped:
+        with zipfile.ZipFile(path) as archive:
+            limits.require_archive(archive)
+            for member in archive.namelist():
+                if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+                    _require_extent(archive, member)
+    sheets = []
+    with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            last_row, last_column = sheet.end or (0, 0)
+            limits.require_within((last_row + 1) * (last_column + 1), limits.MOST_SHEET_CELLS, "cells in a sheet")
+            limits.require_table(last_row + 1, last_column + 1)
+            rows = [[_cell_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+            sheets.append(Sheet(name, _numbered(pd.DataFrame(rows, dtype="str"))))
+    return sheets
+
+
+def _require_extent(archive: zipfile.ZipFile, member: str) -> None:
+    """The reader allocates the whole rectangle, so one stray cell far away could exhaust the memory."""
+    rows = columns = 0
+    with archive.open(member) as file:
+        tail = b""
+        while chunk := file.read(1 << 22):
+            # Cells that are only formatted close themselves, and do not count.
+            found = re.findall(rb"""\br=["']([A-Za-z]{1,3})(\d{1,9})["'][^>/]*>""", tail + chunk)
+            tail = chunk[-200:]
+            for letters in {letters.upper() for letters, _ in found}:
+                columns = max(columns, sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1])))
+            rows = max([rows, *(int(number) for _, number in found)])
+            limits.require_within(
+                rows * columns, limits.MOST_SHEET_CELLS, "cells in a sheet", "Delete stray cells, or save as CSV"
+            )
+
+
+def _cell_text(cell: object) -> str:
+    return cell.isoformat() if isinstance(cell, datetime.date) else as_text(cell)
+
+
+def _delimited(path: Path, encoding: str | None) -> Sheet:
+    data = path.read_bytes()
+    lines = max(data.count(b"\n"), data.count(b"\r")) + (not data.endswith((b"\n", b"\r")))
+    limits.require_within(lines, limits.MOST_ROWS, "rows")
+    chosen = choose_encoding(data, path.name, encoding)
+    del data
+    with path.open(encoding=chosen) as file:
+        sample = list(islice(iter(lambda: file.readline(1 << 20), ""), _SAMPLE_LINES))
+    if any("\0" in line for line in sample) or "".join(sample[:3]).lstrip().startswith(
+        ("<!", "<?", "<html", "{", "[{", "%PDF")
+    ):
+        raise InputError(f"this is not a table. Give a {FORMATS} file, or for unusual text, {option('encoding')}.")
+    separator, width = _separator(sample)
+    limits.require_table(lines, width)
+    is_regular = separator in "\t;,|" and not any(f'{separator} "' in line for line in sample)
+    cells = _parse_regular(path, chosen, separator, width, lines) if is_regular else None
+    if cells is None:
+        with path.open(encoding=chosen) as file:
+            cells = _parse(io.StringIO(file.read().replace("，", ",")) if separator == "，" else file, separator, width)
+    return Sheet("", _numbered(cells), separator)
+
+
+def _separator(sample: list[str]) -> tuple[str, int]:
+    """The one that cuts most lines into the same number of cells, and the widest row that it gives."""
+
+    def widths(separator: str) -> list[int]:
+        lines = [line.strip() for line in sample] if separator == " " else sample
+        return [len(row) for row in csv.reader(lines, delimiter=separator, skipinitialspace=True) if row] or [1]
+
+    def agreement(separator: str) -> int:
+        return max((count for width, count in Counter(widths(separator)).items() if width > 1), default=0)
+
+    declared = re.match(r'"?sep=(.)"?\s*$', sample[0]) if sample else None
+    # On a tie the earlier wins: commas inside cells are common, and tabs are not.
+    best = declared[1] if declared else max(_SEPARATORS, key=agreement)
+    if not declared and agreement(" ") > 2 * agreement(best) and len(set(widths(" ")[-20:])) == 1:
+        best = " "
+    return best, max(widths(best))
+
+
+def _parse_regular(path: Path, encoding: str, separator: str, width: int, lines: int) -> pd.DataFrame | None:
+    """Several times quicker, but only for a file in which every line is one row of the same width."""
+    names = list(map(str, range(width)))
+    try:
+        table = pyarrow.csv.read_csv(
+            path,
+            pyarrow.csv.ReadOptions(column_names=names, encoding=encoding, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
+        )
+    except pyarrow.ArrowInvalid:
+        return None
+    if table.num_rows != lines:
+        return None
+    columns = {}
+    for place, name in enumerate(names):
+        columns[place] = pd.Series(table[name], dtype="str").str.strip()
+        table = table.drop_columns(name)
+    return pd.DataFrame(columns)
+
+
+def _parse(file: io.TextIOBase, separator: str, width: int) -> pd.DataFrame:
+    chunks = pd.read_csv(
+        file,
+        sep={" ": r"\s+", "，": ","}.get(separator, separator),
+        header=None,
+        # One to spare, since pandas can cut a row that is too long without a word.
+        names=range(width + 1),
+        dtype="str",
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        chunksize=200_000,
+    )
+    try:
+        with chunks:
+            parts = [chunk.apply(lambda column: column.str.strip()) for chunk in chunks]
+    except pd.errors.ParserError as error:
+        cause = str(error).strip().rpartition("error: ")[2]
+        raise InputError(f"the rows do not line up ({cause}). Look for a stray quote or separator there.") from None
+    return pd.concat(parts)

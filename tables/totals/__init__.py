@@ -1,0 +1,1 @@
+"""Totals among the rows: found, used to check the sums, and left out."""

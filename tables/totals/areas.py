@@ -1,0 +1,257 @@
+"""Rows that total other areas: found, used to check the sums, and left out."""
+
+import re
+from collections.abc import Collection
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from riskatlas.core.errors import listing, plural
+from riskatlas.core.notes import note
+from riskatlas.tables.counts import MEASURES, present
+from riskatlas.tables.labels import vocabulary
+from riskatlas.tables.labels.withheld import RANGE, bounds
+from riskatlas.tables.parsing.text import fold, loose_key, parse_cells
+from riskatlas.tables.publishers import japan
+from riskatlas.tables.totals.sums import report_sums, summable
+
+# Each total's place among the areas, with the places of all that it covers.
+Totals = dict[int, np.ndarray]
+# Below this, a sum can agree by chance.
+_CONVINCING_SUM = 1000
+
+
+def without_total_regions(rows: pd.DataFrame, source: str) -> pd.DataFrame:
+    """For a normalised DataFrame, in which the order of the rows says nothing."""
+    if not present(rows, MEASURES):
+        return rows
+    table = rows[present(rows, ("region", *vocabulary.LABEL_ROLES, *MEASURES, *RANGE))].reset_index(drop=True)
+    if "name" in rows:
+        region, _ = pd.factorize(table["region"])
+        names = rows["name"].iloc[np.unique(region, return_index=True)[1]]
+        table["name"] = parse_cells(names, str).array.take(region)
+    kept = without_area_totals(table, "", (), source, as_printed=False)
+    return rows if len(kept) == len(rows) else rows.iloc[kept.index]
+
+
+def without_area_totals(
+    frame: pd.DataFrame, title: str, map_keys: Collection[str], source: str, as_printed: bool = True
+) -> pd.DataFrame:
+    """`frame` has `region`, which is empty where a row has no code, or `name`, or both.
+
+    Only where it is `as_printed` does a row's place tell what it totals.
+    """
+    identity = present(frame, ("region", "name", "parent"))
+    # A list of places, such as sources, has nothing to total.
+    if not identity or (present(frame, ("lon", "x")) and not present(frame, MEASURES)):
+        return frame
+    area = frame.groupby(identity, sort=False).ngroup().to_numpy()
+    areas = frame[identity].drop_duplicates().reindex(columns=["region", "name", "parent"], fill_value="")
+    areas = areas.reset_index(drop=True).assign(
+        word=(areas["name"].where(areas["name"] != "", areas["region"])).map(fold).to_numpy()
+    )
+    least = most = frame[present(frame, MEASURES)]
+    if "cases" in frame:
+        least, most = (least.assign(cases=end) for end in bounds(frame))
+    amounts = least.groupby(area).sum().to_numpy()
+    hidden = most.groupby(area).sum().to_numpy() - amounts
+
+    totals, repeats = _named_totals(areas), _repeated_cities(areas, title)
+    if not as_printed:
+        # SUM and ALL may be the codes of counties.
+        totals = {
+            total: covered
+            for total, covered in totals.items()
+            if not len(covered) or amounts[total, -1] == amounts[:, -1].max()
+        }
+    rest = areas.drop([*totals, *repeats])
+    is_ordered = as_printed or rest["region"].map(japan.is_code).all()
+    if is_ordered and japan.are_area_names(rest["word"].str.replace("(支庁|部)$", "郡", regex=True)):
+        totals |= _japanese_totals(rest)
+    totals |= _totals_by_arithmetic(areas, amounts, hidden, [*totals, *repeats], has_codes="region" in frame)
+    if as_printed:
+        totals |= _first_or_last(amounts, hidden, [*totals, *repeats])
+    leaves = np.ones(len(areas), bool)
+    leaves[[*totals, *repeats]] = False
+    totals = {total: covered[leaves[covered]] for total, covered in totals.items()}
+    if not leaves.any() or leaves.all():
+        return frame
+
+    labels = (areas["name"] + " " + areas["region"]).str.strip()
+    _check_sums(frame, area, totals, labels, source)
+    kept, codes = _as_the_map_draws(areas, totals, leaves, map_keys)
+    note(
+        f"{source}: left out {plural((~kept).sum(), 'area')} whose figures are in others: {listing(labels[~kept], 8)}."
+    )
+    return (frame.assign(region=codes[area]) if "region" in frame else frame)[kept[area]]
+
+
+def _named_totals(areas: pd.DataFrame) -> Totals:
+    """`Total`, `全国` and the like cover their parent's areas or, with no parent of their own, all."""
+    totals: Totals = {}
+    words, coded = areas["word"], areas["region"].map(fold).isin(vocabulary.WHOLE_AREA)
+    suffixed = words.str.contains("(?:[都道府県市区町村郡部小合総]計|総数)$") | areas["name"].str.contains(
+        r"(?i)^total\b|\btotal$"
+    )
+    for place in np.flatnonzero(words.isin(vocabulary.WHOLE_AREA) | coded | suffixed).tolist():
+        siblings = np.flatnonzero(areas["parent"] == areas["parent"][place])
+        if words[place] in vocabulary.WHOLE_AREA or coded[place]:
+            totals[place] = siblings if len(siblings) > 1 else np.arange(len(areas))
+        else:
+            # What "X total" covers is not known, so it is left out unchecked.
+            totals[place] = siblings[:0]
+    return totals
+
+
+def _japanese_totals(areas: pd.DataFrame) -> Totals:
+    """Prefectures, counties, 市部 and designated cities, wherever their parts are listed too."""
+    codes = areas["region"].where(areas["region"].map(japan.is_code))
+    areas = areas.loc[codes.ffill().fillna("").sort_values(kind="stable").index]
+    places, words = areas.index.to_numpy(), areas["word"].tolist()
+    codes = codes[places]
+    is_prefecture = areas["word"].str.fullmatch(".{2,3}[都府県]|北海道").to_numpy()
+    if codes.notna().any():
+        prefecture = (
+            codes.str[:2].mask(codes.isna() & is_prefecture, codes.str[:2].bfill()).ffill().fillna("").to_numpy()
+        )
+    else:
+        prefecture = areas["parent"].to_numpy() if areas["parent"].any() else np.cumsum(is_prefecture)
+    kinds = np.array([word[-1:] for word in words])
+    # Among prefectures that stand alone, the last is not the total of any cities listed after it.
+    is_divided = np.isin(prefecture, prefecture[~is_prefecture])
+    if is_prefecture.any() and is_divided[is_prefecture].mean() < 0.5:
+        return {}
+    totals = {}
+    code_list = codes.fillna("").tolist()
+    # A city is a heading only where a ward follows it.
+    may_head = (kinds != "市") | (np.append(kinds[1:], "") == "区")
+    for at in np.flatnonzero(may_head & ~np.isin(kinds, list("区町村"))).tolist():
+        word = words[at]
+        sector = next((kind for ending, kind in japan.SECTORS.items() if word.endswith(ending)), None)
+        heading = next((kind for ending, kind in japan.HEADINGS.items() if word.endswith(ending)), None)
+        if is_prefecture[at] or sector:
+            wanted = np.isin(kinds, list(sector)) if sector else ~is_prefecture
+            covered = np.flatnonzero((prefecture == prefecture[at]) & wanted)
+        elif heading:
+            stop = at + 1
+            while stop < len(words) and kinds[stop] in heading and prefecture[stop] == prefecture[at]:
+                stop += 1
+            covered = _under_heading(at, stop, words, code_list)
+        else:
+            continue
+        if len(covered):
+            totals[places[at]] = places[covered]
+    return totals
+
+
+def _under_heading(at: int, stop: int, words: list[str], codes: list[str]) -> np.ndarray:
+    """Of the rows that follow a heading, those that its name or code claims; with neither to go by, a county's all."""
+    following = range(at + 1, stop)
+    led = [row for row in following if words[row].startswith(words[at])]
+    if words[at].endswith("市") and not led:
+        return np.array([row for row in following if codes[at] and japan.city_of(codes[row]) == codes[at]], int)
+    return np.arange(at + 1, led[-1] + 1 if led else stop)
+
+
+def _totals_by_arithmetic(
+    areas: pd.DataFrame, amounts: np.ndarray, hidden: np.ndarray, known: list[int], has_codes: bool
+) -> Totals:
+    """In any country: a row with no code that sums the rest or its block, or a code that leads those it sums.
+
+    `hidden` is the most that withheld counts can add to `amounts`.
+    """
+    totals: Totals = {}
+    if not amounts.shape[1]:
+        return totals
+    codes, free = areas["region"], np.ones(len(areas), bool)
+    free[known] = False
+    agrees = partial(_agrees, amounts)
+
+    for length in range(min(int(codes.str.len().max()), 12), 0, -1):
+        members = np.flatnonzero(free & (codes.str.len() >= length))
+        family, own = pd.factorize(codes.iloc[members].str[:length])[0], amounts[members]
+        others = np.column_stack([np.bincount(family, column) for column in own.T])[family] - own
+        room = np.column_stack([np.bincount(family, column) for column in hidden[members].T])[family]
+        leads = codes.iloc[members].str[length:].str.fullmatch("0*").to_numpy() & (np.bincount(family)[family] > 2)
+        for at in np.flatnonzero(leads & (own.max(axis=1) >= _CONVINCING_SUM) & agrees(own, others, room)):
+            totals[members[at]], free[members[at]] = members[family == family[at]], False
+    if has_codes:
+        coded = np.flatnonzero(free & (codes != ""))
+        uncoded = np.flatnonzero(free & (codes == ""))[:1000]
+        block = np.searchsorted(uncoded, coded)
+        for number, head in enumerate(uncoded):
+            for covered in (coded, coded[block == number + 1], coded[block == number]):
+                telling = len(covered) > 1 and (covered is coded or amounts[head].max() >= _CONVINCING_SUM)
+                if telling and agrees(amounts[head], amounts[covered].sum(axis=0), hidden[covered].sum(axis=0)):
+                    totals[head] = covered
+    return totals
+
+
+def _agrees(amounts: np.ndarray, total: np.ndarray, summed: np.ndarray, room: np.ndarray | float) -> np.ndarray:
+    slack = np.where((amounts % 1 == 0).all(axis=0), 0, 0.005)
+    return ((summed - total <= slack * total) & (total - summed <= slack * total + room)).all(axis=-1)
+
+
+def _first_or_last(amounts: np.ndarray, hidden: np.ndarray, known: list[int]) -> Totals:
+    """A row at either end that sums the rest."""
+    totals: Totals = {}
+    if not amounts.shape[1]:
+        return totals
+    agrees = partial(_agrees, amounts)
+    rest = np.setdiff1d(np.arange(len(amounts)), known)
+    if len(rest) > 3 and (amounts[rest].max() >= _CONVINCING_SUM or len(rest) > 20):
+        # A large city can fall within the range of the rest, so a range needs another measure to bear it out.
+        spare = hidden[rest].sum(axis=0) if amounts.shape[1] > 1 else 0
+        for head in {rest[0], rest[-1]}:
+            if amounts[head].max() >= 100 and agrees(amounts[head], amounts[rest].sum(axis=0) - amounts[head], spare):
+                totals[head] = rest
+    return totals
+
+
+def _repeated_cities(areas: pd.DataFrame, title: str) -> list[int]:
+    """Rows marked 再掲, and the cities that such a table lists after the prefectures."""
+    repeated = areas["word"].str.contains("再掲")
+    if "再掲" in title and areas["region"].str.fullmatch(r"\d{0,2}").all():
+        repeated |= areas["region"].str.zfill(2) > str(japan.PREFECTURES)
+    return np.flatnonzero(repeated).tolist()
+
+
+def _check_sums(frame: pd.DataFrame, area: np.ndarray, totals: Totals, labels: pd.Series, source: str) -> None:
+    totals = {total: covered for total, covered in totals.items() if len(covered)}
+    measures = summable(frame)
+    dimensions = present(frame, vocabulary.LABEL_ROLES)
+    if not totals or measures.empty:
+        return
+    cell, cells = pd.MultiIndex.from_frame(frame[dimensions]).factorize() if dimensions else (0 * area, [()])
+    owners = np.repeat(np.arange(len(totals)), [len(covered) for covered in totals.values()])
+    covers = sparse.csr_array(
+        (np.ones(len(owners)), (owners, np.concatenate(list(totals.values())))), (len(totals), len(labels))
+    )
+    stated, summed = {}, {}
+    for measure in measures:
+        known = measures[measure].notna().to_numpy()
+        values, seen = (
+            sparse.csr_array((data[known], (area[known], cell[known])), (len(labels), len(cells)))
+            for data in (measures[measure].to_numpy(), np.ones(len(frame)))
+        )
+        stated[measure] = np.where(seen[list(totals)].toarray() > 0, values[list(totals)].toarray(), np.nan).ravel()
+        summed[measure] = (covers @ values).toarray().ravel()
+    index = pd.Index([" / ".join([labels[total], *one]) for total in totals for one in cells])
+    distinct = ~index.duplicated()
+    report_sums(pd.DataFrame(stated, index)[distinct], pd.DataFrame(summed, index)[distinct], "for areas", source)
+
+
+def _as_the_map_draws(
+    areas: pd.DataFrame, totals: Totals, leaves: np.ndarray, map_keys: Collection[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keep a total in place of its parts where the map has it and none of them, as with a city drawn whole."""
+    kept, codes = leaves.copy(), areas["region"].to_numpy().copy()
+    on_map = np.array([bool(code) and loose_key(code) in map_keys for code in codes])
+    for total, covered in sorted(totals.items(), key=lambda item: len(item[1])):
+        spellings = [codes[total], re.sub(r"^(\d\d)000$", r"\1", codes[total])]
+        drawn = next((code for code in spellings if code.strip("0") and loose_key(code) in map_keys), None)
+        if drawn and len(covered) and kept[covered].all() and not on_map[covered].any():
+            kept[covered], kept[total], codes[total] = False, True, drawn
+    return kept, codes
