@@ -84,7 +84,8 @@ def apc(
     summary |= doubts if "leaps" in doubts else doubts | impossible_change(drift["drift"], panel.source)
     comparison = models.comparison()
     table = _by_region(panel, models, drift, regions) if panel.by_region else comparison
-    return Apc(table, summary, comparison, models.effects(drift_weights), models.drifts, models.fitted())
+    effects = models.effects(drift_weights)
+    return Apc(table, summary, comparison, effects, models.drifts, models.fitted(), account=panel.account.frame())
 
 
 def _by_region(panel: Panel, models: Models, common: pd.Series, regions: "Regions | None") -> pd.DataFrame:

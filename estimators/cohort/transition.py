@@ -11,6 +11,7 @@ from riskatlas.core.notes import note
 from riskatlas.estimators.cohort.lexis import Lexis, require_ages
 from riskatlas.estimators.cohort.models import FULL, goodness
 from riskatlas.estimators.cohort.predecessors import PER, Transitions
+from riskatlas.estimators.inputs.account import EARLY_YEARS
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.inputs.years import read_years
 from riskatlas.estimators.last_look.over_time import doubts_of_counts
@@ -34,6 +35,7 @@ def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata
     if pooled := [name for name, axis in (("regions", panel.keys), ("sexes", panel.sexes)) if len(axis) > 1]:
         note(f"{panel.source}: for {_PURPOSE}, the {listing(pooled)} were added up.")
     table, _ = Lexis.of(panel).square(4, _PURPOSE)
+    used = -len(table.periods) * table.periods.step // panel.periods.step
     model = Transitions(table)
     before = {FULL: np.ones(table.cases.shape), "transition_count": table.cases, "transition_rate": PER * table.rates}
     fits = {name: model.fit(covariate) for name, covariate in before.items()}
@@ -49,7 +51,8 @@ def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata
     best = min(fits, key=lambda name: round(fits[name].aic, 6))
     summary = {"best": best, "cells": len(fitted), "years": table.periods.span, "left_out": panel.left_out}
     summary |= doubts_of_counts(panel.added_up("region"), len(table.periods) * table.periods.step)
-    return Transition(goodness(fits), summary, fitted)
+    account = panel.account.leaving(EARLY_YEARS, table.cases.sum(), panel.population[..., used:].sum())
+    return Transition(goodness(fits), summary, fitted, account=account.frame())
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -60,7 +60,8 @@ def backtest(
         note(f"The back-test lacks some or all forecasts by {name!r}. {refusal}")
     table = pd.concat(trials, ignore_index=True)
     doubts = doubts_of_counts(panel, leave_out * panel.periods.step + RECENT_YEARS)
-    return Backtest(table, {"leave_out": leave_out, "seed": seed} | doubts, _scores(table))
+    summary = {"leave_out": leave_out, "seed": seed} | doubts
+    return Backtest(table, summary, _scores(table), account=panel.account.frame())
 
 
 def _trials(

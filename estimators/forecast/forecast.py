@@ -98,8 +98,10 @@ def forecast(
         **({"seed": seed} if method == "particle" else {}),
     }
     summary |= _last_look(panel, future, totals)
+    history = frames.history()
+    account = panel.account.frame()
     if not panel.by_region:
-        return Forecast(cells, summary, totals, cells, frames.history(), totals.iloc[:0], totals.iloc[:0, :4])
+        return Forecast(cells, summary, totals, cells, history, totals.iloc[:0], totals.iloc[:0, :4], account=account)
 
     note_no_map(panel, regions)
     shared = whole.by_region(future, departures(panel, future.periods, regions))
@@ -111,7 +113,7 @@ def forecast(
         table = _for_every_region(frames.cells(shared, panel.keys), panel, cells[labels])
     else:
         table = regional.assign(sex="both", age=ages.ALL)[["region", *cells.columns]]
-    return Forecast(table, summary, totals, cells, frames.history(), regional, frames.smoothed(shared))
+    return Forecast(table, summary, totals, cells, history, regional, frames.smoothed(shared), account=account)
 
 
 def _last_look(panel: Panel, future: Future, totals: pd.DataFrame) -> dict[str, Any]:

@@ -162,7 +162,7 @@ def _complete(panel: Panel, people: np.ndarray, periods: Periods, source: str) -
             f"{source}: a blank or missing row leaves {plural(short.sum(), 'region')} with no forecast, and out of "
             f"the totals: {listing(panel.keys[short], 10)}."
         )
-    return panel.within(~short), np.nan_to_num(people[~short])
+    return panel.within(~short, "regions with no future population left out"), np.nan_to_num(people[~short])
 
 
 def _require_same_scale(panel: Panel, people: np.ndarray, periods: Periods) -> None:

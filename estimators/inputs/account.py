@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-GIVEN, ANALYSED = "given", "analysed"
+GIVEN = "given"
+ANALYSED = "analysed"
+EARLY_YEARS = "years before those fitted left out"
 # Sums of person-years differ by this share with the order of adding.
 _ROUNDING = 1e-11
 

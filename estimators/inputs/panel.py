@@ -92,9 +92,15 @@ class Panel:
         arrays = {name: getattr(self, name)[..., :count] for name in (*_ARRAYS, "completeness_se")}
         return replace(self, periods=Periods(self.periods.labels[:count]), **arrays)
 
-    def within(self, kept: np.ndarray) -> "Panel":
+    def within(self, kept: np.ndarray, step: str) -> "Panel":
         """Only those of `keys` that are `kept` have data."""
-        return replace(self, keys=self.keys[kept], **{name: getattr(self, name)[kept] for name in _ARRAYS})
+        arrays = {name: getattr(self, name)[kept] for name in _ARRAYS}
+        return replace(self, keys=self.keys[kept], **arrays).after(step)
+
+    def after(self, step: str, kept: np.ndarray | bool = True) -> "Panel":
+        """With `step` in the account, which then ends at the cells that are `kept`."""
+        people = (self.population * kept).sum() if self.denominator == "population" else None
+        return replace(self, account=self.account.leaving(step, (self.cases * kept).sum(), people))
 
     def require_periods(self, least: int, purpose: str, even: bool = True) -> "Panel":
         """Refuse too few periods for `purpose` (such as "a forecast") and, if they must be `even`, gaps."""

@@ -67,4 +67,4 @@ def _in_years(panel: Panel, year_of: dict[str, str]) -> Panel:
         population=people,
         completeness=np.divide(exposure, people, out=np.ones_like(people), where=people > 0),
         completeness_se=panel.completeness_se @ adding / adding.sum(axis=0),
-    )
+    ).after("years that are not whole left out")

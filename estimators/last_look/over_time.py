@@ -31,7 +31,7 @@ def without_silences(panel: Panel) -> Panel:
     if not silent.any():
         return panel
     note_silences(silent, panel.keys, panel.periods, panel.source)
-    return replace(panel, population=panel.population * ~silent[:, None, None])
+    return replace(panel, population=panel.population * ~silent[:, None, None]).after(SILENCES)
 
 
 def note_silences(silent: np.ndarray, keys: pd.Index, periods: Periods, source: str) -> None:

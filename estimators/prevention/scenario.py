@@ -12,6 +12,7 @@ from riskatlas.core.arguments import number
 from riskatlas.core.errors import InputError, blaming, listing, require_whole
 from riskatlas.core.notes import note
 from riskatlas.estimators.forecast.future import Future, read_future
+from riskatlas.estimators.inputs.account import EARLY_YEARS
 from riskatlas.estimators.inputs.axes import Ages
 from riskatlas.estimators.inputs.cells import Strata, nothing_to_estimate
 from riskatlas.estimators.inputs.expected import PER
@@ -152,8 +153,12 @@ def scenario(
     summary |= doubts_of_counts(panel, RECENT_YEARS)
     if "leaps" not in summary:
         summary |= impossible_change(100 * (rate[-1] / rate[-2] - 1), panel.source)
+    is_of_age = adding.any(axis=0)[:, None]
+    fitted = panel.after(EARLY_YEARS, recent).after("ages above max_age left out", recent & is_of_age)
+    account = fitted.account.frame()
     if not panel.by_region:
-        return Scenario(projection, summary, projection, projection.iloc[:0, :1].assign(region=""), sites)
+        no_courses = projection.iloc[:0, :1].assign(region="")
+        return Scenario(projection, summary, projection, no_courses, sites, account=account)
 
     from riskatlas.estimators.numerics.local import local_trends
 
@@ -170,7 +175,7 @@ def scenario(
     shown = years >= last
     courses = pd.DataFrame({"region": panel.keys.repeat(shown.sum()), "year": np.tile(years[shown], len(rate))})
     courses = courses.assign(**_limits(rate[:, shown].ravel(), variance[:, shown].ravel())).dropna()
-    return Scenario(table, summary, projection, courses.reset_index(drop=True), sites)
+    return Scenario(table, summary, projection, courses.reset_index(drop=True), sites, account=account)
 
 
 def _age_groups(panel: Panel, standard: pd.Series, max_age: int | None) -> tuple[Ages, np.ndarray, np.ndarray]:

@@ -91,9 +91,9 @@ def course_of_counts(
     measure = "ratio" if panel.denominator == "expected" else "crude" if name is None else "adjusted"
     about = {"measure": measure, "standard": name, "max_age": max_age, "late_reports": "completeness" in counts}
     about |= doubts_of_counts(panel)
-    return Course(
-        panel.source, panel.periods, rate, size, 1 / np.sqrt(np.maximum(rate * size, 1)), parts, about, Account()
-    )
+    error = 1 / np.sqrt(np.maximum(rate * size, 1))
+    account = panel.after("ages above max_age left out", kept[:, None]).account
+    return Course(panel.source, panel.periods, rate, size, error, parts, about, account)
 
 
 def _positive(by_age: np.ndarray) -> np.ndarray:

@@ -146,4 +146,5 @@ def test_japans_projection_agrees_with_the_report():
 
 def test_refuses_a_rise_that_no_rate_could_keep_up():
     with pytest.raises(ra.InputError, match="too steeply"):
-        ra.scenario(STEADY.assign(population=1e5, cases=30 * (STEADY.index == 224)))
+        doubling = 2 ** (STEADY.year - STEADY.year.min())
+        ra.scenario(STEADY.assign(population=1e6, cases=doubling))
