@@ -46,16 +46,16 @@ def japan():
 def shuffled(result, seed):
     """The same figures on other regions. The page keeps equal columns once, so copies would flatter it."""
     keys = np.random.default_rng(seed).permutation(result.table["region"])
-    return type(result)(summary=result.summary, **result._parts() | {"table": result.table.assign(region=keys)})
+    return type(result)(summary=result.summary, **result.parts() | {"table": result.table.assign(region=keys)})
 
 
 def stored(folder, regions, outcomes):
     path = folder / f"{len(outcomes)}.gpkg"
     listed = [
-        Outcome(f"o{number}", f"Outcome {number}", {result._kind: result for result in results})
+        Outcome(f"o{number}", f"Outcome {number}", {result.kind: result for result in results})
         for number, results in enumerate(outcomes)
     ]
-    write_store(path, regions._frame, listed, ABOUT)
+    write_store(path, regions.frame, listed, ABOUT)
     return ra.open_atlas(path)
 
 

@@ -26,7 +26,7 @@ class Result:
     summary: dict[str, Any]
     account: pd.DataFrame = field(default_factory=lambda: Account().frame(), kw_only=True)
 
-    _kind: ClassVar[str]
+    kind: ClassVar[str]
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "summary", plain(self.summary))
@@ -50,7 +50,7 @@ class Result:
         InputError
             If the language is not known.
         """
-        return view_class(self._kind)(self).sentences(language)
+        return view_class(self.kind)(self).sentences(language)
 
     def plot(self, ax: Any = None) -> Any:
         """The result's figure.
@@ -70,18 +70,18 @@ class Result:
         InputError
             If `ax` is given and the figure has several panels. Nothing is then drawn.
         """
-        return view_class(self._kind)(self).plot(ax)
+        return view_class(self.kind)(self).plot(ax)
 
-    def _parts(self) -> dict[str, pd.DataFrame]:
+    def parts(self) -> dict[str, pd.DataFrame]:
         parts = {own.name: getattr(self, own.name) for own in fields(self) if own.name not in ("summary", "account")}
         return parts | ({"account": self.account} if len(self.account) else {})
 
     def __repr__(self) -> str:
-        return f"<{view_class(self._kind).title}: {len(self.table):,} rows; {self._brief()}>"
+        return f"<{view_class(self.kind).title}: {len(self.table):,} rows; {self._brief()}>"
 
     def _repr_html_(self) -> str:
         return (
-            f"<p><b>{html.escape(str(view_class(self._kind).title))}</b>: {html.escape(self._brief())}</p>"
+            f"<p><b>{html.escape(str(view_class(self.kind).title))}</b>: {html.escape(self._brief())}</p>"
             f"{self.table.to_html(max_rows=6, index=False, escape=True)}"
         )
 

@@ -204,7 +204,7 @@ def _places(patients: pd.DataFrame, cases: np.ndarray, regions: Regions | None, 
     keys = keys.reset_index(drop=True)
     blank = (keys == "").to_numpy()
     if regions is not None and not blank.all():
-        keys[~blank] = regions._match(keys[~blank], source)
+        keys[~blank] = regions.match(keys[~blank], source)
     outside = np.zeros(len(keys), bool)
     if is_located and blank.any():
         if regions is None:
@@ -241,7 +241,7 @@ def _containing(x: np.ndarray, y: np.ndarray, regions: Regions) -> np.ndarray:
     shapes = np.asarray(regions._frame.geometry.array)
     if shapely.get_dimensions(shapes[0]) == 0:
         raise InputError("the map has points, not polygons, so patients cannot be placed in it. Give them region keys.")
-    order = regions._index.argsort()
+    order = regions.index.argsort()
     parts, owners = shapely.get_parts(shapes[order], return_index=True)
     shapely.prepare(parts)
     # Sorted by x, a polygon's candidates are one slice, and no point need become a geometry.
@@ -259,7 +259,7 @@ def _containing(x: np.ndarray, y: np.ndarray, regions: Regions) -> np.ndarray:
 def with_zeros(counts: pd.DataFrame, regions: Regions | None) -> pd.DataFrame:
     """In a list of patients, a region or year that is absent had no cases; it is not missing."""
     first = counts.iloc[0].to_dict() | {"cases": 0}
-    rows = [] if regions is None else [first | {"region": key} for key in regions._index.difference(counts["region"])]
+    rows = [] if regions is None else [first | {"region": key} for key in regions.index.difference(counts["region"])]
     if "year" in counts and counts["year"].str.isdigit().all():
         years = counts["year"].astype(int)
         rows += [first | {"year": str(year)} for year in np.setdiff1d(range(years.min(), years.max()), years)]

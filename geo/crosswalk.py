@@ -31,9 +31,9 @@ def onto_map(
 ) -> tuple[list[pd.DataFrame], Regions]:
     """The first `whole` tables must lead to the map in full. The others may cover more than it."""
     origin = source_of(changes)
-    changes = changes.assign(**{side: respell(changes[side], regions._index) for side in ("old", "new")})
+    changes = changes.assign(**{side: respell(changes[side], regions.index) for side in ("old", "new")})
     if _groups_the_map(changes, regions):
-        regions = regions._merged(changes[changes["old"].isin(regions._index)], origin)
+        regions = regions._merged(changes[changes["old"].isin(regions.index)], origin)
     lineage = Lineage(changes, regions.keys)
     known = pd.Index([*regions.keys, *changes["old"], *changes["new"]]).unique()
     tables = [_checked(table, known, strata) for table in tables]
@@ -60,8 +60,8 @@ def onto_map(
 
 def _groups_the_map(changes: pd.DataFrame, regions: Regions) -> bool:
     """Whether the crosswalk takes the map's own regions to larger areas, such as prefectures."""
-    leaves_map = not changes["new"].isin(regions._index).any()
-    return "date" not in changes and leaves_map and regions._index.isin(changes["old"]).mean() > 0.5
+    leaves_map = not changes["new"].isin(regions.index).any()
+    return "date" not in changes and leaves_map and regions.index.isin(changes["old"]).mean() > 0.5
 
 
 def _checked(table: pd.DataFrame, known: pd.Index, strata: list[str]) -> pd.DataFrame:
@@ -96,7 +96,7 @@ def _stable_units(traced: list[Shares], regions: Regions, changes: pd.DataFrame)
     rows = []
     for members in (sorted(subset) for subset in together.subsets() if len(subset) > 1):
         city = japan.city_of(members[0])
-        is_city = city is not None and city not in own_names and sorted(regions._index[cities == city]) == members
+        is_city = city is not None and city not in own_names and sorted(regions.index[cities == city]) == members
         key = str(city) if is_city else "+".join(members)
         name = (is_city and (new_names.get(key) or _shared_text(regions, members))) or " + ".join(
             own_names[member] for member in members
@@ -107,7 +107,7 @@ def _stable_units(traced: list[Shares], regions: Regions, changes: pd.DataFrame)
 
 def _shared_text(regions: Regions, members: list[str]) -> str:
     """An attribute that these regions, and no others, have: the name of the wards' city."""
-    frame, inside = regions._frame, regions._index.isin(members)
+    frame, inside = regions._frame, regions.index.isin(members)
     for column in frame.select_dtypes(["str", "object"]):
         value = frame[column][inside].iloc[0]
         if isinstance(value, str) and np.array_equal(frame[column] == value, inside):

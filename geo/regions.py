@@ -32,13 +32,13 @@ class Regions:
     """Areas with their keys, shapes, neighbours and centres. Made by `read_regions`."""
 
     _frame: gpd.GeoDataFrame
-    _adjacency: sparse.csr_array
-    _centres: Places
+    adjacency: sparse.csr_array
+    centres: Places
 
     @property
     def keys(self) -> list[str]:
         """The regions' keys, in the order of the file."""
-        return self._index.tolist()
+        return self.index.tolist()
 
     @property
     def frame(self) -> gpd.GeoDataFrame:
@@ -50,7 +50,7 @@ class Regions:
         """The neighbours, as a binary libpysal graph on the keys."""
         from libpysal.graph import Graph
 
-        return Graph.from_sparse(self._adjacency.copy(), ids=self.keys)
+        return Graph.from_sparse(self.adjacency.copy(), ids=self.keys)
 
     def with_neighbours(self, pairs: pd.DataFrame | Iterable[tuple[str, str]]) -> "Regions":
         """The same regions with exactly these neighbours: pairs of keys, each in either order.
@@ -62,7 +62,7 @@ class Regions:
             if len(table) and table.shape[1] != 2:
                 raise InputError(f"each row has {table.shape[1]} values. Give two keys a row.")
             ends = self._positions(pd.Series(table.to_numpy(object).ravel()), "neighbours")
-        return replace(self, _adjacency=adjacency_from_pairs(ends[::2], ends[1::2], len(self)))
+        return replace(self, adjacency=adjacency_from_pairs(ends[::2], ends[1::2], len(self)))
 
     def with_centres(self, points: gpd.GeoDataFrame | gpd.GeoSeries) -> "Regions":
         """The same regions, measured from these points, such as population centres.
@@ -85,11 +85,11 @@ class Regions:
                 raise InputError(f"there is more than one centre for {listing(twice)}. Keep one each.")
             places = require_near(with_crs(points, None, source).geometry, keys.to_numpy(), self._frame)
         if len(rows) < len(self):
-            without = self._index.delete(rows)
+            without = self.index.delete(rows)
             note(f"{source}: the centroid stays for {plural(len(without), 'region')}: {listing(without, 10)}.")
-        coordinates = self._centres.coordinates.copy()
+        coordinates = self.centres.coordinates.copy()
         coordinates[rows] = places.coordinates
-        return replace(self, _centres=Places(coordinates))
+        return replace(self, centres=Places(coordinates))
 
     def merge(self, mapping: Changes) -> "Regions":
         """Larger areas, such as prefectures, from a dict, Series, DataFrame or file of old and new keys.
@@ -102,7 +102,7 @@ class Regions:
     def _merged(self, changes: pd.DataFrame, source: str) -> "Regions":
         with blaming(source):
             moves = (
-                changes.assign(old=self._match(changes["old"], source)).drop_duplicates(["old", "new"]).set_index("old")
+                changes.assign(old=self.match(changes["old"], source)).drop_duplicates(["old", "new"]).set_index("old")
             )
             if moves.index.has_duplicates:
                 twice = listing(moves.index[moves.index.duplicated()].unique())
@@ -114,31 +114,31 @@ class Regions:
         # An area that carries on under its key keeps its name.
         names = keys.map(moves.groupby("new")["new_name"].max().replace("", None))
         names = names.fillna(keys.map(self._frame.set_index("region")["name"])).fillna(keys)
-        return Regions(*merge_regions(self._frame, self._adjacency, self._centres, keys, names))
+        return Regions(*merge_regions(self._frame, self.adjacency, self.centres, keys, names))
 
     def __len__(self) -> int:
         return len(self._frame)
 
     def __repr__(self) -> str:
-        return f"<Regions: {len(self):,} areas, {self._adjacency.nnz // 2:,} borders, {self._frame.crs.name}>"
+        return f"<Regions: {len(self):,} areas, {self.adjacency.nnz // 2:,} borders, {self._frame.crs.name}>"
 
     def __getstate__(self) -> dict[str, object]:
         """A worker makes its own graph and memo sooner than it could be sent them."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
-    def _memo(self) -> Memo:
+    def memo(self) -> Memo:
         return Memo()
 
     @cached_property
-    def _index(self) -> pd.Index:
+    def index(self) -> pd.Index:
         return pd.Index(self._frame["region"])
 
-    def _match(self, keys: pd.Series, source: str) -> pd.Series:
+    def match(self, keys: pd.Series, source: str) -> pd.Series:
         return match_keys(keys, self._frame, source)
 
     def _positions(self, keys: pd.Series, source: str) -> np.ndarray:
-        return self._index.get_indexer(self._match(keys.astype(object).map(as_text), source))
+        return self.index.get_indexer(self.match(keys.astype(object).map(as_text), source))
 
 
 def require_regions(regions: object) -> None:

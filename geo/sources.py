@@ -34,7 +34,7 @@ def locate_sources(sources: object, regions: Regions) -> tuple[pd.DataFrame, Pla
         else:
             rows = regions._positions(table["region"], file)
             names = given.where(given != "", region_labels(regions._frame.iloc[rows]))
-            places = regions._centres[rows]
+            places = regions.centres[rows]
             longitude, latitude = places.longitude_latitude(regions._frame.crs)
     return pd.DataFrame({"source": names.astype("str"), "lon": (longitude + 180) % 360 - 180, "lat": latitude}), places
 

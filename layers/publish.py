@@ -39,7 +39,7 @@ def publish(
     """The three files change together, and a failure leaves the last atlas whole. Builds take turns."""
     try:
         with drafting(folder, "build") as draft, turn_at(folder):
-            write_store(draft / FILE_NAME, regions._frame, outcomes, about)
+            write_store(draft / FILE_NAME, regions.frame, outcomes, about)
             write_graph(draft / FILE_NAME, regions)
             verify_store(draft / FILE_NAME, len(regions))
             atlas = Atlas(Snapshot(draft / FILE_NAME))

@@ -62,7 +62,7 @@ def _document(request: Request, edition: Edition) -> dict[str, Any]:
     # Each layer has its own filters, and GDAL looks for them under the layer's own path.
     items = paths[_ITEMS]["get"]
     for layer in edition.atlas:
-        types = filters.filterable(edition.atlas._store.columns(layer))
+        types = filters.filterable(edition.atlas.stored.snapshot.columns(layer))
         parameters = [parameter for parameter in items["parameters"] if parameter["in"] == "query"]
         parameters += [{"name": name, "in": "query", "schema": {"type": kind}} for name, kind in types.items()]
         own = {"operationId": f"items_{layer}", "tags": ["Layers"], "parameters": parameters}
@@ -118,12 +118,12 @@ def _examples(edition: Edition) -> dict[str, Any]:
     """Values that work on this atlas, for trying the routes from the documentation."""
     atlas, shape = edition.atlas, edition.locator.shapes[0]
     lon, lat = shapely.get_coordinates(shape.point_on_surface())[0].round(5).tolist()
-    layer, key = next(iter(atlas), None), atlas._geography.keys[0]
+    layer, key = next(iter(atlas), None), atlas.stored.geography.keys[0]
     square = shapely.box(lon - 0.1, max(lat - 0.1, -90), lon + 0.1, min(lat + 0.1, 90))
     return {
         **{"lon": lon, "lat": lat, "km": 20, "key": key, "featureId": key},
         **{"layer": layer, "collectionId": layer, "part": "table"},
-        "outcome": next(iter(atlas._about["outcomes"])) or None,
+        "outcome": next(iter(atlas.stored.about["outcomes"])) or None,
         "polygon": orjson.loads(shapely.to_geojson(square)),
         "focused": {"points": [[lon, lat]]},
     }

@@ -44,7 +44,7 @@ class Edition:
             self.atlas = open_atlas(file)
         for repair in repairs:
             log.warning("%s", repair)
-        self.locator = self.atlas._geography.locator
+        self.locator = self.atlas.stored.geography.locator
         self.name = hashlib.sha256(repr(self.stamp).encode()).hexdigest()[:12]
         # Documents that are slow to make.
         self.made: dict[str, Any] = {}
@@ -104,7 +104,7 @@ class Editions:
         self._seen = stamp
 
     def _replace(self, edition: Edition) -> None:
-        if edition.atlas._about["suppress_below"]:
+        if edition.atlas.stored.about["suppress_below"]:
             # What the new atlas withholds must not stay in reach.
             self._replaced.clear()
         else:

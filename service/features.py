@@ -9,7 +9,7 @@ from fastapi import Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from riskatlas.estimators.registry import view_class
-from riskatlas.layers.queries.atlas import require_name
+from riskatlas.layers.queries.stored import require_name
 from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import view_of
 from riskatlas.service import filters
@@ -41,7 +41,7 @@ routes = router("Features")
 
 
 def _layer(edition: Edition, escaped: str) -> str:
-    return require_name("collection", unquote(escaped), edition.atlas._mapped)
+    return require_name("collection", unquote(escaped), edition.atlas.stored.mapped)
 
 
 @routes.get("/conformance", **returns("Conformance"))
@@ -66,7 +66,7 @@ def collection(request: Request, layer: Layer) -> Response:
 
 
 def _about(request: Request, edition: Edition, layer: str) -> dict[str, Any]:
-    about, entry = edition.atlas._about, edition.atlas._store.entries[layer]
+    about, entry = edition.atlas.stored.about, edition.atlas.stored.snapshot.entries[layer]
     view, here = view_class(entry.kind), address(request, "collections", layer)
     with speaking(about["language"]):
         title, method = str(view.title), str(view.method)
@@ -93,7 +93,7 @@ def schema(request: Request, layer: Layer) -> Response:
     """The JSON Schema of a feature."""
     edition = edition_of(request)
     layer = _layer(edition, layer)
-    fields = _described(edition, layer, filters.json_types(edition.atlas._store.columns(layer)))
+    fields = _described(edition, layer, filters.json_types(edition.atlas.stored.snapshot.columns(layer)))
     # GDAL finds the fields only when they are nested like this, and each has a single type.
     members = {
         "type": {"type": "string", "enum": ["Feature"]},
@@ -113,12 +113,12 @@ def queryables(request: Request, layer: Layer) -> Response:
     """The columns that can filter the items."""
     edition = edition_of(request)
     layer = _layer(edition, layer)
-    fields = _described(edition, layer, filters.filterable(edition.atlas._store.columns(layer)))
+    fields = _described(edition, layer, filters.filterable(edition.atlas.stored.snapshot.columns(layer)))
     return reply(request, _schema(request, layer, "queryables", fields) | {"additionalProperties": False}, SCHEMA)
 
 
 def _described(edition: Edition, layer: str, types: dict[str, str]) -> dict[str, dict[str, str]]:
-    result = edition.atlas._results[layer]
+    result = edition.atlas.stored.results[layer]
     terms = {name: view_of(result).term("table", name) for name in types}
     return {
         name: {"title": name, "type": types[name]} | ({"description": term.meaning} if term else {})
@@ -144,7 +144,7 @@ async def items(
     """A layer's regions as GeoJSON. Any column can be a parameter, which keeps the regions with that value."""
     built, page = edition_of(request, edition), page_of(offset, limit)
     layer = _layer(built, layer)
-    store, geography = built.atlas._store, built.atlas._geography
+    store, geography = built.atlas.stored.snapshot, built.atlas.stored.geography
     types = filters.filterable(store.columns(layer))
     require_known(request, [*filters.RESERVED, *types])
     if datetime is not None:
@@ -173,7 +173,7 @@ async def item(
     """One region of a layer."""
     edition, key = edition_of(request), unquote(key)
     layer = _layer(edition, layer)
-    [feature] = _features(edition, layer, [edition.atlas._row(key)])
+    [feature] = _features(edition, layer, [edition.atlas.stored.row(key)])
     links = [
         link(address(request, "collections", layer, "items", key), "self", GEOJSON, "This feature"),
         link(address(request, "collections", layer), "collection", JSON, "Its collection"),
@@ -183,7 +183,7 @@ async def item(
 
 
 def _features(edition: Edition, layer: str, rows: Sequence[int]) -> list[dict[str, Any]]:
-    store, geography = edition.atlas._store, edition.atlas._geography
+    store, geography = edition.atlas.stored.snapshot, edition.atlas.stored.geography
     wanted = orjson.dumps([geography.keys[row] for row in rows]).decode()
     return [
         {"type": "Feature", "id": (key := record["region"]), "properties": record}

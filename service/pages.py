@@ -28,8 +28,8 @@ pages = APIRouter(include_in_schema=False)
 def landing(request: Request) -> Response:
     """What this atlas is, and links to everything in it."""
     edition = edition_of(request)
-    about = edition.atlas._about
-    sentences = [f"A disease atlas of {len(edition.atlas._names):,} regions, with {len(edition.atlas):,} layers."]
+    about = edition.atlas.stored.about
+    sentences = [f"A disease atlas of {len(edition.atlas.stored.names):,} regions, with {len(edition.atlas):,} layers."]
     if about["simulated"]:
         sentences.insert(0, "The data are simulated, and describe no real people or places.")
     if about["suppress_below"]:

@@ -35,7 +35,7 @@ def tables(request: Request) -> Response:
             "summary": orjson.Fragment(entry.summary),
             "links": [link(address(request, "tables", name, part), "item", JSON, part) for part in entry.parts],
         }
-        for name, entry in edition_of(request).atlas._store.entries.items()
+        for name, entry in edition_of(request).atlas.stored.snapshot.entries.items()
     ]
     return reply(request, {"results": results})
 
@@ -52,7 +52,7 @@ def table(
 ) -> Response:
     """The rows of one table."""
     built, page, layer, part = edition_of(request, edition), page_of(offset, limit), unquote(layer), unquote(part)
-    store, (name, lists) = built.atlas._store, built.atlas._stored(layer, part)
+    store, (name, lists) = built.atlas.stored.snapshot, built.atlas.stored.part(layer, part)
     if region is not None and "region" not in store.columns(name):
         raise InputError("this table is not by region. Leave out region.")
     clause, values = filters.where(request.query_params, {"region": "string"})

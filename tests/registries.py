@@ -47,7 +47,7 @@ def withheld(result, roles):
     """The result with every figure of these roles blank."""
     frames = {
         part: frame.assign(**{name: np.nan for name in frame if view_of(result).term(part, name).role in roles})
-        for part, frame in result._parts().items()
+        for part, frame in result.parts().items()
     }
     summary = {
         key: None if view_of(result).term("summary", key).role in roles else v for key, v in result.summary.items()

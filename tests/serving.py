@@ -29,10 +29,10 @@ def store(folder, regions, outcomes=None, **about):
     """Replaces the store as a build does. `outcomes` has a list of results for each name; by default one smr."""
     outcomes = outcomes or {"": [ra.smr(counts_for(regions.keys))]}
     outcomes = [
-        Outcome(name, name.title(), {result._kind: result for result in results}) for name, results in outcomes.items()
+        Outcome(name, name.title(), {result.kind: result for result in results}) for name, results in outcomes.items()
     ]
     draft = folder / "draft.gpkg"
-    write_store(draft, regions._frame, outcomes, {"title": "A test", "credit": "", "notes": []} | about)
+    write_store(draft, regions.frame, outcomes, {"title": "A test", "credit": "", "notes": []} | about)
     write_graph(draft, regions)
     draft.replace(folder / "atlas.gpkg")
     return folder

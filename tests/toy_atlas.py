@@ -18,7 +18,7 @@ AWKWARD = "O'Neil `x` A{{7*7}}B {% x %} & </script><!--<img src=x onerror=alert(
 
 
 class Drift(Result):
-    _kind = "drift"
+    kind = "drift"
 
 
 class DriftView(View):
@@ -74,9 +74,9 @@ def raw(keys, seed=0):
 
 def atlas_of(outcomes, **about):
     """`outcomes` has each one's results by its title. The map is 3 by 3, and its middle area is named AWKWARD."""
-    shapes = ra.read_regions(grid().replace({"name": {"Town 5": AWKWARD, "Town 7": "Évora"}}))._frame
+    shapes = ra.read_regions(grid().replace({"name": {"Town 5": AWKWARD, "Town 7": "Évora"}})).frame
     listed = [
-        Outcome(f"o{number}" if len(outcomes) > 1 else "", title, {result._kind: result for result in results})
+        Outcome(f"o{number}" if len(outcomes) > 1 else "", title, {result.kind: result for result in results})
         for number, (title, results) in enumerate(outcomes.items())
     ]
     usual = {"title": "Atlas", "credit": "", "notes": [], "settings": {}, "inputs": [], "riskatlas_version": "0"}

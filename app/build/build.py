@@ -95,7 +95,7 @@ def _about(study: Study, loaded: Loaded) -> dict[str, Any]:
     return {
         "credit": study.credit,
         "riskatlas_version": ra.__version__,
-        "settings": record.settings(study, loaded.regions._frame.attrs["key"]),
+        "settings": record.settings(study, loaded.regions.frame.attrs["key"]),
         "inputs": record.checksums(study),
         "language": study.language,
         "suppress_below": study.suppress_below,
@@ -107,7 +107,7 @@ def _about(study: Study, loaded: Loaded) -> dict[str, Any]:
 
 def _small_counts(outcomes: list[Outcome]) -> list[str]:
     for result in (result for outcome in outcomes for result in outcome.results.values()):
-        for part, frame in result._parts().items():
+        for part, frame in result.parts().items():
             if is_small(frame[named(result, part, ["count"])].select_dtypes("number"), USUAL_THRESHOLD).any(axis=None):
                 return [
                     f"The atlas shows small counts, from 1 to {USUAL_THRESHOLD - 1}, which may identify patients. "

@@ -120,9 +120,9 @@ def _source_files() -> dict[str, Path]:
 
 
 def map_key(regions: Regions) -> str:
-    graph = regions._adjacency
-    arrays = (graph.indices, graph.indptr, regions._centres.coordinates)
-    return digest(release(), _table_key(regions._frame), *(array.tobytes() for array in arrays))
+    graph = regions.adjacency
+    arrays = (graph.indices, graph.indptr, regions.centres.coordinates)
+    return digest(release(), _table_key(regions.frame), *(array.tobytes() for array in arrays))
 
 
 def job_key(job: Job, of_map: str) -> str:

@@ -51,7 +51,7 @@ class Published:
         found: Margins = {}
         warnings = []
         for folder, atlas in self._atlases.items():
-            if atlas._shapes["region"].isin(self._loaded.regions.keys).mean() < 1:
+            if atlas.stored.shapes["region"].isin(self._loaded.regions.keys).mean() < 1:
                 warnings.append(
                     f"{folder} has regions that this map lacks. Regions are compared by their keys, so differences "
                     "between areas that were merged or split were not checked."

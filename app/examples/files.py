@@ -73,7 +73,7 @@ def _is_ours(study: Path) -> bool:
 
 
 def _study_text(regions: Regions, truth: Truth, seed: int) -> str:
-    names = regions._frame["name"] + " (" + regions._frame["region"] + ")"
+    names = regions.frame["name"] + " (" + regions.frame["region"] + ")"
     where = {
         place: names.iloc[members[0]] + (f", in {len(members)} regions" if len(members) > 1 else "")
         for place, members in places(regions).items()

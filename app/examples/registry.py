@@ -35,7 +35,7 @@ def simulate_registry(regions: Regions, truth: Truth, seed: int) -> dict[str, pd
         "reports": _reports(regions, by_delay.sum(axis=(1, 2))),
         "patients": _patients(regions, reported, truth, random),
         "life_table": _life_table(),
-        "sources": pd.DataFrame({"region": regions._index[places(regions)["source"]]}),
+        "sources": pd.DataFrame({"region": regions.index[places(regions)["source"]]}),
     }
 
 
@@ -103,7 +103,7 @@ def _patients(regions: Regions, cases: np.ndarray, truth: Truth, random: np.rand
     died = np.where(certificate_only, diagnosed, diagnosed + lived)
     return pd.DataFrame(
         {
-            "region": regions._index[region],
+            "region": regions.index[region],
             "sex": np.array(SEXES)[sex],
             "birth_date": diagnosed - np.round(age * _DAYS).astype(int),
             "diagnosis_date": diagnosed,

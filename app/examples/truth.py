@@ -31,7 +31,7 @@ _PLACES = {"cluster": (0.35, 0.62, 10), "source": (0.62, 0.48, 1), "rising": (0.
 
 def places(regions: Regions) -> dict[str, np.ndarray]:
     """The positions of each place's regions, the central one first."""
-    centres = regions._centres.coordinates
+    centres = regions.centres.coordinates
     found = {}
     for name, (east, north, count) in _PLACES.items():
         point = centres.min(axis=0) + np.ptp(centres, axis=0) * (east, north)
@@ -42,7 +42,7 @@ def places(regions: Regions) -> dict[str, np.ndarray]:
 
 def relative_risks(regions: Regions, truth: Truth) -> np.ndarray:
     at = places(regions)
-    distance = regions._centres[at["source"]].distances(regions._centres)[0]
+    distance = regions.centres[at["source"]].distances(regions.centres)[0]
     risks = 1 + (truth.source_ratio - 1) * np.exp(-4 * (distance / truth.source_reach_km) ** 2)
     risks[at["cluster"]] *= truth.cluster_ratio
     return risks

@@ -46,7 +46,7 @@ def prepare(job: Job, regions: Regions) -> tuple[Tables, list[str]]:
 
 
 def describe_map(regions: Regions) -> str:
-    frame = regions._frame
+    frame = regions.frame
     return (
         f"{frame.attrs['source']}: {plural(len(frame), 'region')}, with keys from '{frame.attrs['key']}' and names "
         f"from '{frame.attrs['name']}', in {frame.crs.name}."
@@ -96,7 +96,7 @@ def _require_cases(table: pd.DataFrame) -> None:
 def _on_map(table: pd.DataFrame, regions: Regions, request: Request) -> pd.DataFrame:
     """It keeps its other columns, which may be covariates, or the deaths for a lifetime risk."""
     with blaming(source_of(table)):
-        rows = distinct_rows(table, source_of(table), request.strata, regions._match)
+        rows = distinct_rows(table, source_of(table), request.strata, regions.match)
     rows.attrs[ABSENT] = request.absent
     return rows
 
@@ -124,7 +124,7 @@ def _checked(counts: pd.DataFrame, regions: Regions, request: Request) -> list[s
     require_choice("--smoothing", request.smoothing, METHODS)
     with blaming(areas.source):
         design_matrix(counts, regions, areas.keys, request.covariates)
-    absent = regions._index.difference(counts["region"].unique(), sort=False)
+    absent = regions.index.difference(counts["region"].unique(), sort=False)
     if len(absent):
         note(f"{areas.source} has no row for {plural(len(absent), 'region')}, shown as no data: {listing(absent, 10)}.")
     if request.max_age is not None and not {"age", "population"} <= set(counts.columns):

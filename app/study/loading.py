@@ -39,11 +39,11 @@ def load(study: Study) -> Loaded:
     if changes is not None:
         regions = onto_stable_units(jobs, regions, changes)
     if study.centres:
-        regions = regions.with_centres(read_points(study.centres, regions._frame.crs, study.common.reading()))
+        regions = regions.with_centres(read_points(study.centres, regions.frame.crs, study.common.reading()))
     for name, job in list(jobs.items()):
         if job.request.sources:
             with _isolated(name, jobs, failed):
-                job.tables["sources"] = read_points(job.request.sources, regions._frame.crs, job.request.reading())
+                job.tables["sources"] = read_points(job.request.sources, regions.frame.crs, job.request.reading())
     return Loaded(regions, jobs, failed, map_notes + further)
 
 

@@ -32,7 +32,7 @@ class Focused(Result):
     sources: pd.DataFrame
     bands: pd.DataFrame
 
-    _kind = "focused"
+    kind = "focused"
 
 
 def focused(
@@ -65,7 +65,7 @@ def focused(
         raise InputError("scales_km is for method='tango'. Leave it out.")
     areas = by_area(counts, regions, strata).require(2)
     sites, places = locate_sources(sources, regions)
-    centres, null = regions._centres[regions._index.get_indexer(areas.keys)], Null.of(areas)
+    centres, null = regions.centres[regions.index.get_indexer(areas.keys)], Null.of(areas)
     distances = places.distances(centres)
     nearest = distances.min(axis=0)
     bands = by_band(nearest, areas.cases, null.expected, bands_km)

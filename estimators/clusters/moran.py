@@ -20,7 +20,7 @@ _QUADRANTS = ("high-high", "low-high", "low-low", "high-low")
 
 
 class Moran(Result):
-    _kind = "moran"
+    kind = "moran"
 
 
 def moran(
@@ -44,8 +44,8 @@ def moran(
     if not 0 < false_discovery_rate < 1:
         raise InputError(f"false_discovery_rate={false_discovery_rate!r} cannot be used. Give one between 0 and 1.")
     areas = by_area(counts, regions, strata).require(4)
-    rows = regions._index.get_indexer(areas.keys)
-    adjacency = regions._adjacency[rows][:, rows]
+    rows = regions.index.get_indexer(areas.keys)
+    adjacency = regions.adjacency[rows][:, rows]
     degree = adjacency.sum(axis=1)
     if not degree.any():
         raise InputError(f"{areas.source}: no two regions with data are neighbours. Give some with with_neighbours().")
@@ -65,9 +65,9 @@ def moran(
         products = centred * (weights @ centred) / (centred * centred).sum()
         statistic, local = products.sum() * len(index) / np.count_nonzero(degree), products * (len(index) - 1)
         with progress.task("Moran's I", 2) as advance:
-            p_value = global_p(centred, weights, replicates, seed, regions._memo)
+            p_value = global_p(centred, weights, replicates, seed, regions.memo)
             advance(1)
-            local_p_values = local_p(centred, weights, replicates, seed, regions._memo)
+            local_p_values = local_p(centred, weights, replicates, seed, regions.memo)
 
     linked = degree > 0
     q_value = np.full(len(index), np.nan)

@@ -25,7 +25,7 @@ _PILOT_REPLICATES = 1000
 class Tango(Result):
     profile: pd.DataFrame
 
-    _kind = "tango"
+    kind = "tango"
 
 
 def tango(
@@ -51,14 +51,14 @@ def tango(
     require_regions(regions)
     require_simulation(replicates, seed)
     areas = by_area(counts, regions, strata).require(2)
-    rows = regions._index.get_indexer(areas.keys)
-    centres = regions._centres[rows]
+    rows = regions.index.get_indexer(areas.keys)
+    centres = regions.centres[rows]
     scales = choose_scales(scales_km, centres)
     null = Null.of(areas)
     exact = len(centres) <= EXACT_MOMENTS_UP_TO
 
     with progress.task("Tango's test", replicates + (0 if exact else _PILOT_REPLICATES)) as advance:
-        matrices = regions._memo.once(("closeness", rows.tobytes(), *scales), lambda: Matrices(centres, scales))
+        matrices = regions.memo.once(("closeness", rows.tobytes(), *scales), lambda: Matrices(centres, scales))
 
         def index_of(cases: np.ndarray) -> np.ndarray:
             return matrices.indices(((cases - null.expected) / null.total).take(matrices.order, axis=1), advance)

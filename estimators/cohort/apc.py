@@ -31,7 +31,7 @@ class Apc(Result):
     drifts: pd.DataFrame
     fitted: pd.DataFrame
 
-    _kind = "apc"
+    kind = "apc"
 
 
 def apc(

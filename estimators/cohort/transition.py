@@ -59,4 +59,4 @@ def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata
 class Transition(Result):
     fitted: pd.DataFrame
 
-    _kind = "transition"
+    kind = "transition"

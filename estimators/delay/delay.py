@@ -38,7 +38,7 @@ class Delay(Result):
     triangle: pd.DataFrame
     convergence: pd.DataFrame
 
-    _kind = "delay"
+    kind = "delay"
 
     def adjust(self, counts: pd.DataFrame) -> pd.DataFrame:
         """`counts` with each row's `completeness` and its standard error, which the other estimators honour.

@@ -42,7 +42,7 @@ def checked_reports(
     # Here the period only tells the rows apart, and may be of a kind that tables of counts do not have.
     rows = rows[present(rows, (*keys, "name", "cases", *RANGE))].rename(columns={"year": _PERIOD})
     within = [_PERIOD, *periods[1:]]
-    rows = without_any_totals(rows, source, (), None if regions is None else regions._match, within)
+    rows = without_any_totals(rows, source, (), None if regions is None else regions.match, within)
     require_distinct(rows, within)
     rows = rows.rename(columns={_PERIOD: "year"})
     account = account.leaving("totals left out", rows["cases"].sum())

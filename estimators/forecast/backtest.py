@@ -122,4 +122,4 @@ def _scores(table: pd.DataFrame) -> pd.DataFrame:
 class Backtest(Result):
     scores: pd.DataFrame
 
-    _kind = "backtest"
+    kind = "backtest"

@@ -39,7 +39,7 @@ class Forecast(Result):
     regional: pd.DataFrame
     smoothed: pd.DataFrame
 
-    _kind = "forecast"
+    kind = "forecast"
 
 
 def forecast(

@@ -142,7 +142,7 @@ def checked_rows(table: pd.DataFrame, strata: Sequence[str], regions: "Regions |
     """The dimensions and measures of any table of counts or people: normalised, distinct, on common age groups."""
     source = source_of(table)
     require_columns(table, *strata)
-    rows = completeness.carrying(distinct_rows(table, source, strata, None if regions is None else regions._match))
+    rows = completeness.carrying(distinct_rows(table, source, strata, None if regions is None else regions.match))
     keys = present(rows, (*DIMENSIONS, *strata))
     if "age" not in rows:
         return add_up(rows, keys)

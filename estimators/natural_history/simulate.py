@@ -43,7 +43,7 @@ class Simulation(Result):
     curve: pd.DataFrame
     lesions: pd.DataFrame
 
-    _kind = "simulate"
+    kind = "simulate"
 
 
 def simulate(

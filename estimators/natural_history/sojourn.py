@@ -52,7 +52,7 @@ class Sojourn(Result):
     profile: pd.DataFrame
     fitted: pd.DataFrame
 
-    _kind = "sojourn"
+    kind = "sojourn"
 
 
 def sojourn(

@@ -34,7 +34,7 @@ class LifetimeRisk(Result):
     overall: pd.DataFrame
     curve: pd.DataFrame
 
-    _kind = "lifetime_risk"
+    kind = "lifetime_risk"
 
 
 def lifetime_risk(

@@ -41,7 +41,7 @@ class Scenario(Result):
     courses: pd.DataFrame
     sites: pd.DataFrame
 
-    _kind = "scenario"
+    kind = "scenario"
 
 
 def scenario(

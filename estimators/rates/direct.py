@@ -22,7 +22,7 @@ from riskatlas.tables.labels.withheld import CASES_MAX, RANGE, bounds, with_boun
 
 
 class Rates(Result):
-    _kind = "rates"
+    kind = "rates"
 
 
 def rates(

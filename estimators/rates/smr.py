@@ -53,4 +53,4 @@ def smr(counts: pd.DataFrame, reference: pd.DataFrame | None = None, *, strata: 
 
 
 class Smr(Result):
-    _kind = "smr"
+    kind = "smr"

@@ -31,7 +31,7 @@ MOST_STORED_DRAWS = 400_000_000
 class Bym(Result):
     coefficients: pd.DataFrame
 
-    _kind = "bym"
+    kind = "bym"
 
 
 def bym(

@@ -32,12 +32,12 @@ def design_matrix(counts: pd.DataFrame, regions: Regions, keys: pd.Index, names:
 
 
 def covariate_values(counts: pd.DataFrame, regions: Regions, keys: pd.Index, name: str) -> np.ndarray:
-    table = counts if name in counts else regions._frame
+    table = counts if name in counts else regions.frame
     if name not in table or name == "geometry":
         raise InputError(f"there is no column '{name}' to use as a covariate; the columns are {listing(counts)}.")
     spelled = parse_cells(table["region"], str)
     # Rows that total other regions are on no map.
-    inside = on_map(spelled, regions._frame).to_numpy()
+    inside = on_map(spelled, regions.frame).to_numpy()
     values, unreadable = as_numbers(table[name][inside])
     words = table[name][inside][unreadable]
     if len(words):
@@ -45,7 +45,7 @@ def covariate_values(counts: pd.DataFrame, regions: Regions, keys: pd.Index, nam
             f"the covariate '{name}' has values that are not numbers, such as '{words.iloc[0]}'. "
             "Give each category but one a column of 0 and 1."
         )
-    by_region = values.groupby(regions._match(spelled[inside], source_of(counts)).to_numpy())
+    by_region = values.groupby(regions.match(spelled[inside], source_of(counts)).to_numpy())
     least, most = by_region.min().reindex(keys), by_region.max().reindex(keys)
     if not np.isfinite(least + most).all():
         absent = listing(keys[~np.isfinite(least + most)])

@@ -45,4 +45,4 @@ def empirical_bayes(counts: pd.DataFrame, *, strata: Strata = None) -> "Empirica
 
 
 class EmpiricalBayes(Result):
-    _kind = "empirical_bayes"
+    kind = "empirical_bayes"

@@ -99,7 +99,7 @@ def _regions_of(records: Records, cohort: Cohort, regions: "Regions | None") -> 
         note(f"{records.source}: no regions= were given, so each region leans on the whole, not on its neighbours.")
     else:
         with blaming(records.source):
-            cells = regions._match(cells, records.source)
+            cells = regions.match(cells, records.source)
     codes, keys = pd.factorize(cells, sort=True)
     return np.append(codes, -1)[places], keys
 

@@ -41,7 +41,7 @@ class Survival(Result):
     exclusions: pd.DataFrame
     coefficients: pd.DataFrame
 
-    _kind = "survival"
+    kind = "survival"
 
     def _brief(self) -> str:
         return ", ".join(f"{key}={self.summary[key]}" for key in ("method", "patients", "deaths", "excluded"))

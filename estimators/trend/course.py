@@ -140,7 +140,7 @@ def _completeness_errors(panel: Panel, counts: pd.DataFrame, regions: "Regions |
     keys = present(counts, ("region", "year"))
     rows = normalise(counts[present(counts, (*keys, *completeness.COLUMNS))].drop_duplicates())
     if regions is not None and panel.by_region:
-        rows["region"] = regions._match(rows["region"], panel.source)
+        rows["region"] = regions.match(rows["region"], panel.source)
     rows = completeness.carrying(rows.assign(population=1.0))
     errors = completeness.errors(rows, keys, rows["population"]).reset_index()
     cells = lay_out(

@@ -121,7 +121,7 @@ def _checked(table: pd.DataFrame, regions: "Regions | None", source: str) -> tup
                 f"its rates are by {column}, and rates cannot be added up. Keep one {column}, or give counts."
             )
     if regions is not None and "region" in rows:
-        rows["region"] = regions._match(rows["region"], source)
+        rows["region"] = regions.match(rows["region"], source)
     require_distinct(rows)
     if (blank := rows["rate"].isna()).all():
         raise InputError("every rate is blank. Check the column of rates.")

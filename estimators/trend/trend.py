@@ -38,7 +38,7 @@ class Trend(Result):
     courses: pd.DataFrame
     tests: pd.DataFrame
 
-    _kind = "trend"
+    kind = "trend"
 
 
 def trend(

@@ -45,7 +45,7 @@ def without_entries(result: Result, keys: Collection[str]) -> Result:
 
 def entries(result: Result) -> list[tuple[str, str]]:
     """Every column with its part, and every key of the summary."""
-    return [(part, name) for part, names in (result._parts() | {"summary": result.summary}).items() for name in names]
+    return [(part, name) for part, names in (result.parts() | {"summary": result.summary}).items() for name in names]
 
 
 def role_of(result: Result, part: str, name: str) -> str | None:
@@ -54,7 +54,7 @@ def role_of(result: Result, part: str, name: str) -> str | None:
 
 def without(result: Result, names: Collection[tuple[str, str]]) -> Result:
     """These entries are blank throughout."""
-    for part in result._parts():
+    for part in result.parts():
         if columns := [name for own, name in names if own == part]:
             result = blanked(result, part, True, columns)
     return without_entries(result, [name for part, name in names if part == "summary"])
@@ -62,7 +62,7 @@ def without(result: Result, names: Collection[tuple[str, str]]) -> Result:
 
 def changed(result: Result, names: Collection[tuple[str, str]], change: Callable[[Any], Any]) -> Result:
     """Applies `change` to the decimals among these entries."""
-    for part, frame in result._parts().items():
+    for part, frame in result.parts().items():
         columns = [name for own, name in names if own == part and frame[name].dtype == float]
         result = with_part(result, part, frame.assign(**{name: change(frame[name].to_numpy()) for name in columns}))
     keys = [name for part, name in names if part == "summary" and isinstance(result.summary[name], float)]

@@ -34,10 +34,10 @@ class ByYear:
 
 def tables_of(atlas: Atlas, below: int) -> dict[str, Margin]:
     """Each distinct table of counts, by the first layer that shows it. A withheld count is blank."""
-    threshold = atlas._about["suppress_below"] or below
+    threshold = atlas.stored.about["suppress_below"] or below
     found: dict[str, Margin] = {}
     seen = set()
-    for layer, result in atlas._results.items():
+    for layer, result in atlas.stored.results.items():
         for name, margin in _shown(result, threshold):
             if (content := (margin.cases.to_json(), margin.cases.empty and margin.total)) not in seen:
                 seen.add(content)
@@ -55,7 +55,7 @@ def _shown(result: Result, below: int) -> Iterator[tuple[str, Margin]]:
         for year, rows in table.groupby("year") if "year" in table else [("", table.drop_duplicates("region"))]:
             cases = rows.set_index("region")[column].astype(float)
             hidden = cases.isna() & rows.set_index("region").get(WITHHELD, pd.Series(False, cases.index)).eq(True)
-            if result._kind not in _MAPPED:
+            if result.kind not in _MAPPED:
                 # Its blanks may be of any size, so they tell nothing.
                 hidden &= False
             cases = cases[cases.notna() | hidden].sort_index()
@@ -90,18 +90,18 @@ def matched(shown: Margin, tables: list[ByYear]) -> Margin | None:
 def yearly_tables_of(atlas: Atlas, tables: Mapping[str, ByYear], below: int) -> dict[str, Margin]:
     """A trend shows no counts, but its fit knew each region's total. They are taken from the outcome of its name."""
     found = {}
-    for layer, entry in atlas._store.entries.items():
+    for layer, entry in atlas.stored.snapshot.entries.items():
         if (
             entry.kind != "trend"
             or entry.outcome not in tables
-            or "region" not in (trend := atlas._results[layer]).table
+            or "region" not in (trend := atlas.stored.results[layer]).table
         ):
             continue
         table = tables[entry.outcome]
-        periods = trend._parts()["fitted"]["year"].astype(str)
+        periods = trend.parts()["fitted"]["year"].astype(str)
         if periods.isin(table.cases.columns).all():
             span = replace(table, cases=table.cases[periods]).span(0, len(periods))
             hidden = trend.table["region"][trend.table[WITHHELD].eq(True)] if WITHHELD in trend.table else ()
-            earlier = Earlier(atlas._about["suppress_below"] or below, frozenset(hidden))
+            earlier = Earlier(atlas.stored.about["suppress_below"] or below, frozenset(hidden))
             found[layer] = replace(span, earlier=earlier)
     return found

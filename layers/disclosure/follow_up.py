@@ -40,7 +40,7 @@ _FINEST = 0.001
 
 
 def delay(result: Result, release: Release) -> Result:
-    totals = result._parts()["totals"]
+    totals = result.parts()["totals"]
     reported = totals["reported"]
     # The default pools every period. The others divide one period's counts, or one delay's.
     behind = reported.sum() if result.summary["method"] == "pooled" else reported[reported > 0].min()
@@ -54,7 +54,7 @@ def delay(result: Result, release: Release) -> Result:
     final = np.where(final * COARSEST >= unit, to_step(final, unit), np.nan)
     below, above = (significant((totals[end] - totals["adjusted"]).abs(), 1) for end in ("lower", "upper"))
     ends = final, to_step(final - below, unit, np.floor), to_step(final + above, unit, np.ceil)
-    totals = result._parts()["totals"].assign(**dict(zip(_FINAL, ends, strict=True)))
+    totals = result.parts()["totals"].assign(**dict(zip(_FINAL, ends, strict=True)))
     summary = result.summary | totals[list(_FINAL)].iloc[-1].to_dict()
     result = replace(with_part(result, "totals", totals), summary=summary)
     return (
@@ -79,7 +79,7 @@ def survival(result: Result, release: Release) -> Result:
     if summary["by"] or release.withheld.total:
         result = without(result, [("overall", "patients")])
     else:
-        others = result._parts()["overall"]["patients"] != release.total
+        others = result.parts()["overall"]["patients"] != release.total
         result = blanked(result, "overall", others, ["patients"])
     if release.withheld.total:
         result = without(result, [("summary", "patients")])
@@ -119,7 +119,7 @@ def _with_rough_shares(result: Result, below: int) -> Result:
     def rough(share: np.ndarray, count: np.ndarray) -> np.ndarray:
         return np.where(is_small(count, below) | (step > COARSEST), np.nan, to_step(share, step))
 
-    exclusions = result._parts()["exclusions"]
+    exclusions = result.parts()["exclusions"]
     shares = {
         f"{name}_share": float(rough(*np.array([summary[f"{name}_share"], summary[name]], float))) for name in _SHARES
     }

@@ -38,7 +38,7 @@ def audited(choice: Choice[Key], results: Iterable[tuple[Key | None, Result]]) -
     for key, result in results:
         for where, places, values in _shown(choice, key, result):
             if (places < 0).any() or (values != cells.values[places]).any():
-                raise _refusal(f"{result._kind} would show a count that was not cleared, in {where}")
+                raise _refusal(f"{result.kind} would show a count that was not cleared, in {where}")
             published[places] = values
     try:
         found = audit(cells.equations, published, choice.least, choice.most, choice.guarded, cells.region)
@@ -90,7 +90,7 @@ def _shown(choice: Choice[Key], key: Key | None, result: Result) -> Iterator[tup
         if part != "summary" and "region" in (frame := getattr(result, part)):
             areas = cells.regions.get_indexer(frame["region"])
         elif sums := {
-            row: keys for (*own, row), keys in choice.margins[key].sums.items() if own == [result._kind, part]
+            row: keys for (*own, row), keys in choice.margins[key].sums.items() if own == [result.kind, part]
         }:
             areas = np.array([cells.sets[frozenset(sums[row])] if row in sums else -1 for row in frame.index])
         places = np.where(areas < 0, -1, cells.places[areas, list(choice.margins).index(key)])

@@ -58,7 +58,7 @@ def _ratios(result: Result, release: Release) -> Result:
 
 def _fitted(result: Result, release: Release) -> Result:
     """A withheld region's cases were dealt at random, so its own fit would be that of no real place."""
-    for part, frame in result._parts().items():
+    for part, frame in result.parts().items():
         if "region" in frame and release.withheld.ranges:
             result = blanked(result, part, release.hides(frame), named(result, part, EVERYTHING))
     decimals = [entry for entry in entries(result) if role_of(result, *entry) in ("model", "derived")]
@@ -75,18 +75,18 @@ def _observed(result: Result, part: str, columns: list[str], cases: pd.Series, b
 
 
 def _trend(result: Result, release: Release) -> Result:
-    fitted = result._parts()["fitted"]
+    fitted = result.parts()["fitted"]
     cases = (fitted["observed"] / fitted["se"]) ** 2
     return _fitted(_observed(result, "fitted", ["observed"], cases, release.below), release)
 
 
 def _cohorts(result: Result, release: Release) -> Result:
-    cases = result._parts()["fitted"]["cases"]
+    cases = result.parts()["fitted"]["cases"]
     return _fitted(_observed(result, "fitted", ["rate", "lower", "upper"], cases, release.below), release)
 
 
 def _forecast(result: Result, release: Release) -> Result:
-    cases = result._parts()["history"]["cases"]
+    cases = result.parts()["history"]["cases"]
     for column in ("completed", "adjusted"):
         result = _observed(result, "history", [column], cases, release.below)
     return _fitted(result, release)
@@ -128,16 +128,16 @@ RULES = {
 
 def unruled(result: Result) -> list[str]:
     """The entries for which nothing has been stated. They are withheld, and a test wants there to be none."""
-    rule = RULES.get(result._kind)
+    rule = RULES.get(result.kind)
     return [f"{part}.{name}" for part, name in _figures(result) if not rule or rule.shows(result, part, name) is None]
 
 
 def protected(result: Result, release: Release) -> Result:
-    rule = RULES[result._kind]
+    rule = RULES[result.kind]
     refused = [entry for entry in _figures(result) if not rule.shows(result, *entry)]
     result = _with_account(without(rule.treat(result, release), refused), release)
     # Every table has the column `withheld`, whatever its counts were.
-    for part in result._parts():
+    for part in result.parts():
         result = blanked(result, part, False, [])
     return result
 
@@ -148,16 +148,16 @@ def _figures(result: Result) -> list[tuple[str, str]]:
 
 def _with_account(result: Result, release: Release) -> Result:
     """It keeps its steps, and the one count that is published anyway: the table's total."""
-    if (account := result._parts().get("account")) is None or account.empty:
+    if (account := result.parts().get("account")) is None or account.empty:
         return result
     ends = np.isin(np.arange(len(account)), [0, len(account) - 1])
     shown = ends & (account["cases"] == release.total).to_numpy() & (not release.withheld.total)
-    if RULES[result._kind].sees != "truth":
+    if RULES[result.kind].sees != "truth":
         shown[0] &= release.is_whole
-        shown[-1] &= release.is_classified or result._kind in _OF_ALL_CASES
+        shown[-1] &= release.is_classified or result.kind in _OF_ALL_CASES
     if shown[ends].all():
         shown |= (account["cases"] == 0).to_numpy()
     result = blanked(result, "account", ~shown, ["cases"])
     # Patients' years of follow-up are theirs, not a census's.
-    further = account.columns.difference(["step", "cases", *["population"] * (result._kind != "survival")])
+    further = account.columns.difference(["step", "cases", *["population"] * (result.kind != "survival")])
     return blanked(result, "account", True, further) if len(further) else result

@@ -24,11 +24,11 @@ _SUMS = {"scan": "clusters", "focused": "bands"}
 def published_sums(result: Result) -> dict[Sum, list[str]]:
     """The rows of a result that add up regions' cases, with those regions."""
     table = result.table
-    if result._kind == "scan" and not result.summary["time"]:
-        clusters = result._parts()["clusters"].query(f"p_value <= {ALPHA}")
+    if result.kind == "scan" and not result.summary["time"]:
+        clusters = result.parts()["clusters"].query(f"p_value <= {ALPHA}")
         return {("scan", "clusters", row): keys for row, keys in clusters["regions"].items()}
-    if result._kind == "focused":
-        band = np.searchsorted(result._parts()["bands"]["to_km"].iloc[:-1], table["distance_km"] - SAME_KM)
+    if result.kind == "focused":
+        band = np.searchsorted(result.parts()["bands"]["to_km"].iloc[:-1], table["distance_km"] - SAME_KM)
         members = table["region"][table["distance_km"].notna()].groupby(band[table["distance_km"].notna()])
         return {("focused", "bands", int(row)): keys.tolist() for row, keys in members}
     return {}
@@ -37,10 +37,10 @@ def published_sums(result: Result) -> dict[Sum, list[str]]:
 def test(result: Result, release: Release) -> Result:
     """With nothing withheld, it follows from the published counts. Otherwise its statistics mix withheld ones in."""
     withheld = release.withheld
-    if sums := _SUMS.get(result._kind):
+    if sums := _SUMS.get(result.kind):
         frame = getattr(result, sums)
         rows = (frame["cases"] != 0) & np.array(
-            [(result._kind, sums, row) not in release.sums for row in frame.index], bool
+            [(result.kind, sums, row) not in release.sums for row in frame.index], bool
         )
         result = blanked(result, sums, rows, named(result, sums, OBSERVED))
     if not withheld.ranges:
@@ -48,7 +48,7 @@ def test(result: Result, release: Release) -> Result:
     mixed = [
         (part, name) for part, name in entries(result) if part != sums and role_of(result, part, name) == "derived"
     ]
-    if result._kind != "scan":
+    if result.kind != "scan":
         mixed += [("table", name) for name in named(result, "table", ["model"]) if name != "completeness"]
         result = without(result, mixed)
     result = blanked(result, "table", release.hides(result.table), named(result, "table", ["count"]))
@@ -59,7 +59,7 @@ def test(result: Result, release: Release) -> Result:
 
 def scan(result: Result, release: Release) -> Result:
     """Clusters that could be chance are not worth the cells that their sums would cost."""
-    clusters = result._parts()["clusters"].query(f"p_value <= {ALPHA}")
+    clusters = result.parts()["clusters"].query(f"p_value <= {ALPHA}")
     table = result.table.copy()
     table.loc[~table["cluster"].isin(clusters["cluster"]), ["cluster", "ratio", "p_value"]] = np.nan
     result = test(with_part(with_part(result, "clusters", clusters), "table", table), release)
@@ -70,7 +70,7 @@ def scan(result: Result, release: Release) -> Result:
     elif release.withheld.ranges:
         # The Gumbel fit moves with the cases outside the cluster too.
         result = without(result, [("clusters", "p_gumbel")])
-    unsafe = result._parts()["clusters"]["ratio"].isna()
+    unsafe = result.parts()["clusters"]["ratio"].isna()
     result = blanked(result, "table", table["cluster"].isin(clusters["cluster"][unsafe]), ["ratio"])
     return without(result, [("summary", "llr")]) if clusters.empty or unsafe.iloc[0] else result
 

@@ -47,7 +47,7 @@ def layer(atlas: Atlas, chosen: Chosen) -> Table:
     values = values.astype(
         {name: nullable[dtype.kind] for name, dtype in values.dtypes.items() if dtype.kind in nullable}
     )
-    frame = pd.DataFrame(atlas._shapes[["region", "name"]]).merge(values, on="region", how="left")
+    frame = pd.DataFrame(atlas.stored.shapes[["region", "name"]]).merge(values, on="region", how="left")
     if "withheld" in frame:
         frame["withheld"] = frame["withheld"].astype("boolean").fillna(False)
     return Table(chosen.name, _flat(frame), _entries(chosen, "table", frame), is_layer=True)
@@ -67,12 +67,12 @@ def side_by_side(layers: Sequence[Table]) -> Table:
 def long_tables(atlas: Atlas, chosen: Chosen) -> list[Table]:
     """Every frame of the result that its layer does not already hold, under its name in the store."""
     result, tables = chosen.result, []
-    for part, frame in result._parts().items():
+    for part, frame in result.parts().items():
         if part == "table" and chosen.is_by_region and frame.equals(view_of(result).by_region()):
             continue
         if "region" in frame and "name" not in frame:
             frame = frame.copy()
-            frame.insert(list(frame).index("region") + 1, "name", frame["region"].map(atlas._names).astype("str"))
+            frame.insert(list(frame).index("region") + 1, "name", frame["region"].map(atlas.stored.names).astype("str"))
         tables.append(Table(f"{chosen.name}_{part}", _flat(frame), _entries(chosen, part, frame)))
     return tables
 

@@ -92,7 +92,7 @@ def _write(path: Path, format: str, table: Table, atlas: Atlas, described: Mappi
     fields = shapefile.shapefile_fields(frame) if format == "shp" else list(frame)
     frame = frame.set_axis(fields, axis="columns")
     if table.is_layer:
-        frame = gpd.GeoDataFrame(frame, geometry=atlas._shapes.geometry.array)
+        frame = gpd.GeoDataFrame(frame, geometry=atlas.stored.shapes.geometry.array)
     _WITH_SHAPES[format](path, frame, described)
     verify_table(path, format, len(frame))
     return fields

@@ -36,7 +36,7 @@ def export_atlas(
         atlas = open_atlas(source)
         with blaming(str(source)):
             chosen = choose(atlas, layers, outcomes)
-        with blaming(str(out)), speaking(language or atlas._about["language"]):
+        with blaming(str(out)), speaking(language or atlas.stored.about["language"]):
             place = Destination(out.parent if is_file else out, store_file(source), overwrite)
             with place.drafting(out.name if is_file else None) as draft:
                 if is_file:

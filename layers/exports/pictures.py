@@ -39,8 +39,8 @@ class Pictures:
                 raise InputError(f"there is {reason}. Choose another --layer, or a --format for tables.")
             note(f"There is {reason}.")
         # Of the whole atlas, so that choosing some layers does not change their colours.
-        self._atlas, self._ratios = atlas, shared_breaks(atlas._results.values())
-        self._paper = Paper(atlas._shapes)
+        self._atlas, self._ratios = atlas, shared_breaks(atlas.stored.results.values())
+        self._paper = Paper(atlas.stored.shapes)
 
     def write_folder(self, draft: Path, format: str) -> None:
         """A result's first map has its name, and any others have their column's too."""
@@ -53,7 +53,7 @@ class Pictures:
     def write_file(self, path: Path, format: str) -> None:
         """A PDF has a page for each map. An image is of the one that the web map opens on."""
         if format == "pdf":
-            metadata = _UNDATED[format] | {"Title": self._atlas._about.get("title", "")}
+            metadata = _UNDATED[format] | {"Title": self._atlas.stored.about.get("title", "")}
             with _saving(path, format) as content, PdfPages(content, metadata=metadata) as pages:
                 for one, layer in self._maps:
                     pages.savefig(self._figure(one, layer))
@@ -82,7 +82,7 @@ class Pictures:
             layer,
             self._ratios,
             title=self._title(one, layer),
-            credit=self._atlas._about.get("credit") or "",
+            credit=self._atlas.stored.about.get("credit") or "",
             notice=" ".join(notices(self._atlas, [one])),
         )
 

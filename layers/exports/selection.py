@@ -26,13 +26,13 @@ class Chosen:
 
 def choose(atlas: Atlas, layers: Sequence[str], outcomes: Sequence[str]) -> list[Chosen]:
     """A layer is named by its kind, for every outcome, or in full. Naming none chooses them all."""
-    named = [outcome.name for outcome in atlas._outcomes if outcome.name]
+    named = [outcome.name for outcome in atlas.stored.outcomes if outcome.name]
     if unknown := [name for name in outcomes if name not in named]:
         remedy = f"Choose from: {listing(named, 50)}" if named else "This atlas has only one, so leave --outcome out"
         raise InputError(f"there is no outcome {listing(map(repr, unknown))}. {remedy}.")
     offered = [
         (outcome, kind, outcome.layer_name(kind))
-        for outcome in atlas._outcomes
+        for outcome in atlas.stored.outcomes
         if not outcomes or outcome.name in outcomes
         for kind in outcome.results
     ]
@@ -51,20 +51,20 @@ def choose(atlas: Atlas, layers: Sequence[str], outcomes: Sequence[str]) -> list
 def notices(atlas: Atlas, chosen: Sequence[Chosen]) -> list[str]:
     """What no reader may miss."""
     caveats = dict.fromkeys(caveat for one in chosen for caveat in view_of(one.result).caveats())
-    return [*([str(SIMULATED)] if atlas._about["simulated"] else []), *caveats]
+    return [*([str(SIMULATED)] if atlas.stored.about["simulated"] else []), *caveats]
 
 
 def about(atlas: Atlas, chosen: Sequence[Chosen]) -> dict[str, str]:
     """What travels with the figures, in every format."""
-    least = atlas._about["suppress_below"]
+    least = atlas.stored.about["suppress_below"]
     blanks = say(
         ' A blank is withheld where the column "withheld" is true, and is no data elsewhere.',
         "withheld 列が真の行の空欄は秘匿、それ以外の行の空欄はデータなしを表します。",
     )
     entries = {
-        "title": atlas._about.get("title"),
+        "title": atlas.stored.about.get("title"),
         "notice": " ".join(notices(atlas, chosen)),
-        "credit": atlas._about.get("credit"),
+        "credit": atlas.stored.about.get("credit"),
         "disclosure_control": withheld_because(least) + blanks if least else "",
     }
     return {key: text for key, text in entries.items() if text}

@@ -46,11 +46,11 @@ def map(
             raise InputError(f"a {type(result).__name__} is not a result. Pass what smr() and the like return.")
         if "region" not in view_of(result).mapped():
             raise InputError(
-                f"{result._kind}: this result is not by region, so it cannot be mapped. Give the counts a region."
+                f"{result.kind}: this result is not by region, so it cannot be mapped. Give the counts a region."
             )
     outcome = Outcome("", title, {str(number): result for number, result in enumerate(results)})
     about = {"title": title, "credit": "", "language": language, "tiles": checked_tiles(tiles)}
-    return _drawn(regions._frame, [outcome], about | {"simulated": False, "suppress_below": None}, report=False)
+    return _drawn(regions.frame, [outcome], about | {"simulated": False, "suppress_below": None}, report=False)
 
 
 def write_map(atlas: Atlas) -> str:
@@ -62,12 +62,14 @@ def write_map(atlas: Atlas) -> str:
                 kind: result for kind, result in outcome.results.items() if "region" in view_of(result).by_region()
             },
         )
-        for outcome in atlas._outcomes
+        for outcome in atlas.stored.outcomes
     ]
-    drawn = _drawn(atlas._shapes, outcomes, atlas._about, report=True)
+    drawn = _drawn(atlas.stored.shapes, outcomes, atlas.stored.about, report=True)
     # In place of folium's random one, so that the same atlas gives the same file.
     drawn._id = "atlas"
-    return drawn.get_root().render().replace("<html>", f'<html lang="{html.escape(atlas._about["language"])}">', 1)
+    return (
+        drawn.get_root().render().replace("<html>", f'<html lang="{html.escape(atlas.stored.about["language"])}">', 1)
+    )
 
 
 def checked_tiles(tiles: object) -> dict[str, str] | None:

@@ -82,8 +82,8 @@ class _Page:
         """Each key's place among the shapes."""
         rows = self._keys.get_indexer(keys)
         if (rows < 0).any():
-            with blaming(result._kind):
-                rows = self._keys.get_indexer(match_keys(keys, self._shapes, result._kind))
+            with blaming(result.kind):
+                rows = self._keys.get_indexer(match_keys(keys, self._shapes, result.kind))
         return rows
 
     def _table(self, result: Result) -> pd.DataFrame:
@@ -91,7 +91,7 @@ class _Page:
         rows = pd.Index(self._rows(table["region"], result))
         if not rows.is_unique:
             repeated = listing(self._keys[rows[rows.duplicated()].unique()], 5)
-            raise InputError(f"{result._kind}: there are several rows for {repeated}. Map one group at a time.")
+            raise InputError(f"{result.kind}: there are several rows for {repeated}. Map one group at a time.")
         return table.set_axis(rows).reindex(range(len(self._keys)))
 
     def _layers(self, results: list[Result]) -> list[dict[str, Any]]:
@@ -103,7 +103,7 @@ class _Page:
                 "withheld": self.columns.numbers(withheld_rows(table)),
             }
             for layer in offered_layers(result):
-                layers.append({"id": f"{result._kind}.{layer.column}", **about, **self._layer(layer, table)})
+                layers.append({"id": f"{result.kind}.{layer.column}", **about, **self._layer(layer, table)})
         return sorted(layers, key=lambda layer: -layer["prominence"])
 
     def _layer(self, layer: MapLayer, table: pd.DataFrame) -> dict[str, Any]:

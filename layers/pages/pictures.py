@@ -56,7 +56,7 @@ def draw_pictures(job: Job) -> dict[str, Picture]:
             for result in results:
                 wanted = not job.brief or result is leader or not view_of(result).layers()
                 if wanted and _has_data(figure := view_of(result).draw(job.names)):
-                    pictures[result._kind] = _as_svg(figure, str(view_of(result).caption))
+                    pictures[result.kind] = _as_svg(figure, str(view_of(result).caption))
     return pictures
 
 

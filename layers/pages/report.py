@@ -27,12 +27,12 @@ _MOST_IN_FULL = 6
 
 def headlines(atlas: Atlas) -> list[str]:
     """The findings in a few sentences: one for each analysis, or with several outcomes one for each outcome."""
-    names = atlas._names
-    with speaking(atlas._about["language"]):
-        sentences = _caveats(atlas._results.values())
-        for outcome in atlas._outcomes:
+    names = atlas.stored.names
+    with speaking(atlas.stored.about["language"]):
+        sentences = _caveats(atlas.stored.results.values())
+        for outcome in atlas.stored.outcomes:
             results = list(outcome.results.values())
-            if len(atlas._outcomes) == 1:
+            if len(atlas.stored.outcomes) == 1:
                 sentences += [sentence for result in results for sentence in view_of(result).findings(names)[:1]]
             elif results:
                 result = leading[0] if (leading := leading_layer(results)) else results[0]
@@ -45,9 +45,9 @@ def write_report(atlas: Atlas, mapper: Callable[..., Iterable] = map) -> str:
     from riskatlas.layers.pages.paper import Paper
     from riskatlas.layers.views.figures import missing_font
 
-    about, names, outcomes = atlas._about, atlas._names, atlas._outcomes
-    results, brief = list(atlas._results.values()), len(outcomes) > _MOST_IN_FULL
-    ratios, paper = shared_breaks(results), Paper(atlas._shapes) if leading_layer(results) else None
+    about, names, outcomes = atlas.stored.about, atlas.stored.names, atlas.stored.outcomes
+    results, brief = list(atlas.stored.results.values()), len(outcomes) > _MOST_IN_FULL
+    ratios, paper = shared_breaks(results), Paper(atlas.stored.shapes) if leading_layer(results) else None
     jobs = [Job(outcome, paper, names, ratios, about["language"], about["simulated"], brief) for outcome in outcomes]
     pictures = list(mapper(draw_pictures, jobs))
     with speaking(about["language"]):
@@ -67,7 +67,7 @@ def write_report(atlas: Atlas, mapper: Callable[..., Iterable] = map) -> str:
                 | {"coverage": _coverage(outcome, ratios, len(names)), "accounts": _accounts(outcome)}
                 for outcome, drawn in zip(outcomes, pictures, strict=True)
             ],
-            methods={result._kind: view_of(result) for result in results},
+            methods={result.kind: view_of(result) for result in results},
             settings={name: text for name, value in about["settings"].items() if (text := _setting(value))},
             seeds=_seeds(results),
         )
@@ -82,12 +82,12 @@ def _chapter(outcome: Outcome, pictures: dict[str, Picture], names: Names) -> di
         layers = offered_layers(result)
         view = {"outcome": outcome.name} if outcome.name else {}
         return {
-            "kind": result._kind,
+            "kind": result.kind,
             "title": view_of(result).title,
             "findings": view_of(result).findings(names),
-            "figure": pictures.get(result._kind),
+            "figure": pictures.get(result.kind),
             "tables": view_of(result).tables(names),
-            "view": layers and urlencode(view | {"layer": f"{result._kind}.{layers[0].column}"}),
+            "view": layers and urlencode(view | {"layer": f"{result.kind}.{layers[0].column}"}),
         }
 
     groups = by_question(outcome.results.values())

@@ -2,8 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from reprlib import repr as brief
@@ -19,11 +18,10 @@ from riskatlas.estimators.registry import view_class
 from riskatlas.estimators.result import Result
 from riskatlas.layers.files.drafts import restore
 from riskatlas.layers.files.failures import is_out_of_memory
-from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.queries import statistics as queries
-from riskatlas.layers.queries.geography import Geography
 from riskatlas.layers.queries.places import MOST_KM, NotFound, as_points, as_polygons, require_number, require_position
-from riskatlas.layers.store.snapshot import Snapshot, StoredResults
+from riskatlas.layers.queries.stored import Stored, require_name
+from riskatlas.layers.store.snapshot import Snapshot
 from riskatlas.layers.store.write import FILE_NAME
 from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import View, view_of
@@ -38,26 +36,22 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
     """
 
     def __init__(self, store: Snapshot) -> None:
-        self._store, self._about, self._shapes = store, store.about, store.shapes()
-        self._results = StoredResults(store)
-        self._geography = Geography(store, self._shapes)
-        # A result for one population is in the report, but is no layer.
-        self._mapped = [name for name in store.entries if store.tables.get(name) == "view"]
+        self.stored = Stored(store)
         self._courses: dict[str, queries.Courses] = {}
 
     @property
     def summaries(self) -> dict[str, dict[str, Any]]:
         """Each layer's summary."""
-        return {name: json.loads(entry.summary) for name, entry in self._store.entries.items()}
+        return {name: json.loads(entry.summary) for name, entry in self.stored.snapshot.entries.items()}
 
     @property
     def notes(self) -> list[str]:
         """What the build repaired, assumed or left out."""
-        return list(self._about["notes"])
+        return list(self.stored.about["notes"])
 
     def table(self, layer: str, part: str = "table") -> pd.DataFrame:
         """Any stored table of a result, such as a forecast's long table, or `table("scan", "clusters")`."""
-        return self._store.frame(*self._stored(layer, part))
+        return self.stored.snapshot.frame(*self.stored.part(layer, part))
 
     def point(self, lon: float, lat: float, *, outcome: str | None = None) -> Answer | None:
         """The region there, with its values in every layer, or None if there is none.
@@ -65,16 +59,16 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
         On a border the first key is taken, and the others are in `also`. On a map of points, it is the nearest.
         """
         lon, lat = require_position(lon, lat)
-        layers, locator, more = self._layers_of(outcome), self._geography.locator, {}
+        layers, locator, more = self._layers_of(outcome), self.stored.geography.locator, {}
         if locator.are_points:
             rows, distances = locator.nearest(lon, lat)
             more = {"distance_km": float(distances[0])} if len(rows) else {}
-        keys = sorted(self._geography.keys[row] for row in (rows if locator.are_points else locator.at(lon, lat)))
+        keys = sorted(self.stored.geography.keys[row] for row in (rows if locator.are_points else locator.at(lon, lat)))
         return self._values(keys[0], layers) | {"also": keys[1:]} | more if keys else None
 
     def radius(self, lon: float, lat: float, km: float, *, outcome: str | None = None) -> Answer:
         """The regions whose centres are within `km`, nearest first, and their pooled cases, ratio and limits."""
-        rows, distances = self._geography.locator.within(
+        rows, distances = self.stored.geography.locator.within(
             *require_position(lon, lat), require_number("km", km, 0, MOST_KM)
         )
         pairs = zip(self._named(rows), distances.tolist(), strict=True)
@@ -84,7 +78,7 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
     def polygon(self, geometry: Any, *, outcome: str | None = None) -> Answer:
         """As `radius`, for the regions whose centres are in some GeoJSON, a shapely polygon or a GeoDataFrame."""
         polygons = as_polygons(geometry)
-        regions = self._named(self._geography.locator.in_polygons(polygons))
+        regions = self._named(self.stored.geography.locator.in_polygons(polygons))
         answer = self._pooled(sorted(regions, key=lambda region: region["region"]), outcome)
         if any(np.abs(np.diff(shapely.get_coordinates(each.exterior)[:, 0])).max() > 180 for each in polygons):
             answer["notes"].append(
@@ -97,26 +91,28 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
         self, layer: str, column: str | None = None, *, order: str = "highest", limit: int = 10, clear: bool = False
     ) -> Answer:
         """The "highest" or "lowest" regions; with `clear`, only those whose 95% limits lie beyond the average."""
-        require_name("layer", layer, self._mapped)
+        require_name("layer", layer, self.stored.mapped)
         require_whole("limit", limit, 1, 10**9)
-        with speaking(self._about["language"]):
-            about, table = queries.ranked(self._results[layer], column, order, clear, self._names)
+        with speaking(self.stored.about["language"]):
+            about, table = queries.ranked(self.stored.results[layer], column, order, clear, self.stored.names)
         return {"layer": layer} | about | {"regions": queries.records(table.head(limit))}
 
     def region(self, key: str, *, outcome: str | None = None) -> Answer:
         """One region's values in every layer, and its `series` over time."""
-        self._row(key)
+        self.stored.row(key)
         layers = self._layers_of(outcome)
-        timed = [name for name in layers if view_class(self._store.entries[name].kind).series is not View.series]
-        with speaking(self._about["language"]):
+        timed = [
+            name for name in layers if view_class(self.stored.snapshot.entries[name].kind).series is not View.series
+        ]
+        with speaking(self.stored.about["language"]):
             for name in set(timed) - set(self._courses):
-                self._courses[name] = queries.Courses(name, self._results[name])
+                self._courses[name] = queries.Courses(name, self.stored.results[name])
         return self._values(key, layers) | {"series": [each for name in timed for each in self._courses[name].of(key)]}
 
     def neighbours(self, key: str) -> Answer:
         """The regions that the analyses took to border this one."""
-        row = self._row(key)
-        others = sorted(self._named(self._geography.neighbours(row)), key=lambda region: region["region"])
+        row = self.stored.row(key)
+        others = sorted(self._named(self.stored.geography.neighbours(row)), key=lambda region: region["region"])
         return self._named([row])[0] | {"neighbours": others}
 
     def focused(
@@ -135,92 +131,64 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
         """
         sources, (outcome, smr) = as_points(points), self._counts_of(outcome)
         options = {"method": method, "scales_km": scales_km, "replicates": replicates, "seed": seed}
-        with speaking(self._about["language"]):
-            return {"outcome": outcome} | queries.focused_test(smr, self._geography.regions, sources, **options)
+        with speaking(self.stored.about["language"]):
+            return {"outcome": outcome} | queries.focused_test(smr, self.stored.geography.regions, sources, **options)
 
     def __getitem__(self, name: str) -> gpd.GeoDataFrame:
-        if name not in self._mapped:
+        if name not in self.stored.mapped:
             raise KeyError(f"There is no layer {name!r}. The layers are {listing(self)}.")
-        layer = self._shapes.merge(view_of(self._results[name]).by_region(), on="region", how="left")
+        layer = self.stored.shapes.merge(view_of(self.stored.results[name]).by_region(), on="region", how="left")
         return layer[[*layer.columns.drop("geometry"), "geometry"]]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._mapped
+        return name in self.stored.mapped
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._mapped)
+        return iter(self.stored.mapped)
 
     def __len__(self) -> int:
-        return len(self._mapped)
+        return len(self.stored.mapped)
 
     def __repr__(self) -> str:
-        return f"<Atlas of {len(self._shapes):,} regions: {listing(self)}>"
+        return f"<Atlas of {len(self.stored.shapes):,} regions: {listing(self)}>"
 
     def __reduce__(self) -> tuple:
-        return Atlas, (self._store,)
-
-    @cached_property
-    def _names(self) -> dict[str, str]:
-        return dict(zip(self._shapes["region"].tolist(), self._shapes["name"].tolist(), strict=True))
-
-    @cached_property
-    def _outcomes(self) -> list[Outcome]:
-        outcomes = {name: Outcome(name, title, {}) for name, title in self._about["outcomes"].items()}
-        for name, entry in self._store.entries.items():
-            outcomes[entry.outcome].results[entry.kind] = self._results[name]
-        return list(outcomes.values())
-
-    def _stored(self, layer: str, part: str) -> tuple[str, list[str]]:
-        """The table's name in the store, and its columns of lists."""
-        require_name("layer", layer, self._store.entries)
-        require_name("table", part, self._store.entries[layer].parts)
-        return f"{layer}_{part}", self._store.entries[layer].parts[part]
-
-    def _row(self, key: str) -> int:
-        if not isinstance(key, str) or key not in self._names:
-            raise NotFound(f"there is no region {brief(key)}. Give a key as text, such as {self._geography.keys[0]!r}.")
-        return self._geography.rows[key]
+        return Atlas, (self.stored.snapshot,)
 
     def _named(self, rows: Iterable[int]) -> list[Answer]:
-        return [{"region": (key := self._geography.keys[row]), "name": self._names[key]} for row in rows]
+        return [{"region": (key := self.stored.geography.keys[row]), "name": self.stored.names[key]} for row in rows]
 
     def _layers_of(self, outcome: str | None) -> list[str]:
         if outcome is None:
-            return self._mapped
-        if "" in self._about["outcomes"] and outcome != "":
+            return self.stored.mapped
+        if "" in self.stored.about["outcomes"] and outcome != "":
             raise NotFound(
                 f"there is no outcome {brief(outcome)}: this atlas has only one, with no name. Leave it out."
             )
-        require_name("outcome", outcome, self._about["outcomes"])
-        return [name for name in self._mapped if self._store.entries[name].outcome == outcome]
+        require_name("outcome", outcome, self.stored.about["outcomes"])
+        return [name for name in self.stored.mapped if self.stored.snapshot.entries[name].outcome == outcome]
 
     def _values(self, key: str, layers: list[str]) -> Answer:
-        values = {name: self._store.records(name, "WHERE region = ?", (key,))[0] for name in layers}
+        values = {name: self.stored.snapshot.records(name, "WHERE region = ?", (key,))[0] for name in layers}
         for record in values.values():
             del record["region"], record["name"]
-        return {"region": key, "name": self._names[key], "layers": values}
+        return {"region": key, "name": self.stored.names[key], "layers": values}
 
     def _counts_of(self, outcome: str | None) -> tuple[str | None, Result | None]:
         """The outcome that is meant, and its smr result, which holds the cases and expected cases."""
-        entries = self._store.entries
+        entries = self.stored.snapshot.entries
         layers = {entries[name].outcome: name for name in self._layers_of(outcome) if entries[name].kind == "smr"}
         if len(layers) > 1:
             raise InputError(f"this atlas has several outcomes. Choose one with outcome=: {listing(layers, 50)}.")
         for name, layer in layers.items():
-            return name or None, self._results[layer]
+            return name or None, self.stored.results[layer]
         return outcome or None, None
 
     def _pooled(self, regions: list[Answer], outcome: str | None) -> Answer:
         outcome, smr = self._counts_of(outcome)
-        with speaking(self._about["language"]):
+        with speaking(self.stored.about["language"]):
             figures = queries.pooled(smr, [region["region"] for region in regions])
         return {"outcome": outcome, "count": len(regions)} | figures | {"regions": regions}
-
-
-def require_name(what: str, name: object, known: Collection[str]) -> str:
-    if not isinstance(name, str) or name not in known:
-        raise NotFound(f"there is no {what} {brief(name)}. Choose one of: {listing(known)}.")
-    return name
 
 
 def store_file(path: str | PathLike[str]) -> Path:

@@ -64,8 +64,8 @@ def write_store(path: Path, shapes: gpd.GeoDataFrame, outcomes: Sequence[Outcome
 
 def write_graph(path: Path, regions: Regions) -> None:
     """The neighbours and centres that the estimators used, for the queries."""
-    keys, (ones, others) = regions._index, regions._adjacency.nonzero()
-    longitude, latitude = regions._centres.longitude_latitude(regions._frame.crs)
+    keys, (ones, others) = regions.index, regions.adjacency.nonzero()
+    longitude, latitude = regions.centres.longitude_latitude(regions.frame.crs)
     with closing(sqlite3.connect(path)) as database, database:
         _write_table(database, "riskatlas_neighbours", pd.DataFrame({"region": keys[ones], "neighbour": keys[others]}))
         _write_table(database, "riskatlas_centres", pd.DataFrame({"region": keys, "lon": longitude, "lat": latitude}))
@@ -80,7 +80,7 @@ def verify_store(path: Path, regions: int) -> None:
 
 
 def _write_layer(database: sqlite3.Connection, name: str, result: Result) -> dict[str, str]:
-    lists = {part: _write_table(database, f"{name}_{part}", frame) for part, frame in result._parts().items()}
+    lists = {part: _write_table(database, f"{name}_{part}", frame) for part, frame in result.parts().items()}
     table = view_of(result).by_region()
     if "region" in table:
         source = f"{name}_table"
@@ -88,7 +88,7 @@ def _write_layer(database: sqlite3.Connection, name: str, result: Result) -> dic
             source = f"{name}_map"
             _write_table(database, source, table)
         _write_view(database, name, source, table)
-    return {"name": name, "kind": result._kind, "summary": to_json(result.summary), "parts": to_json(lists)}
+    return {"name": name, "kind": result.kind, "summary": to_json(result.summary), "parts": to_json(lists)}
 
 
 def _cells(values: pd.Series) -> list:

@@ -178,4 +178,4 @@ class View:
 
 
 def view_of(result: Result) -> View:
-    return view_class(result._kind)(result)
+    return view_class(result.kind)(result)

@@ -139,13 +139,15 @@ def test_two_builds_into_one_folder_take_turns(tmp_path, monkeypatch):
         inside.append(draft)
         time.sleep(0.2)
         most.append(len(inside))
-        return inside.pop()._about["title"]
+        return inside.pop().stored.about["title"]
 
     monkeypatch.setattr(publish, "write_map", slow_page)
-    arguments = [(tmp_path / "atlas", regions, atlas._outcomes, atlas._about | {"title": title}) for title in "AB"]
+    arguments = [
+        (tmp_path / "atlas", regions, atlas.stored.outcomes, atlas.stored.about | {"title": title}) for title in "AB"
+    ]
     builds = [threading.Thread(target=publish.publish, args=own) for own in arguments]
     for step in ("start", "join"):
         for build in builds:
             getattr(build, step)()
     assert most == [1, 1]
-    assert ra.open_atlas(tmp_path / "atlas")._about["title"] == (tmp_path / "atlas" / "map.html").read_text()
+    assert ra.open_atlas(tmp_path / "atlas").stored.about["title"] == (tmp_path / "atlas" / "map.html").read_text()

@@ -42,7 +42,7 @@ def test_a_break_is_told_from_an_addition(new, broken):
 
 def test_every_released_call_still_works():
     now = PARTS["calls"]()
-    assert sorted(now) == sorted(PINNED["calls"])
+    assert set(PINNED["calls"]) <= set(now)
     assert {name: faults for name, old in PINNED["calls"].items() if (faults := breaks(old, now[name]))} == {}
 
 

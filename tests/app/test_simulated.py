@@ -103,8 +103,8 @@ def test_each_planted_effect_is_found_where_it_was_planted(out):
 def test_every_page_says_that_it_is_simulated_and_no_record_is_stored(out, visit):
     for page in ("map.html", "report.html"):
         assert visit(out / page).get_by_text("simulated", exact=False).first.is_visible()
-    for name, result in ra.open_atlas(out)._results.items():
-        for part, frame in result._parts().items():
+    for name, result in ra.open_atlas(out).stored.results.items():
+        for part, frame in result.parts().items():
             assert not any("date" in column for column in frame)
             assert [column for column in frame if view_of(result).term(part, column) is None] == [], (name, part)
 
@@ -119,9 +119,9 @@ def test_a_copy_of_its_study_builds_in_japanese_with_no_small_count_in_any_layer
     withheld = atlas["smr"].region[atlas["smr"].withheld]
     assert set(whole["smr"].region[whole["smr"].cases.between(1, 9)]) <= set(withheld)
     assert len(withheld)
-    for result in atlas._results.values():
+    for result in atlas.stored.results.values():
         assert unruled(result) == []
-        for part, frame in result._parts().items():
+        for part, frame in result.parts().items():
             counts = frame[[column for column in frame if view_of(result).term(part, column).role == "count"]].astype(
                 float
             )

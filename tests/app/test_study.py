@@ -31,7 +31,7 @@ def test_outcomes_come_from_the_columns_of_a_long_table(tmp_path):
     assert [name for name in atlas if "smr" in name] == [
         f"{site}_{sex}_smr" for site in ("lung", "胃_b") for sex in ("male", "female")
     ]
-    assert atlas._outcomes[3].title == "胃 <b>, female"
+    assert atlas.stored.outcomes[3].title == "胃 <b>, female"
     own = ra.smr(table.query("site == 'lung' and sex == 'female'")).table
     np.testing.assert_allclose(atlas["lung_female_smr"].smr, own.smr)
 
@@ -76,7 +76,7 @@ def test_failing_outcomes_are_named_and_lose_no_other(tmp_path):
     study = study_file(tmp_path, text, good=counts_for(KEYS), stray=counts_for([*KEYS, "77"]))
     atlas, result = built(study, code=3)
     assert list(atlas) == ["good_smr"]
-    assert list(atlas._about["failed"]) == ["absent", "stray"]
+    assert list(atlas.stored.about["failed"]) == ["absent", "stray"]
     assert "outcome stray failed: stray.csv" in result.stderr
     assert "outcome absent failed: absent.csv" in result.stderr
     assert str(tmp_path).encode() not in (tmp_path / "atlas" / "atlas.gpkg").read_bytes()
@@ -122,4 +122,4 @@ def test_a_bad_study_file_says_what_to_change(tmp_path, text):
 def test_a_study_file_as_windows_saves_it(tmp_path, encoding):
     study = study_file(tmp_path, QUICK + 'counts = "c.csv"\ntitle = "大腸がん"', c=counts_for(KEYS))
     study.write_bytes(study.read_text().replace("\n", "\r\n").encode(encoding))
-    assert built(study)[0]._about["title"] == "大腸がん"
+    assert built(study)[0].stored.about["title"] == "大腸がん"

@@ -37,7 +37,7 @@ def test_agrees_with_importance_sampling_from_the_prior(method):
 
     random, size = np.random.default_rng(0), 400_000
     sigma, phi = random.exponential(1 / np.log(10), (size, 1)), random.beta(2, 1, (size, 1))
-    u = random.multivariate_normal(np.zeros(5), icar_covariance(regions._adjacency), size)[:, [0, 1, 3, 4]]
+    u = random.multivariate_normal(np.zeros(5), icar_covariance(regions.adjacency), size)[:, [0, 1, 3, 4]]
     beta = random.normal(0, 0.5, (size, 2))
     residual = np.exp(sigma * (np.sqrt(1 - phi) * random.normal(size=(size, 4)) + np.sqrt(phi) * u))
     rr = residual * np.exp(beta[:, :1] + beta[:, 1:] * x)
@@ -63,7 +63,7 @@ def test_limits_cover_fields_drawn_from_the_prior(mean):
     regions = ra.read_regions(
         joined(grid(10), grid(3, first=101, east_km=20), grid(1, first=110, east_km=40)), link_islands=False
     )
-    random, covariance, covered = np.random.default_rng(6), icar_covariance(regions._adjacency), []
+    random, covariance, covered = np.random.default_rng(6), icar_covariance(regions.adjacency), []
     for _ in range(200):
         sigma, phi = random.exponential(1 / np.log(100)), random.random()
         truth = np.exp(

@@ -35,7 +35,7 @@ def blanked(result, rows):
         part: frame.assign(
             **{name: frame[name].mask(np.arange(len(frame)) % rows == 0) for name in frame if hidden(part, name)}
         )
-        for part, frame in result._parts().items()
+        for part, frame in result.parts().items()
     }
     summary = {key: None if hidden("summary", key) else value for key, value in result.summary.items()}
     return type(result)(summary=summary, **frames)
@@ -53,7 +53,7 @@ def prose(result):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_column_and_summary_key_is_in_the_glossary(kind):
     result = result_of(kind)
-    names = [(part, name) for part, frame in {**result._parts(), "summary": result.summary}.items() for name in frame]
+    names = [(part, name) for part, frame in {**result.parts(), "summary": result.summary}.items() for name in frame]
     assert [name for name in names if view_of(result).term(*name) is None] == []
     assert view_of(result).term("summary", "p_value").role == "model"
     assert view_of(result).references

@@ -48,7 +48,7 @@ def words(result):
 @pytest.mark.parametrize("name", NAMES)
 def test_is_fully_described(name):
     result = pickle.loads(pickle.dumps(result_of(name)))
-    names = [(part, name) for part, frame in {**result._parts(), "summary": result.summary}.items() for name in frame]
+    names = [(part, name) for part, frame in {**result.parts(), "summary": result.summary}.items() for name in frame]
     assert [name for name in names if view_of(result).term(*name) is None] == []
     assert json.loads(json.dumps(result.summary, allow_nan=False)) == result.summary
     assert set(result.table) <= set(view_of(result).by_region())
@@ -72,7 +72,7 @@ def test_survives_blanks(name):
 
     frames = {
         part: frame.assign(**{name: float("nan") for name in frame if hidden(part, name)})
-        for part, frame in result._parts().items()
+        for part, frame in result.parts().items()
     }
     blank = type(result)(summary={k: None if hidden("summary", k) else v for k, v in result.summary.items()}, **frames)
     assert not re.search(r"\b(nan|NaN|None)\b", " ".join(words(blank)))

@@ -39,7 +39,7 @@ def estimate(request):
 
 
 def assert_finite(result):
-    by_design_blank = {"rates": ["adjusted"], "scan": ["cluster", "ratio", "p_value"]}.get(result._kind, [])
+    by_design_blank = {"rates": ["adjusted"], "scan": ["cluster", "ratio", "p_value"]}.get(result.kind, [])
     numbers = result.table.select_dtypes("number").drop(columns=by_design_blank)
     assert np.isfinite(numbers.to_numpy(float)).all()
     assert json.loads(json.dumps(result.summary, allow_nan=False)) == result.summary

@@ -53,7 +53,7 @@ def test_the_statistics_equal_their_formulas(seed):
 @pytest.mark.parametrize("method", METHODS)
 def test_size_and_power_where_old_people_live_near_the_source(method):
     regions, random = ra.read_regions(grid(7)), np.random.default_rng(8)
-    near = np.repeat(np.exp(-(regions._centres.distances(regions._centres)[16] ** 2) / 3), 2)
+    near = np.repeat(np.exp(-(regions.centres.distances(regions.centres)[16] ** 2) / 3), 2)
     old = np.tile([False, True], 49)
     counts = pd.DataFrame({"region": np.repeat(regions.keys, 2), "age": ["0-64", "65+"] * 49})
     counts["population"] = np.where(old, 300 + 500 * near, 4000)

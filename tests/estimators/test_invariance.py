@@ -65,9 +65,9 @@ def plainly(kind):
 
 
 def assert_same(kind, result):
-    for part, expected in plainly(kind)._parts().items():
+    for part, expected in plainly(kind).parts().items():
         if part != "account":
-            found = result._parts()[part]
+            found = result.parts()[part]
             if "region" in expected:
                 found, expected = (
                     one.sort_values("region", kind="stable", ignore_index=True) for one in (found, expected)

@@ -52,7 +52,7 @@ def run(name, counts, future=None):
 
 
 def assert_same_numbers(found, right):
-    for part, frame in right._parts().items():
+    for part, frame in right.parts().items():
         if part != "account":
             numbers = frame.select_dtypes("number").drop(
                 columns=["year", "start", "end", "last_observed"], errors="ignore"

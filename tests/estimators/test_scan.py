@@ -110,7 +110,7 @@ def test_circles_equal_brute_force(monkeypatch, periods, seed):
 @given(st.integers(0, 10**6))
 def test_flexible_windows_equal_brute_force(mid_p, seed):
     regions, maps, search = random_search(seed, 1)
-    adjacency, expected = regions._adjacency.toarray(), search.expected[:, 0]
+    adjacency, expected = regions.adjacency.toarray(), search.expected[:, 0]
     upper = stats.poisson.sf(maps, expected) + stats.poisson.pmf(maps, expected) / 2
     admitted = {1: upper < (mid_p or 2), -1: 1 - upper < (mid_p or 2)}
     windows = []

@@ -28,8 +28,8 @@ TESTS = {
 
 def assert_same(one, other):
     assert one.summary == other.summary
-    for part, frame in one._parts().items():
-        pd.testing.assert_frame_equal(frame, other._parts()[part], check_exact=True)
+    for part, frame in one.parts().items():
+        pd.testing.assert_frame_equal(frame, other.parts()[part], check_exact=True)
 
 
 @pytest.mark.parametrize("name", TESTS)
@@ -40,7 +40,7 @@ def test_earlier_outcomes_change_nothing(name, monkeypatch):
     sizes, results = [], []
     for counts, options in calls:
         results.append(test(counts, used, replicates=99, **options))
-        sizes.append(used._memo.nbytes)
+        sizes.append(used.memo.nbytes)
     assert 0 < sizes[0] == sizes[1] < sizes[2]
     # Afresh, and a piece at a time, as on a map too large to keep anything.
     for module in (closeness_matrices, permutations, circular):
@@ -54,10 +54,10 @@ def test_the_memo_is_bounded_and_stays_out_of_pickles(monkeypatch):
     regions, made = ra.read_regions(grid()), []
     before = len(pickle.dumps(regions))
     for key, size in zip("abacabxb", [1000] * 6 + [9000, 1000], strict=True):
-        regions._memo.once(key, lambda key=key, size=size: made.append(key) or np.zeros(size, np.uint8))
-    assert ("".join(made), regions._memo.nbytes) == ("abcbx", 2000)
+        regions.memo.once(key, lambda key=key, size=size: made.append(key) or np.zeros(size, np.uint8))
+    assert ("".join(made), regions.memo.nbytes) == ("abcbx", 2000)
     assert len(pickle.dumps(regions)) == before
-    assert regions.with_neighbours([("1", "2")])._memo.nbytes == 0
+    assert regions.with_neighbours([("1", "2")]).memo.nbytes == 0
 
 
 @pytest.mark.parametrize("globe", [False, True], ids=["a strip of land", "the globe"])
@@ -106,7 +106,7 @@ def test_neighbours_are_those_of_libpysal():
     shapes = gpd.read_file(shared("japan/tokyo_deaths_1990.geojson"))
     regions = ra.read_regions(shapes.to_crs(32654), link_islands=False)
     theirs = Graph.build_fuzzy_contiguity(regions.frame.geometry, buffer=0.5)
-    assert (regions._adjacency != theirs.sparse).nnz == 0
+    assert (regions.adjacency != theirs.sparse).nnz == 0
 
 
 def test_the_cluster_tests_import_no_slow_library():

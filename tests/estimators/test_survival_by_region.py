@@ -157,9 +157,7 @@ def blanked(result):
     def hidden(part, names):
         return [name for name in names if view_of(result).term(part, name).role in ("count", "derived")]
 
-    parts = {
-        name: frame.assign(**dict.fromkeys(hidden(name, frame), np.nan)) for name, frame in result._parts().items()
-    }
+    parts = {name: frame.assign(**dict.fromkeys(hidden(name, frame), np.nan)) for name, frame in result.parts().items()}
     return replace(result, summary=result.summary | dict.fromkeys(hidden("summary", result.summary)), **parts)
 
 

@@ -130,7 +130,7 @@ def test_merge_builds_larger_areas():
     rows = ra.read_regions(grid()).merge(ROWS)
     assert neighbours_of(rows) == {"south": {"middle"}, "middle": {"south", "north"}, "north": {"middle"}}
     assert rows.frame.area.tolist() == [3e6] * 3
-    np.testing.assert_allclose(rows._centres.coordinates, rows.frame.centroid.get_coordinates() / 1000)
+    np.testing.assert_allclose(rows.centres.coordinates, rows.frame.centroid.get_coordinates() / 1000)
     assert len(ra.read_regions(grid()).merge({"2": "1"})) == 8
     with pytest.raises(ra.InputError, match="join several: 1"):
         ra.read_regions(grid()).merge(pd.DataFrame({"old": ["1", "1"], "new": ["a", "b"]}))

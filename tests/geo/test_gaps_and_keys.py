@@ -61,7 +61,7 @@ def test_keys_match_without_their_check_digit(on_map, in_table):
     counts = counts_for(in_table)[::-1][:7]
     regions = ra.read_regions(grid().assign(ibge=on_map), counts=counts)
     with pytest.warns(UserWarning, match="7 keys matched the map .*check digits"):
-        matched = regions._match(counts.region, "counts")
+        matched = regions.match(counts.region, "counts")
     assert matched.tolist() == on_map[::-1][:7]
 
 
@@ -75,4 +75,4 @@ def test_keys_match_without_their_check_digit(on_map, in_table):
 )
 def test_larger_or_smaller_areas_and_slips_do_not_match(on_map, in_table):
     with pytest.raises(ra.InputError, match="by a last digit, but not one to one"):
-        ra.read_regions(grid().assign(code=on_map))._match(pd.Series(in_table), "counts")
+        ra.read_regions(grid().assign(code=on_map)).match(pd.Series(in_table), "counts")

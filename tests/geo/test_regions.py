@@ -15,7 +15,7 @@ from support import counts_for, grid, joined, neighbours_of, points
 
 
 def distances(regions):
-    return regions._centres.distances(regions._centres)
+    return regions.centres.distances(regions.centres)
 
 
 def test_queen_neighbours():

@@ -37,7 +37,7 @@ def test_cases_without_dates_and_projected_coordinates(tmp_path):
     with pytest.raises(ra.InputError, match=r"a\.geo.*--crs"):
         ra.read_satscan(*files)
     counts, regions = ra.read_satscan(*files, crs=UTM)
-    assert ("year" in counts, counts.cases.sum(), regions._centres.diameter()) == (False, 2, 100)
+    assert ("year" in counts, counts.cases.sum(), regions.centres.diameter()) == (False, 2, 100)
 
 
 @pytest.mark.parametrize(

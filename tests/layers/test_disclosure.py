@@ -124,7 +124,7 @@ def test_clusters_bands_rates_and_checksums(tmp_path):
     assert (result.exit_code, "Warning" in result.stderr) == (0, False)
     atlas = ra.open_atlas(tmp_path / "atlas")
     hidden = atlas["smr"].set_index("region").withheld
-    clusters = atlas._results["scan"].clusters
+    clusters = atlas.stored.results["scan"].clusters
     assert clusters.regions[0] == ["1", "2", "6", "7"]
     assert clusters.cases.isna()[0] or hidden[clusters.regions[0]].sum() > 1
     for name in ("smr", "rates", "empirical_bayes", "scan", "focused", "tango", "moran"):
@@ -133,8 +133,8 @@ def test_clusters_bands_rates_and_checksums(tmp_path):
         assert known <= {"expected", "population", "distance_km"} | (
             {"cluster", "ratio", "p_value"} if name == "scan" else set()
         )
-    assert not atlas._results["focused"].bands.cases.between(1, 4).any()
-    assert [entry["role"] for entry in atlas._about["inputs"] if entry["sha256"]] == ["sources", "study"]
+    assert not atlas.stored.results["focused"].bands.cases.between(1, 4).any()
+    assert [entry["role"] for entry in atlas.stored.about["inputs"] if entry["sha256"]] == ["sources", "study"]
 
 
 @pytest.mark.usefixtures("store_only")

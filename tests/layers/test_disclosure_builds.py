@@ -174,7 +174,7 @@ class TestPublishedBefore:
         difference = shown(atlas, "smr") - shown(earlier, "smr")
         assert not difference.between(1, 4).any()
         assert "Warning" not in result.stderr
-        assert str(tmp_path) not in str(atlas._about)
+        assert str(tmp_path) not in str(atlas.stored.about)
 
     def test_what_was_withheld_before_stays_withheld(self, tmp_path):
         counts = pd.DataFrame({"region": grid().code, "cases": [2] + [20] * 8, "expected": np.arange(10, 19)})

@@ -116,7 +116,7 @@ def test_csv_opens_in_excel_and_gdal_and_holds_no_formula(atlas, tmp_path):
     assert_same(pd.read_csv(path, dtype={"region": str}), inert)
     assert_same(pyogrio.read_dataframe(path), inert)
     profile = pd.read_csv(tmp_path / "tables/men_tango_profile.csv")
-    pd.testing.assert_frame_equal(profile, stored._results["men_tango"].profile, check_exact=True)
+    pd.testing.assert_frame_equal(profile, stored.stored.results["men_tango"].profile, check_exact=True)
     summaries = pd.read_csv(tmp_path / "tables/summaries.csv").set_index(["layer", "key"])
     assert summaries.number["men_tango", "p_value"] == stored.summaries["men_tango"]["p_value"]
 

@@ -50,7 +50,7 @@ def pacific(request, tmp_path_factory):
     regions = ra.read_regions(frame)
     if request.param == "with jumps":
         # As a map in a Pacific projection is, once it is in longitude and latitude.
-        regions._frame.geometry = frame.geometry.transform(lambda xy: np.column_stack([wrapped(xy[:, 0]), xy[:, 1]]))
+        regions.frame.geometry = frame.geometry.transform(lambda xy: np.column_stack([wrapped(xy[:, 0]), xy[:, 1]]))
     return ra.open_atlas(store(tmp_path_factory.mktemp("pacific"), regions))
 
 
@@ -69,7 +69,7 @@ def test_points_equal_brute_force(pacific):
 
 
 def test_boxes_equal_brute_force(pacific):
-    geography, random = pacific._geography, np.random.default_rng(1)
+    geography, random = pacific.stored.geography, np.random.default_rng(1)
     assert geography.locator.extent == [177.5, -18, -177.5, -15]
     assert np.abs(shapely.get_coordinates(geography.locator.shapes)[:, 0]).max() == 180
     for west, south in random_places(600):
@@ -177,8 +177,8 @@ def test_top(atlas):
 
 
 def test_top_answers_in_the_layers_units_whatever_the_map_shows(atlas, monkeypatch):
-    before, kind = atlas.top("smr", clear=True), type(view_of(atlas._results["smr"]))
-    layer = replace(view_of(atlas._results["smr"]).layers()[0], average=100)
+    before, kind = atlas.top("smr", clear=True), type(view_of(atlas.stored.results["smr"]))
+    layer = replace(view_of(atlas.stored.results["smr"]).layers()[0], average=100)
     percent = {name: atlas.table("smr")[name] * 100 for name in ("smr", "lower", "upper")}
     monkeypatch.setattr(kind, "mapped", lambda self: self.table.assign(**percent))
     monkeypatch.setattr(kind, "layers", lambda self: [layer])

@@ -90,7 +90,7 @@ def test_holm_is_the_closure_of_bonferroni(p_values):
 
 
 def test_the_overview_says_when_there_are_too_few_simulations_to_find_anything():
-    outcomes = atlas_of({str(number): [drift(KEYS, 0.001)] for number in range(51)})._outcomes
+    outcomes = atlas_of({str(number): [drift(KEYS, 0.001)] for number in range(51)}).stored.outcomes
     assert "needs 1,020 or more" in overview(outcomes, []).findings[0]
     assert "50 of 50" in overview(outcomes[:50], []).findings[0]
 

@@ -32,9 +32,9 @@ def test_results_come_back_exactly_and_private_attributes_stay_out(tmp_path):
         {"notes": ["a note"], "x": float("inf")},
     )
     atlas = ra.open_atlas(tmp_path)
-    pd.testing.assert_frame_equal(atlas._results["tango"].table, result.table, check_exact=True)
-    pd.testing.assert_frame_equal(atlas._results["tango"].profile, result.profile, check_exact=True)
-    assert (atlas.summaries["tango"], atlas.notes, atlas._about["x"]) == (result.summary, ["a note"], None)
+    pd.testing.assert_frame_equal(atlas.stored.results["tango"].table, result.table, check_exact=True)
+    pd.testing.assert_frame_equal(atlas.stored.results["tango"].profile, result.profile, check_exact=True)
+    assert (atlas.summaries["tango"], atlas.notes, atlas.stored.about["x"]) == (result.summary, ["a note"], None)
     assert b"patient list" not in (tmp_path / "atlas.gpkg").read_bytes()
 
 

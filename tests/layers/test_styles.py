@@ -47,9 +47,9 @@ def painted(database, view, qml):
 
 def test_every_region_gets_the_one_colour_that_the_map_gives_it(store):
     atlas = ra.open_atlas(store)
-    ratios, keys = shared_breaks(atlas._results.values()), atlas._shapes["region"]
-    with closing(sqlite3.connect(store)) as database, speaking(atlas._about["language"]):
-        for name, result in atlas._results.items():
+    ratios, keys = shared_breaks(atlas.stored.results.values()), atlas.stored.shapes["region"]
+    with closing(sqlite3.connect(store)) as database, speaking(atlas.stored.about["language"]):
+        for name, result in atlas.stored.results.items():
             query = "SELECT styleName, styleQML FROM layer_styles WHERE f_table_name = ?"
             styles = dict(database.execute(query, (name,)))
             assert len(database.execute(f"{query} AND useAsDefault", (name,)).fetchall()) == 1

@@ -43,8 +43,8 @@ def build(folder, title):
 
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch):
-    monkeypatch.setattr(publish, "write_map", lambda atlas: f"<head>{atlas._about['title']}")
-    monkeypatch.setattr(publish, "write_report", lambda atlas, _: f"<head>{atlas._about['title']}")
+    monkeypatch.setattr(publish, "write_map", lambda atlas: f"<head>{atlas.stored.about['title']}")
+    monkeypatch.setattr(publish, "write_report", lambda atlas, _: f"<head>{atlas.stored.about['title']}")
     monkeypatch.setattr(pictures, "_DOTS_PER_INCH", 30)
     monkeypatch.setattr(drafts, "_PAUSES_SECONDS", (0, 0))
 
@@ -242,7 +242,7 @@ def test_opening_an_atlas_neither_waits_for_a_live_build_nor_harms_it(earlier, m
     seen = []
 
     def page(_):
-        reader = threading.Thread(target=lambda: seen.append(ra.open_atlas(earlier)._about["title"]))
+        reader = threading.Thread(target=lambda: seen.append(ra.open_atlas(earlier).stored.about["title"]))
         reader.start()
         reader.join(5)
         return "<head>Later"
@@ -294,7 +294,7 @@ def test_when_nothing_can_be_put_back_the_message_says_so_and_the_next_command_d
         with collecting_notes() as notes:
             ra.open_atlas(earlier)
         assert "could not be restored" in notes[0]
-    assert_matching(earlier, ra.open_atlas(earlier)._about["title"])
+    assert_matching(earlier, ra.open_atlas(earlier).stored.about["title"])
 
 
 def test_a_draft_has_the_permissions_of_any_new_folder(tmp_path):

@@ -26,7 +26,7 @@ class Surroundings:
     @classmethod
     def of(cls, search: Search) -> "Surroundings":
         members, lengths = _nearest(search)
-        return cls(members, lengths, _links(members, search.regions._adjacency[search.rows][:, search.rows]))
+        return cls(members, lengths, _links(members, search.regions.adjacency[search.rows][:, search.rows]))
 
     @property
     def nbytes(self) -> int:

@@ -39,7 +39,7 @@ _TIME_TYPES = {"first_year": int, "last_year": int, "first_period": "str", "last
 class Scan(Result):
     clusters: pd.DataFrame
 
-    _kind = "scan"
+    kind = "scan"
 
 
 def scan(
@@ -105,7 +105,7 @@ def scan(
         spans = cylinder_spans(periods, max_years, max_periods, prospective) if time else np.array([[0, 1]], np.int64)
     null, cases = _cells(areas, periods.labels)
 
-    rows = regions._index.get_indexer(areas.keys)
+    rows = regions.index.get_indexer(areas.keys)
     most = max_regions or (_FLEXIBLE_REGIONS if shape == "flexible" else len(rows))
     expected = null.expected.reshape(cases.shape)
     search = Search(regions, rows, cases, expected, _SIGNS[direction], max_share, most, max_radius_km or np.inf)

@@ -34,11 +34,11 @@ class Search:
 
     @cached_property
     def centres(self) -> Places:
-        return self.regions._centres[self.rows]
+        return self.regions.centres[self.rows]
 
     def once(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """For work that depends only on `key` and on which regions have data."""
-        return self.regions._memo.once((key, self._rows_key), make)
+        return self.regions.memo.once((key, self._rows_key), make)
 
     @cached_property
     def _rows_key(self) -> bytes:

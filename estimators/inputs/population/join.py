@@ -317,7 +317,7 @@ def _given(table: pd.DataFrame, measure: str, source: str) -> pd.DataFrame:
 
 
 def _matcher(table: pd.DataFrame, regions: "Regions | None") -> "Callable[[pd.Series, str], pd.Series] | None":
-    return regions._match if regions is not None and "region" in table else None
+    return regions.match if regions is not None and "region" in table else None
 
 
 def _among(rows: pd.DataFrame, others: pd.DataFrame, columns: list[str]) -> np.ndarray:
@@ -329,7 +329,7 @@ def _among(rows: pd.DataFrame, others: pd.DataFrame, columns: list[str]) -> np.n
 def on_the_map(population: pd.DataFrame, regions: "Regions") -> pd.DataFrame:
     from riskatlas.geo.keys import on_map
 
-    inside = on_map(population["region"], regions._frame) if "region" in population else None
+    inside = on_map(population["region"], regions.frame) if "region" in population else None
     if inside is None or inside.all() or not inside.any():
         return population
     outside = population.loc[~inside, "region"].unique()

@@ -148,4 +148,4 @@ def _curve(lines: pd.DataFrame, total: int) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TumourGrowth(Result):
-    _kind = "tumour_growth"
+    kind = "tumour_growth"

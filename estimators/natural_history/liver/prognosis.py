@@ -229,7 +229,7 @@ def _baseline(rows: pd.DataFrame, ratio: np.ndarray) -> pd.DataFrame:
 class LiverPrognosis(Result):
     baseline: pd.DataFrame
 
-    _kind = "liver_prognosis"
+    kind = "liver_prognosis"
 
     def predict(self, patients: pd.DataFrame, years: float | None = None) -> pd.Series:
         """Each patient's probability of death: for the Cox model, within `years` of diagnosis."""

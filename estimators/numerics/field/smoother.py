@@ -21,8 +21,8 @@ def graph_of(keys: pd.Index, regions: "Regions | None") -> tuple[Icar, np.ndarra
     """The field in the order of the keys, and each key's place in it. With no map, every region is an island."""
     if regions is None:
         return Icar(sparse.csr_array((len(keys), len(keys)))), keys.sort_values().get_indexer(keys)
-    order = regions._index.argsort()
-    return Icar(regions._adjacency[order][:, order]), regions._index[order].get_indexer(keys)
+    order = regions.index.argsort()
+    return Icar(regions.adjacency[order][:, order]), regions.index[order].get_indexer(keys)
 
 
 @dataclass(frozen=True, eq=False)

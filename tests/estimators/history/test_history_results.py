@@ -36,7 +36,7 @@ def withheld(result):
 
     parts = {
         part: frame.assign(**{name: np.nan for name in frame if secret(part, name)})
-        for part, frame in result._parts().items()
+        for part, frame in result.parts().items()
     }
     if "region" in result.table:
         parts["table"].loc[0, parts["table"].columns[1:]] = np.nan
