@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
 from riskatlas.core.errors import InputError
-from riskatlas.estimators.cohort.glm import Fit, indicators, poisson
 from riskatlas.estimators.cohort.lexis import Lexis
 from riskatlas.estimators.inputs.expected import PER
 from riskatlas.estimators.numerics.limits import Z
+from riskatlas.estimators.numerics.regression import PoissonFit, fit_poisson, indicators
 
 FULL = "age_period_cohort"
 DRIFTS = ("cases", "person_years", "equal", "age_drift")
@@ -19,7 +19,7 @@ MOST_PARAMETERS = 500
 _NESTED = {"age_drift": "age", "age_period": "age_drift", "age_cohort": "age_drift", FULL: "age_cohort"}
 
 
-def goodness(fits: dict[str, Fit]) -> pd.DataFrame:
+def goodness(fits: dict[str, PoissonFit]) -> pd.DataFrame:
     columns = ("deviance", "df", "pearson", "aic", "rank")
     table = pd.DataFrame([[getattr(fit, column) for column in columns] for fit in fits.values()], columns=columns)
     table.insert(0, "model", list(fits))
@@ -59,7 +59,8 @@ class Models:
             FULL: [by_period, by_cohort],
         }
         self.fits = {
-            name: poisson(np.hstack([by_age, *columns]), self._cases, self._exposure) for name, columns in terms.items()
+            name: fit_poisson(np.hstack([by_age, *columns]), self._cases, self._exposure)
+            for name, columns in terms.items()
         }
         self._full = self.fits[FULL]
         self._parts = np.split(np.eye(size), np.cumsum([len(table.ages), len(periods)]))
@@ -81,7 +82,7 @@ class Models:
             return float(chdtrc(df, max(fall, 0)))
         return float(fdtrc(df, self._full.df, max(fall, 0) / df / self.dispersion))
 
-    def _limits(self, fit: Fit, contrasts: np.ndarray, dispersion: float | None = None) -> np.ndarray:
+    def _limits(self, fit: PoissonFit, contrasts: np.ndarray, dispersion: float | None = None) -> np.ndarray:
         """Each row's exponential, with its limits."""
         value, se = fit.estimate(contrasts)
         margin = Z * se * np.sqrt(dispersion or self.dispersion)

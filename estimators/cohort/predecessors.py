@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from riskatlas.estimators.cohort.glm import Fit, indicators, poisson
 from riskatlas.estimators.cohort.lexis import Lexis
 from riskatlas.estimators.inputs.cells import nothing_to_estimate
+from riskatlas.estimators.numerics.regression import PoissonFit, fit_poisson, indicators
 
 PER = 10_000
 
@@ -32,7 +32,7 @@ class Transitions:
         age, period = self.cells
         return self.shape[0] - 1 - age + period
 
-    def fit(self, before: np.ndarray) -> Fit:
+    def fit(self, before: np.ndarray) -> PoissonFit:
         """Effects of age and period, then each cohort's slope on `before`, which is laid out as the table is."""
         (ages, periods), (age, period) = self.shape, self.cells
         slopes = indicators(self.cohorts, ages + periods - 1) * before[self.cells][:, None]
@@ -40,4 +40,4 @@ class Transitions:
         cases = self.table.cases[1:, 1:][self.cells]
         if not cases.sum():
             raise nothing_to_estimate(self.table.source)
-        return poisson(design, cases, self.table.exposure[1:, 1:][self.cells])
+        return fit_poisson(design, cases, self.table.exposure[1:, 1:][self.cells])

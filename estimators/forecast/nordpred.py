@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from riskatlas.core.errors import InputError, require_choice, require_whole
-from riskatlas.estimators.cohort.glm import Fit, indicators, poisson
 from riskatlas.estimators.cohort.lexis import Lexis
+from riskatlas.estimators.numerics.regression import PoissonFit, fit_poisson, indicators
 from riskatlas.tables.labels.ages import OLDEST
 
 
@@ -65,13 +65,13 @@ def nordpred(table: Lexis, steps: int, settings: Settings) -> np.ndarray:
         cohorts = indicators(ages - 1 - age + period, ages + periods - 1)[:, 1:-1]
         drifting = np.column_stack([indicators(age, ages), cohorts, period])
         design = np.column_stack([drifting, indicators(period, periods)[:, 1:-1]])
-        fit = poisson(design, cases.ravel(), exposure.ravel(), power)
+        fit = fit_poisson(design, cases.ravel(), exposure.ravel(), power=power)
         if _fits(fit):
             break
     recent = settings.recent
     if recent is None:
         straight, bent = (
-            poisson(columns, cases.ravel(), exposure.ravel()).deviance
+            fit_poisson(columns, cases.ravel(), exposure.ravel()).deviance
             for columns in (drifting, np.column_stack([drifting, period**2]))
         )
         recent = chdtrc(1, max(straight - bent, 0)) < 0.05
@@ -87,7 +87,7 @@ def nordpred(table: Lexis, steps: int, settings: Settings) -> np.ndarray:
     return rates
 
 
-def _fits(fit: Fit) -> bool:
+def _fits(fit: PoissonFit) -> bool:
     return fit.df == 0 or chdtrc(fit.df, fit.deviance) >= 0.01
 
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import softmax
 
 from riskatlas.core.errors import InputError
-from riskatlas.estimators.cohort.glm import Fit
 from riskatlas.estimators.cohort.lexis import Lexis
 from riskatlas.estimators.cohort.predecessors import PER, Transitions
+from riskatlas.estimators.numerics.regression import PoissonFit
 
 # The paper's variance of the period effect's step.
 STEP_VARIANCE = 0.1
@@ -46,7 +46,7 @@ def transition_rates(table: Lexis, steps: int, method: str, seed: int) -> np.nda
     return rates
 
 
-def _filtered(model: Transitions, fit: Fit, by_period: np.ndarray, seed: int) -> float:
+def _filtered(model: Transitions, fit: PoissonFit, by_period: np.ndarray, seed: int) -> float:
     """The mean of the last period effect as a random walk, by a bootstrap filter, given the other effects."""
     random, period = np.random.default_rng(seed), model.cells[1]
     cases, fitted = np.bincount(period, fit.cases), np.bincount(period, fit.fitted)

@@ -10,16 +10,17 @@ Gaussian model.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 from scipy.interpolate import BSpline
 
-from riskatlas.core.notes import note
 from riskatlas.estimators.numerics.blas import one_thread
+from riskatlas.estimators.numerics.regression import MOST_STEPS, fit_poisson, note_no_convergence
 
 _YEARS_A_KNOT, _MOST_AGE_TERMS = 5, 10
 _FIXED, _COMMON_BENDS, _OWN_SLOPES, _OWN_BENDS, _COHORT_STEPS, _SHOCKS = range(6)
 # The variance of the unpenalised terms keeps an age with no deaths finite.
 _VAGUE = 1e4
+# In the logarithms of the variances.
+_TOLERANCE = 1e-3
 # A few knots cannot show that a trend never bends, so each variance has one observation of this size as its prior.
 # A common bend of 0.02 changes the trend by 0.4% a year in five years.
 _PRIOR_SD = np.array([0, 0.02, 0.02, 0.01, 0.02, 0.002])
@@ -94,28 +95,29 @@ def fit_surface(
     design = np.concatenate([smooth, np.tile(np.eye(len(times)), (ages, 1, 1))], axis=2)[used]
     kinds = np.concatenate([kinds, np.full(len(times), _SHOCKS)])
     level = np.log((cases.sum(axis=1) + 0.1) / people.sum(axis=1))
-    counts, offset = cases[used], np.log(people[used]) + np.repeat(level, used.sum(axis=1))
-    coefficients, variances, dispersion = np.zeros(len(kinds)), _PRIOR_SD**2, 1.0
-    for _ in range(200):
+    counts = cases[used]
+    expected = (people * np.exp(level)[:, None])[used]
+    variances = _PRIOR_SD**2
+    dispersion = 1.0
+    fitted = None
+    for _round in range(MOST_STEPS):
         variances[_FIXED] = _VAGUE
-        fitted, precision = np.exp(offset + design @ coefficients), 1 / variances[kinds]
-        factor = linalg.cho_factor((design.T * fitted / dispersion) @ design + np.diag(precision))
-        covariance = linalg.cho_solve(factor, np.eye(len(kinds)))
-        step = covariance @ (design.T @ (counts - fitted) / dispersion - precision * coefficients)
-        moved = np.abs(design @ step).max()
-        coefficients = coefficients + step / max(moved, 1)
-        if moved > 0.1:
-            continue
-        freedom = 1 - precision * np.diag(covariance)
-        squares = np.bincount(kinds, coefficients**2) + _PRIOR_SD**2
-        before, variances = variances, squares / (np.bincount(kinds, freedom) + 1)
+        precision = 1 / variances[kinds]
+        fit = fit_poisson(design, counts, expected, penalty=dispersion * precision, start=fitted)
+        fitted = fit.fitted
+        covariance = np.linalg.inv((design.T * fitted / dispersion) @ design + np.diag(precision))
+        # Schall (1991): each variance is its terms' sum of squares over their effective degrees of freedom.
+        df = 1 - precision * np.diag(covariance)
+        before = variances
+        variances = (np.bincount(kinds, fit.coefficients**2) + _PRIOR_SD**2) / (np.bincount(kinds, df) + 1)
         # Cells that expect almost nothing would make Pearson's statistic erratic.
         pearson = ((counts - fitted) ** 2 / fitted)[fitted > 1]
-        dispersion = max(pearson.sum() / max(len(pearson) - freedom.sum() * np.mean(fitted > 1), 1), 1)
-        if moved < 1e-4 and np.abs(np.log(variances[1:] / before[1:])).max() < 1e-3:
+        dispersion = max(pearson.sum() / max(len(pearson) - df.sum() * np.mean(fitted > 1), 1), 1)
+        if np.abs(np.log(variances[1:] / before[1:])).max() < _TOLERANCE:
             break
     else:
-        note("The projection's fit did not settle, so its figures are rough. Use wider age groups or periods.")
+        note_no_convergence()
+    coefficients = fit.coefficients
     kept = smooth.shape[2]
     coefficients[:ages] += level
     return Surface(terms, coefficients[:kept], covariance[:kept, :kept])

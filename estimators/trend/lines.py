@@ -8,7 +8,12 @@ import pandas as pd
 from scipy.special import ndtr, stdtr, stdtrit
 
 from riskatlas.estimators.numerics.limits import TAIL, Z
+from riskatlas.estimators.numerics.regression import fit_poisson
 from riskatlas.estimators.trend.course import Course
+
+# On the slopes. It keeps a run of years with no cases from sending one to infinity.
+_RIDGE = 1e-4
+_LEAST_WEIGHT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +23,7 @@ class Fit:
     covariance: np.ndarray
     # Pearson's statistic over its degrees of freedom.
     scale: float
-    freedom: float
+    df: float
     of_counts: bool
     # The seasons' part of each fitted log rate.
     season: np.ndarray
@@ -29,14 +34,14 @@ class Fit:
         return max(self.scale, 1) if self.of_counts else self.scale
 
     @property
-    def reach(self) -> float:
+    def critical_value(self) -> float:
         """Half the width of 95% limits, in the sds of `covariance`."""
-        reach = stdtrit(self.freedom, 1 - TAIL) * np.sqrt(self.scale) if self.freedom > 0 else np.nan
-        return float(np.fmax(reach, Z) if self.of_counts else reach)
+        critical_value = stdtrit(self.df, 1 - TAIL) * np.sqrt(self.scale) if self.df > 0 else np.nan
+        return float(np.fmax(critical_value, Z) if self.of_counts else critical_value)
 
     def p_value(self, estimate: np.ndarray, sd: np.ndarray) -> np.ndarray:
         score = -np.abs(estimate) / sd
-        by_scatter = 2 * stdtr(self.freedom, score / np.sqrt(max(self.scale, 1e-24)))
+        by_scatter = 2 * stdtr(self.df, score / np.sqrt(max(self.scale, 1e-24)))
         return np.fmax(by_scatter, 2 * ndtr(score)) if self.of_counts else by_scatter
 
 
@@ -57,25 +62,26 @@ def fit(course: Course, design: np.ndarray, kept: np.ndarray | slice = slice(Non
     logs, weights = (part[kept] for part in working_logs(course))
     own = design.shape[1]
     design = np.hstack([design, course.seasons])[kept]
-    coefficients = np.zeros(design.shape[1])
-    for _ in range(50):
-        # A faint ridge keeps a run of years with no cases from sending a slope to infinity.
-        ridge = 1e-4 if course.size is not None else 0
-        covariance = np.linalg.inv(design.T * weights @ design + ridge * np.diag(np.ptp(design, axis=0) > 1))
-        before, coefficients = coefficients, covariance @ (design.T @ (weights * logs))
-        fitted = design @ coefficients
-        if course.size is None or np.abs(coefficients - before).max() < 1e-10:
-            break
-        mean = np.exp(np.clip(fitted, -200, 200))
-        logs, weights = fitted + np.minimum(course.rate[kept] / mean - 1, 1e6), mean * course.size[kept] + 1e-9
-    residual = freedom = float(len(logs) - design.shape[1])
-    if course.overlaps is not None and freedom > 0:
+    if course.size is None:
+        covariance = np.linalg.inv(design.T * weights @ design)
+        coefficients = covariance @ (design.T @ (weights * logs))
+        squares = weights @ (logs - design @ coefficients) ** 2
+    else:
+        ridge = _RIDGE * (np.ptp(design, axis=0) > 1)
+        poisson = fit_poisson(design, (course.rate * course.size)[kept], course.size[kept], penalty=ridge)
+        coefficients = poisson.coefficients
+        squares = poisson.pearson
+        weights = poisson.fitted + _LEAST_WEIGHT
+        covariance = np.linalg.inv(design.T * weights @ design + np.diag(ridge))
+    df = float(len(logs) - design.shape[1])
+    expected_squares = df
+    if course.overlaps is not None and df > 0:
         correlation = course.overlaps[kept][:, kept]
-        covariance, residual, freedom = _correlated(design * np.sqrt(weights)[:, None], covariance, correlation)
+        covariance, expected_squares, df = _correlated(design * np.sqrt(weights)[:, None], covariance, correlation)
     share = 1 - spent / max(len(logs) - design.shape[1], 1)
-    scale = float(weights @ (logs - fitted) ** 2) / (residual * share) if freedom * share > 0 else 0.0
+    scale = float(squares) / (expected_squares * share) if df * share > 0 else 0.0
     season = design[:, own:] @ coefficients[own:]
-    return Fit(coefficients[:own], covariance[:own, :own], scale, freedom * share, course.size is not None, season)
+    return Fit(coefficients[:own], covariance[:own, :own], scale, df * share, course.size is not None, season)
 
 
 def _correlated(design: np.ndarray, naive: np.ndarray, correlation: np.ndarray) -> tuple[np.ndarray, float, float]:
@@ -115,7 +121,7 @@ class BrokenLine:
             counted = [(course.rate[first : last + 1] > 0).sum() for first, last in pairwise(self.corners)]
             self.slopes = np.where(np.array(counted) > 1, self.slopes, np.nan)
         self.sds = np.sqrt(np.diag(self._apart.covariance)[-len(starts) :])
-        self.margins = self._apart.reach * self.sds
+        self.margins = self._apart.critical_value * self.sds
         self.p_values = self._apart.p_value(self.slopes, self.sds)
         self.dispersion = self._joined.scale
 
@@ -123,13 +129,13 @@ class BrokenLine:
         """The slopes, weighted by their segments' lengths (Clegg et al. 2009)."""
         shares = self._lengths / self._lengths.sum()
         sd = np.sqrt(self._apart.variance_factor * ((shares * self.sds) ** 2).sum())
-        margin = self.margins[0] if len(shares) == 1 else Z * sd if self._apart.freedom else np.nan
+        margin = self.margins[0] if len(shares) == 1 else Z * sd if self._apart.df else np.nan
         return change(shares @ self.slopes, margin)
 
     def path(self) -> tuple[np.ndarray, np.ndarray]:
         """The fitted log rates, and half the width of their limits."""
         variance = np.einsum("ti,ij,tj->t", self._design, self._joined.covariance, self._design)
-        return self._design @ self._joined.coefficients, self._joined.reach * np.sqrt(variance)
+        return self._design @ self._joined.coefficients, self._joined.critical_value * np.sqrt(variance)
 
     def segments(self, years: np.ndarray) -> pd.DataFrame:
         ends = {"start": years[self.corners[:-1]], "end": years[self.corners[1:]]}
