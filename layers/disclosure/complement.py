@@ -1,7 +1,7 @@
 """Which further cells to withhold, so that no withheld count follows from those that are published.
 
 A cell is safe when other whole numbers, with a different value in that cell, would give the same publication. Such
-a `shift` moves each cell by at most 1, and is found by integer programming.
+a `shift` is found by integer programming. It nearly always moves each cell by at most 1.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ from riskatlas.layers.disclosure.programs import blocks_of, cheapest, firsts, ne
 _REWARD = 1e6
 # Free shifts are sought for as long as they clear this share of the cells at risk.
 _LEAST_PROGRESS = 0.05
+# How far a cell may move in a shift of last resort, as a total must when several of its parts rise together.
+_LONG_SHIFT = 50
 
 
 @dataclass(eq=False)
@@ -48,9 +50,10 @@ class Suppression:
                 idle = 0 if moved.sum() > _LEAST_PROGRESS * at_risk.sum() else idle + 1
                 at_risk &= ~moved
             if at_risk.any():
-                targets, shift = self._paid_shift(columns, at_risk, random)
-                if not shift[targets].all():
-                    targets, shift = self._paid_shift(columns, at_risk, None)
+                for sampler, reach in ((random, 1), (None, 1), (None, _LONG_SHIFT)):
+                    targets, shift = self._paid_shift(columns, at_risk, sampler, reach)
+                    if shift[targets].all():
+                        break
                 patience = 1
                 self._pay_for(shift)
                 hopeless[targets] = shift[targets] == 0
@@ -67,9 +70,9 @@ class Suppression:
     def _pay_for(self, shift: np.ndarray) -> None:
         self.guarded |= (shift != 0) & ~self.withheld
         self.withheld |= shift != 0
-        beyond = (self.values + shift < self.least) | (self.values + shift > self.most)
-        self.least[beyond] = np.maximum(self.least[beyond] - self.margin, 1)
-        self.most[beyond] += self.margin
+        while (beyond := (self.values + shift < self.least) | (self.values + shift > self.most)).any():
+            self.least[beyond] = np.maximum(self.least[beyond] - self.margin, np.minimum(self.least[beyond], 1))
+            self.most[beyond] += self.margin
 
     def _free_shift(self, equations: sparse.csc_array, at_risk: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """The cells that move when as many as will go, with nothing more withheld, each in a way set beforehand."""
@@ -95,7 +98,7 @@ class Suppression:
         return moved
 
     def _paid_shift(
-        self, equations: sparse.csc_array, at_risk: np.ndarray, random: np.random.Generator | None
+        self, equations: sparse.csc_array, at_risk: np.ndarray, random: np.random.Generator | None, reach: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """One cell at risk in each block, and its cheapest shift, up or down. With `random`, among some regions."""
         prices = self._prices()
@@ -110,19 +113,36 @@ class Suppression:
         if random:
             kept = kept[nearby(self.regions[cells[kept]], np.isin(kept, targets), random)]
         cells, blocks, targets = cells[kept], blocks[kept], np.searchsorted(kept, targets)
-        both_ways = sparse.hstack([equations[:, cells], -equations[:, cells]], format="csc")
+
+        owner, sign, room, price = self._steps(cells, targets, reach)
+        terms = equations[:, cells[owner]].multiply(sign).tocsc()
+        is_target = np.isin(owner, targets)
+        costs = price - _REWARD * is_target
         shifts, bills = [], []
-        for way in (0, 1):
-            most = np.isfinite(prices[:, cells]).astype(float)
-            costs = np.where(most, prices[:, cells], 0)
-            most[1 - way, targets] = 0
-            costs[way, targets] -= _REWARD
-            moves = _solved(costs.ravel(), both_ways, np.zeros(most.size), most.ravel()).reshape(2, -1)
-            shifts.append(moves[0] - moves[1])
-            bills.append(np.bincount(blocks, (costs * moves).sum(axis=0)))
+        for way in (1, -1):
+            moves = _solved(costs, terms, np.zeros(len(room)), np.where(is_target & (sign != way), 0, room))
+            shifts.append(np.bincount(owner, sign * moves, len(cells)))
+            bills.append(np.bincount(blocks[owner], costs * moves, blocks.max() + 1))
         shift = np.zeros(len(at_risk))
         shift[cells] = np.where((bills[0] <= bills[1])[blocks], *shifts)
         return cells[targets], shift
+
+    def _steps(self, cells: np.ndarray, targets: np.ndarray, reach: int) -> tuple[np.ndarray, ...]:
+        """The ways in which these cells can move: each one's place among them, sign, room and price for a step of 1.
+
+        A cell goes up or down, within its range or beyond it. A target moves by 1 at most, and no count falls to 0.
+        """
+        values = self.values[cells]
+        limit = np.where(np.isin(np.arange(len(cells)), targets), 1, reach)
+        rise = np.fmin(self.most[cells] - values, limit)
+        fall = np.fmin(values - self.least[cells], limit)
+        room = np.concatenate([rise, fall, limit - rise, np.fmin(values - 1, limit) - fall])
+        hiding = np.where(self.withheld[cells], 0, self.costs[cells])
+        price = np.concatenate([hiding, hiding, *[hiding + self.widening[cells]] * 2])
+        owner = np.tile(np.arange(len(cells)), 4)
+        sign = np.repeat([1, -1, 1, -1], len(cells))
+        possible = (room > 0) & np.isfinite(price)
+        return owner[possible], sign[possible], room[possible], price[possible]
 
 
 def _two_of_each(twins: np.ndarray, prices: np.ndarray) -> np.ndarray:
@@ -132,5 +152,5 @@ def _two_of_each(twins: np.ndarray, prices: np.ndarray) -> np.ndarray:
 
 
 def _solved(costs: np.ndarray, equations: sparse.csc_array, least: np.ndarray, most: np.ndarray) -> np.ndarray:
-    shift = cheapest(costs, equations, np.zeros(equations.shape[0]), least, most)
+    shift = cheapest(costs, equations, np.zeros(equations.shape[0]), least, most) if len(costs) else None
     return np.zeros(len(costs)) if shift is None else shift

@@ -1,9 +1,11 @@
 """How an atlas's tables add up to, and lie within, one another: by their definitions, and as their counts show."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import combinations, product
 
 import numpy as np
 from scipy import linalg
@@ -11,12 +13,16 @@ from scipy.optimize import linprog
 from scipy.sparse.csgraph import shortest_path
 from scipy.special import bdtrc
 
-from riskatlas.layers.disclosure.margin import Definition
+from riskatlas.layers.disclosure.margin import DIMENSIONS, Definition
 
 # Past this many combinations of labels, a file's relations are taken from the counts alone.
 _MOST_ATOMS = 50_000
+_MOST_FACETS = 300
+_MOST_COLUMNS = 4
 _MOST_PATTERNS = 30
 _MOST_REGIONS = 600
+# Of more parts than this that cannot all be of one partition, only the largest are tried in every combination.
+_MOST_PARTS = 10
 # On a large map a rare disease is under a common one everywhere, and such links would tie all the tables together.
 _MANY_REGIONS = 200
 _TELLING_EXCEPTIONS = 10
@@ -35,15 +41,16 @@ class Relation:
 
 def relations_among(counts: np.ndarray, totals: np.ndarray, definitions: Sequence[Definition]) -> list[Relation]:
     """`counts` has a row for each region and a column for each table, and is blank where a count is not known."""
-    defined = set(_by_definition(definitions))
-    found = sorted({*defined, *_equalities(counts), *_remainders(counts, totals, definitions)})
+    defined = set(_by_definition(definitions, counts))
+    equalities = {*(one for one in defined if one.exact), *_equalities(counts)}
+    found = sorted({*defined, *equalities, *_Remainders(counts, totals, definitions, equalities)})
     exact = {_signed(relation): relation for relation in found if relation.exact}
     inside = _inside(list(exact.values()), len(definitions))
 
     def is_weak(relation: Relation) -> bool:
-        if relation in defined:
-            return False
         whole, parts = _sides(relation)
+        if relation in defined or len(whole) > 1:
+            return False
         if inside[whole[0], parts].all():
             return True
         by_chance = len(counts) > _MANY_REGIONS and _is_chance(counts[:, whole[0]], counts[:, parts].sum(axis=1))
@@ -99,41 +106,81 @@ def _basis(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order[:rank], order[rank:]
 
 
+def _in_whole_numbers(tables: np.ndarray, weights: np.ndarray, exact: bool) -> list[Relation]:
+    """A total of two partitions' cells can be half their sum."""
+    return next(filter(None, (list(_relation(tables, times * weights, exact)) for times in (1, 2, 3))), [])
+
+
 def _dependencies(matrix: np.ndarray, tables: np.ndarray, basis: np.ndarray, rest: np.ndarray) -> Iterator[Relation]:
     for column, weights in zip(rest, np.linalg.lstsq(matrix[:, basis], matrix[:, rest])[0].T, strict=True):
-        # A total of two partitions' cells can be half their sum.
-        scaled = (_relation(tables[[column, *basis]], times * np.append(1, -weights), True) for times in (1, 2, 3))
-        yield from next(filter(None, map(list, scaled)), [])
+        yield from _in_whole_numbers(tables[[column, *basis]], np.append(1, -weights), True)
 
 
-def _by_definition(definitions: Sequence[Definition]) -> Iterator[Relation]:
-    """Among the tables of one file: every equality, and every set of rows that sums and differences single out."""
+def _by_definition(definitions: Sequence[Definition], counts: np.ndarray) -> Iterator[Relation]:
+    """Among the tables of one file: every equality, and every sum with differences that cannot be negative.
+
+    A reader may know that the labels which the tables name are all that a column has, so that is tried too.
+    """
     for source in {definition.source for definition in definitions} - {""}:
         tables = np.flatnonzero([definition.source == source for definition in definitions])
-        atoms = _atoms([definitions[table] for table in tables.tolist()])
-        if len(tables) < 2 or not len(atoms):
-            continue
-        basis, rest = _basis(atoms)
-        yield from _dependencies(atoms, tables, basis, rest)
-        inverse = np.linalg.pinv(atoms[:, basis])
-        for atom in np.flatnonzero(np.isclose((atoms[:, basis] * inverse.T).sum(axis=1), 1)):
-            if not (atoms[:, atoms.sum(axis=0) == 1][atom]).any():
-                yield from _relation(tables[basis], inverse[:, atom], False)
+        own = [definitions[table] for table in tables.tolist()]
+        named = [set(definition.labels) for definition in own]
+        partly = sorted(set.union(*named) - set.intersection(*named))[:_MOST_COLUMNS]
+        for closed in (columns for size in range(len(partly) + 1) for columns in combinations(partly, size)):
+            if len(tables) < 2 or not len(atoms := _atoms(own, closed)):
+                continue
+            basis, rest = _basis(atoms)
+            found = list(_dependencies(atoms, tables, basis, rest))
+            for weights in _facets(atoms[:, basis]):
+                if not np.isclose(atoms.T, atoms[:, basis] @ weights).all(axis=1).any():
+                    found += _in_whole_numbers(tables[basis], weights, False)
+            if not closed or all(_holds(relation, counts) for relation in found):
+                yield from found
 
 
-def _atoms(definitions: Sequence[Definition]) -> np.ndarray:
+def _holds(relation: Relation, counts: np.ndarray) -> bool:
+    rest = counts[:, relation.tables] @ relation.weights
+    return not ((rest < 0).any() or (relation.exact and (rest > 0).any()))
+
+
+def _atoms(definitions: Sequence[Definition], closed: Sequence[str]) -> np.ndarray:
     """A row for each set of a file's rows that no table divides, saying which tables take it."""
     by_column = []
     for column in sorted({column for definition in definitions for column in definition.labels}):
         chosen = [definition.labels.get(column) for definition in definitions]
         # None stands for the labels that no table names.
-        labels = {None}.union(*filter(None, chosen))
+        labels = set().union(*filter(None, chosen), () if column in closed and any(chosen) else [None])
         by_column.append(np.unique([[own is None or label in own for own in chosen] for label in labels], axis=0))
     if math.prod(map(len, by_column)) > _MOST_ATOMS:
         return np.empty((0, len(definitions)))
     everything = np.ones((1, len(definitions)), bool)
     atoms = reduce(lambda one, other: (one[:, None] & other).reshape(-1, len(definitions)), by_column, everything)
     return np.unique(atoms[atoms.any(axis=1)], axis=0).astype(float)
+
+
+def _facets(atoms: np.ndarray) -> np.ndarray:
+    """The weights of tables under which no atom counts less than 0, but for those that are sums of others.
+
+    They are the extreme rays of a cone, by Motzkin's double description. The columns must be independent.
+    """
+    start, later = _basis(atoms.T)
+    rays = np.linalg.inv(atoms[start]).T
+    seen = atoms[start]
+    for atom in atoms[np.sort(later)]:
+        if len(rays) > _MOST_FACETS:
+            break
+        values = (rays @ atom).round(9)
+        if (values < 0).any():
+            slack = (rays @ seen.T > 1e-9).astype(float)
+            above, below = np.nonzero((values > 0)[:, None] & (values < 0))
+            # Two rays are adjacent if no third is 0 on every atom on which both are.
+            adjacent = (((1 - slack[above]) * (1 - slack[below])) @ slack.T == 0).sum(axis=1) == 2
+            above, below = above[adjacent], below[adjacent]
+            rays = np.vstack([rays[values >= 0], values[above, None] * rays[below] - values[below, None] * rays[above]])
+            rays /= np.abs(rays).max(axis=1, keepdims=True)
+        seen = np.vstack([seen, atom])
+    worth = rays @ atoms.T
+    return (rays / np.where(worth > 1e-9, worth, np.inf).min(axis=1, keepdims=True))[(worth > -1e-9).all(axis=1)]
 
 
 def _equalities(counts: np.ndarray) -> Iterator[Relation]:
@@ -166,45 +213,100 @@ def _simplest_sums(matrix: np.ndarray, tables: np.ndarray) -> Iterator[Relation]
                 yield from _relation(tables[[column, *others]], np.append(1, -weights), True)
 
 
-def _remainders(counts: np.ndarray, totals: np.ndarray, definitions: Sequence[Definition]) -> Iterator[Relation]:
-    """What is left of a table without another that may lie within it, or without a family of such."""
+class _Remainders:
+    """What is left of a whole without a table that may lie within it, or without a family of such.
 
-    def left(whole: int, parts: list[int]) -> list[Relation]:
-        rest = counts[:, whole] - counts[:, parts].sum(axis=1)
+    A whole is a table, or two that divide something which has no table of its own, as men and women do.
+    """
+
+    def __init__(
+        self, counts: np.ndarray, totals: np.ndarray, definitions: Sequence[Definition], equalities: set[Relation]
+    ) -> None:
+        self._counts = counts
+        self._totals = totals
+        self._definitions = definitions
+        self._tables = [int(table) for table in np.argsort(-np.nan_to_num(totals), kind="stable") if totals[table] != 0]
+        sides = (sorted(_sides(relation), key=len) for relation in equalities)
+        self._partitions = {frozenset(parts) for whole, parts in sides if len(whole) == 1}
+
+    def __iter__(self) -> Iterator[Relation]:
+        wholes = [*((table,) for table in self._tables), *self._unions()]
+        within = {
+            (whole, part): found
+            for whole, part in product(wholes, self._tables)
+            if self._may_hold(whole, part) and (found := self._left(whole, (part,)))
+        }
+        yield from within.values()
+        for whole in wholes:
+            parts = [part for part in self._tables if (whole, part) in within and ((part,), *whole) not in within]
+            largest = [part for part in parts if not any(((other,), part) in within for other in parts)]
+            for family in {*self._families(whole, parts), *self._families(whole, largest)}:
+                yield from self._fitting(whole, family)
+
+    def _unions(self) -> list[tuple[int, ...]]:
+        """Pairs that differ in sex, age or years alone."""
+        pairs = [
+            pair
+            for pair in combinations(self._tables, 2)
+            if (one := self._definitions[pair[0]]).is_apart_from(other := self._definitions[pair[1]])
+            and sum(one.labels.get(column) != other.labels.get(column) for column in {*one.labels, *other.labels}) == 1
+        ]
+        # With a file for each site and sex, nothing tells which belong together.
+        partners = Counter(table for pair in pairs for table in pair)
+        return [pair for pair in pairs if partners[pair[0]] == partners[pair[1]] == 1 and not self._are_siblings(pair)]
+
+    def _are_siblings(self, tables: tuple[int, ...]) -> bool:
+        return any(partition.issuperset(tables) for partition in self._partitions)
+
+    def _may_hold(self, whole: tuple[int, ...], part: int) -> bool:
+        other = self._definitions[part]
+        members = [self._definitions[table] for table in whole]
+        if part in whole or all(own.is_apart_from(other) for own in members):
+            return False
+        if len(whole) > 1:
+            return any(own.source != other.source for own in members)
+        # Labels that differ may be nested all the same, as "all sites" and "lung" are.
+        return members[0].includes(other) or not self._are_siblings((*whole, part))
+
+    def _left(self, whole: tuple[int, ...], parts: tuple[int, ...]) -> Relation | None:
+        """None where the parts come to more than the whole."""
+        tables = [*whole, *parts]
+        weights = np.repeat([1.0, -1.0], [len(whole), len(parts)])
+        rest = self._counts[:, tables] @ weights
         known = ~np.isnan(rest)
-        if known.any():
-            rest, telling = rest[known], rest[known & (counts[:, whole] > 0)]
-            # A slip in one file must not unlink it from the others.
-            exact = len(telling) > 1 and 2 * (telling == 0).sum() > len(telling)
-        else:
-            rest, exact = totals[[whole]] - totals[parts].sum(), False
-        fits = exact or (rest >= 0).all()
-        return list(_relation([whole, *parts], np.append(1, -np.ones(len(parts))), bool(exact))) if fits else []
+        telling = rest[known & self._counts[:, whole].any(axis=1)]
+        # A slip in one file must not unlink it from the others.
+        exact = bool(len(telling) > 1 and 2 * (telling == 0).sum() > len(telling))
+        fits = exact or (rest[known] >= 0).all() if known.any() else self._totals[tables] @ weights >= 0
+        return next(_relation(tables, weights, exact)) if fits else None
 
-    tables = [int(table) for table in np.argsort(-np.nan_to_num(totals), kind="stable") if totals[table] != 0]
-    within = {
-        (whole, part): found
-        for whole in tables
-        for part in tables
-        if whole != part and not definitions[whole].is_apart_from(definitions[part]) and (found := left(whole, [part]))
-    }
-    for found in within.values():
-        yield from found
-    for whole in tables:
-        parts = [part for part in tables if (whole, part) in within and (part, whole) not in within]
-        largest = [part for part in parts if not any((other, part) in within for other in parts)]
-        for family in {*_families(whole, parts, definitions), *_families(whole, largest, definitions)}:
-            yield from left(whole, list(family)) if len(family) > 1 else ()
+    def _families(self, whole: tuple[int, ...], parts: list[int]) -> Iterator[tuple[int, ...]]:
+        """Parts that may be of one partition: they differ from the whole in the same way, and share no rows."""
+        alike: dict[tuple, list[int]] = {}
+        own = self._definitions[whole[0]]
+        for part in parts:
+            other = self._definitions[part]
+            columns = frozenset(column for column, labels in other.labels.items() if labels != own.labels.get(column))
+            alike.setdefault((other.source if columns.difference(DIMENSIONS) else None, columns), []).append(part)
+        for group in alike.values():
+            unplaced = group
+            while unplaced:
+                family: list[int] = []
+                for part in dict.fromkeys([*unplaced, *group]):
+                    if not any(self._definitions[part].shares_rows_with(self._definitions[one]) for one in family):
+                        family.append(part)
+                unplaced = [part for part in unplaced if part not in family]
+                if len(family) > 1:
+                    yield tuple(family)
 
-
-def _families(whole: int, parts: list[int], definitions: Sequence[Definition]) -> Iterator[tuple[int, ...]]:
-    """Parts that may be of one partition: they differ from the whole in the same way, and share no rows."""
-    alike: dict[tuple, list[int]] = {}
-    own = definitions[whole]
-    for part in parts:
-        other = definitions[part]
-        columns = frozenset(column for column, labels in other.labels.items() if labels != own.labels.get(column))
-        family = alike.setdefault((other.source if columns - {"sex", "age", "year"} else None, columns), [])
-        if not any(other.shares_rows_with(definitions[member]) for member in family):
-            family.append(part)
-    yield from map(tuple, alike.values())
+    def _fitting(self, whole: tuple[int, ...], family: tuple[int, ...]) -> Iterator[Relation]:
+        """The family; or where files of several partitions are mixed in it, each of its largest subsets that fit."""
+        if found := self._left(whole, family):
+            yield found
+        elif len({self._definitions[part].source for part in family} - {""}) != 1:
+            fitted: list[set[int]] = []
+            for size in range(min(len(family), _MOST_PARTS), 1, -1):
+                for parts in combinations(family[:_MOST_PARTS], size):
+                    if not any(larger.issuperset(parts) for larger in fitted) and (found := self._left(whole, parts)):
+                        fitted.append(set(parts))
+                        yield found

@@ -99,13 +99,21 @@ DESIGNS = {
     "two partitions": (TWO_WAYS, []),
     "no total": ({name: row for name, row in TWO_WAYS.items() if name != "all"}, []),
     "overlap": ({"all": [1, 1, 1], "early": [1, 1, 0], "late": [0, 1, 1]}, np.eye(3)),
+    "two of three, and men": (
+        {name: TWO_WAYS[name] for name in ("all", "row 0", "column 0", "column 1")},
+        [TWO_WAYS["column 2"], TWO_WAYS["row 1"]],
+    ),
+    "overlap, and men": (
+        {name: TWO_WAYS[name] for name in ("all", "row 0")} | {"early": [1, 1, 0] * 2, "late": [0, 1, 1] * 2},
+        [TWO_WAYS["column 1"]],
+    ),
     "chain": ({"all": [1, 1, 1], "most": [1, 1, 0], "one": [1, 0, 0]}, np.eye(3)),
 }
 
 
 @pytest.mark.parametrize(
     ("design", "defined"),
-    [(design, defined) for design in DESIGNS for defined in (True, False) if defined or design != "overlap"],
+    [(design, defined) for design in DESIGNS for defined in (True, False) if defined or "overlap" not in design],
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_no_count_follows_from_related_tables(design, defined, seed):
@@ -123,6 +131,31 @@ def test_no_count_follows_from_related_tables(design, defined, seed):
     own = chosen(margins)
     assert pinned(atoms, members, margins, own, secrets) == 0
     assert all(not own[name].everything for name in own)
+
+
+@pytest.mark.parametrize("files", [["one"] * 4, ["men", "women", "lung", "liver"]])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_remainder_of_a_sum_that_has_no_total(files, seed):
+    """Men and women, less two of three sites."""
+    members = {name: TWO_WAYS[name] for name in ("row 0", "row 1", "column 0", "column 1")}
+    labels = [{"sex": frozenset([sex])} for sex in ("male", "female")]
+    labels += [{"where site": frozenset([site])} if files[0] == "one" else {} for site in ("lung", "liver")]
+    atoms = np.random.default_rng(seed).poisson([8, 8, 1.5] * 2, (12, 6))
+    margins = {
+        name: margin(atoms @ member, Definition(file, own))
+        for (name, member), file, own in zip(members.items(), files, labels, strict=True)
+    }
+    assert pinned(atoms, members, margins, chosen(margins), [TWO_WAYS["column 2"]]) == 0
+
+
+def test_a_total_rises_by_several_where_its_parts_can_only_rise_together():
+    """The last lies within each of the three parts, which are all ones in the first region."""
+    parts = np.array([[1, 1, 1], [30, 20, 25], [22, 41, 18], [50, 35, 29], [19, 27, 33], [40, 31, 52]])
+    margins = {"all": margin(parts.sum(axis=1)), "few": margin([1, 9, 7, 12, 8, 6])}
+    margins |= {
+        place: margin(cases, Definition(labels={"age": frozenset([place])})) for place, cases in enumerate(parts.T)
+    }
+    assert chosen(margins)["all"].ranges["00"][1] >= 6
 
 
 def test_ones_that_fill_a_small_total_get_a_wider_range():
