@@ -10,6 +10,7 @@ from scipy import sparse
 from riskatlas.core.errors import InputError
 from riskatlas.estimators.survival.background import Background
 from riskatlas.estimators.survival.cohort import Cohort
+from riskatlas.estimators.survival.confounders import SITE, Factor
 from riskatlas.estimators.survival.excess import Exposure
 from riskatlas.estimators.survival.groups import categories, combine
 from riskatlas.tables.parsing.text import as_text
@@ -21,6 +22,9 @@ _AGE_KNOTS = (0, 45, 55, 65, 75, 85, 100)
 _MOST_LEVELS = 100
 _MOST_CODES = 10
 _MOST_VALUES = 100_000_000
+# With more kinds of patient than this, ages go into bands.
+_MANY_KINDS = 3000
+_AGE_BAND = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +44,22 @@ class CaseMix:
         return np.exp(np.einsum("pkt,t->pk", self.design, terms)) * lengths
 
 
-def case_mix(records: Records, cohort: Cohort, covariates: list[str], start: float, end: float) -> CaseMix:
+def case_mix(
+    records: Records, cohort: Cohort, covariates: list[str], confounders: dict[str, Factor], start: float, end: float
+) -> CaseMix:
     cuts = np.array([start, *_CUTS[(start + 0.04 < _CUTS) & (end - 0.04 > _CUTS)], end])
     found = {
         name: categories(records, cohort, name, None)
         for name in covariates
         if records.headers.get(name, name) not in ("age", "sex")
     }
-    kind, examples = combine([cohort.completed_age, cohort.sex, *(places for places, _ in found.values())], len(cohort))
-    age, sizes = cohort.completed_age[examples] + 0.5, np.bincount(kind)
+    found |= confounders
+    others = [cohort.sex, *(places for places, _ in found.values())]
+    kind, examples = combine([cohort.completed_age, *others], len(cohort))
+    if len(examples) > _MANY_KINDS:
+        kind, examples = combine([cohort.completed_age // _AGE_BAND, *others], len(cohort))
+    sizes = np.bincount(kind)
+    age = np.bincount(kind, cohort.completed_age) / sizes + 0.5
     terms = {
         f"age {low}-{high}, per 10 years": ((np.clip(age, low, high) - np.clip(65, low, high)) / 10, 1.0)
         for low, high in pairwise(_AGE_KNOTS)
@@ -66,6 +77,13 @@ def case_mix(records: Records, cohort: Cohort, covariates: list[str], start: flo
         for when, within in windows.items()
         if np.ptp(values) > 0 and within.any() and not within.all()
     }
+    if SITE in confounders and windows["first year"].any() and not windows["first year"].all():
+        # Some sites kill within months, and others over years.
+        sites = {name: values for name, (values, _) in terms.items() if name.startswith(f"{SITE}: ")}
+        changing |= {
+            f"{name}, further in the first year": values[:, None] * windows["first year"]
+            for name, values in sites.items()
+        }
     intervals, names = len(cuts) - 1, [*terms, *changing]
     if len(examples) * intervals * (intervals + len(names)) > _MOST_VALUES:
         raise InputError(

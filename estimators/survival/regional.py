@@ -10,6 +10,7 @@ from scipy.optimize import minimize_scalar
 from riskatlas.core.errors import blaming, plural
 from riskatlas.core.notes import note
 from riskatlas.estimators.numerics.field.approximation import approximate
+from riskatlas.estimators.numerics.field.heavy_tails import with_heavy_tails
 from riskatlas.estimators.numerics.field.model import Model, Priors
 from riskatlas.estimators.numerics.field.posterior import Estimates
 from riskatlas.estimators.numerics.field.smoother import graph_of
@@ -18,6 +19,7 @@ from riskatlas.estimators.survival.age_standards import AgeStandard
 from riskatlas.estimators.survival.background import Background
 from riskatlas.estimators.survival.case_mix import CaseMix, case_mix, exposure_of
 from riskatlas.estimators.survival.cohort import Cohort
+from riskatlas.estimators.survival.confounders import confounders
 from riskatlas.estimators.survival.curves import estimate, grace
 from riskatlas.estimators.survival.excess import Exposure, Fit, fit_excess
 from riskatlas.estimators.survival.groups import categories
@@ -66,9 +68,12 @@ def by_region(
     if cohort.entry.min() > settings.conditional_on * YEAR + 31:
         reached = reached[:0]
     summary["map_time"] = 5.0 if 5 in reached else reached[-1] if len(reached) else times[-1]
-    model = (
-        _fit(records, cohort, background, region, len(keys), covariates, settings, reached) if len(reached) else None
-    )
+    unasked = confounders(records, cohort, covariates, settings)
+    summary["confounders"] = list(unasked)
+    model = None
+    if len(reached):
+        mix = case_mix(records, cohort, covariates, unasked, settings.conditional_on, reached[-1])
+        model = _fit(mix, cohort, background, region, len(keys))
     coefficients = None
     if model is None:
         note(f"{records.source}: there are too few excess deaths to model, so regions have only their own estimates.")
@@ -118,18 +123,8 @@ class _Fitted:
     excess_share: float
 
 
-def _fit(
-    records: Records,
-    cohort: Cohort,
-    background: Background,
-    region: np.ndarray,
-    size: int,
-    covariates: list[str],
-    settings: Settings,
-    times: np.ndarray,
-) -> _Fitted | None:
-    start, end = settings.conditional_on, times[-1]
-    mix = case_mix(records, cohort, covariates, start, end)
+def _fit(mix: CaseMix, cohort: Cohort, background: Background, region: np.ndarray, size: int) -> _Fitted | None:
+    start, end = mix.cuts[[0, -1]]
     exposure = exposure_of(mix, cohort, background, region, size)
     first, last = (background.up_to(np.clip(days, start * YEAR, end * YEAR))[0] for days in (cohort.entry, cohort.exit))
     deaths, usual = np.bincount(exposure.region, minlength=size), np.bincount(region, last - first, size)
@@ -169,7 +164,8 @@ def _smooth(model: _Fitted, keys: pd.Index, regions: "Regions | None", source: s
         note(f"{source}: the model of survival by region did not settle, so its limits are rough. Use larger regions.")
     sigma, phi = posterior.variation.mean
     figures = {"sigma": sigma, "sigma_lower": posterior.variation.lower[0], "sigma_upper": posterior.variation.upper[0]}
-    return posterior.ratio, figures | {"phi": None if regions is None else phi, "excess_share": model.excess_share}
+    ratio = with_heavy_tails(posterior.ratio, model.likelihood)
+    return ratio, figures | {"phi": None if regions is None else phi, "excess_share": model.excess_share}
 
 
 def _standard_patients(mix: CaseMix, cohort: Cohort, standard: AgeStandard | None) -> np.ndarray | None:

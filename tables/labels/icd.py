@@ -45,6 +45,12 @@ def icd_filter(ranges: str | Sequence[str]) -> Callable[[str], bool | None]:
     return wanted
 
 
+def icd_category(text: str) -> str:
+    """The three characters of a code, such as C18 of C18.7. Other text stays as it is."""
+    match = re.match(_CODE, fold(text))
+    return match[1].upper() if match else text
+
+
 def _range(part: str) -> tuple[str, str]:
     ends = re.split(r"[-~〜–]", re.sub(r"^([a-z])(\d\d[-~〜–])(?=\d)", r"\1\2\1", part))
     keys = [_sort_key(match) for end in ends if (match := re.fullmatch(_CODE, end))]

@@ -49,6 +49,12 @@ _SHARED = ("region", "sex", "age", "icd", "birth_date", "diagnosis_date", "exit_
 ROLES = tuple(dict.fromkeys((*_SHARED, *_HEADERS)))
 KNOWN_HEADERS = {word: role for role, words in _HEADERS.items() for word in (fold(role), *words.split())}
 
+# Any of these columns tells sites apart. They keep their headers, since a list may have several.
+SITE_HEADERS = (
+    *("site", "icd", "cancer", "cancersite", "cancertype", "primarysite", "tumoursite", "tumorsite", "topography"),
+    *("がん種", "癌種", "がんの種類", "原発部位", "部位コード", "局在", "局在コード"),
+)
+
 _STATUSES = {
     "alive": "0 alive a living censored false no 生存 生 生存中 存命 打ち切り",
     "dead": "1 dead d died death deceased true yes 死亡 死 がん死 癌死 原病死 他病死 他因死",

@@ -104,6 +104,42 @@ def test_case_mix_is_not_mistaken_for_place():
         assert terms.ratio_lower[term] < truth < terms.ratio_upper[term]
 
 
+@pytest.mark.parametrize(
+    ("header", "labels"), [("部位", ["lung", "colon"]), ("ICD10", ["C34.1", "C18.7"]), ("Cancer type", ["a", "b"])]
+)
+def test_a_mix_of_sites_is_allowed_for_unasked(header, labels):
+    random = np.random.default_rng(0)
+    home = random.integers(0, 6, 8000)
+    is_fatal = random.random(8000) < np.where(home < 3, 0.75, 0.25)
+    patients = simulate(8000, 1, np.where(is_fatal, 4, 1)).assign(region=home)
+    sites = np.where(is_fatal, *labels)
+    sites[:5] = "rare"
+    result = ra.survival(patients.assign(**{header: sites}), LIFE, times=5)
+    assert result.summary["confounders"] == ["site", "year of diagnosis"]
+    assert result.table.excess_hazard_ratio.between(0.93, 1.07).all()
+    truth = (true_net_survival(5, 4) + true_net_survival(5)) / 2
+    assert result.table.relative.to_numpy() == pytest.approx(truth, abs=0.025)
+    assert not result.coefficients.term.str.contains("rare").any()
+
+
+def test_regions_that_joined_late_do_not_look_better():
+    """Survival improves by 8% a year everywhere."""
+    random = np.random.default_rng(0)
+    years = simulate(16_000, 1).diagnosis_date.dt.year.to_numpy()
+    patients = simulate(16_000, 1, np.exp(-0.08 * (years - 2007))).assign(region=random.integers(0, 6, 16_000))
+    result = ra.survival(patients[(patients.region < 3) | (years >= 2008)], LIFE, times=5)
+    assert result.table.excess_hazard_ratio.between(0.95, 1.05).all()
+
+
+def test_limits_reach_a_region_that_stands_alone():
+    """Against a normal field, the limits of one region among 60 alike would stop short of its ratio."""
+    ratios = np.where(np.arange(60) == 0, 1.6, 1)
+    tables = [ra.survival(living_in(ratios, 15_000, seed), LIFE, times=5).table for seed in range(0, 12, 2)]
+    assert sum(table.set_index("region").ratio_upper["1"] > 1.58 for table in tables) >= 4
+    for table in tables:
+        assert ((table.ratio_lower > 1) == (table.exceedance > 0.975)).all()
+
+
 @pytest.mark.parametrize("options", [{"period": (2008, 2012)}, {"conditional_on": 1, "times": 5}])
 def test_designs_carry_into_the_model(options):
     result = ra.survival(living_in(np.ones(4), 20_000, 4), LIFE, **options)

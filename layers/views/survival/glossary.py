@@ -74,6 +74,7 @@ GLOSSARY = {
     "by": Term("open", "The columns that the patients are grouped by"),
     "age_standard": Term("open", "The age standard"),
     "covariates": Term("open", "What the model by region allows for, beside age and sex"),
+    "confounders": Term("open", "What it allows for unasked: the site, and the year of diagnosis"),
     "map_time": Term("open", "The years since diagnosis of the survival on the map"),
     "map_average": Term("model", "The standardised net survival at an excess hazard ratio of 1"),
     "sigma": Term("model", "The spread between regions of the log excess hazard ratio"),
