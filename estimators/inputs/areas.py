@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 # A table whose smallest count is above this shows nothing by having no zeros.
 _SMALL = 20
+# The lowest counts thin out by nature. So many at the least, or one above it, point to a cut-off.
+_AT_A_CUT_OFF = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +194,8 @@ def _note_absent_regions(cells: Cells, order: pd.Index) -> None:
     """Regions that were dropped for having few cases take their people with them."""
     absent = order.difference(cells.rows["region"].unique(), sort=False)
     least = cells.rows["cases"].min()
-    if len(absent) and 0 < least <= _SMALL and not is_withheld(cells.rows).any() and not cells.was_joined:
+    is_cut_off = 1 < least <= _SMALL and (cells.rows["cases"] <= least + 1).sum() >= _AT_A_CUT_OFF
+    if len(absent) and is_cut_off and not is_withheld(cells.rows).any() and not cells.was_joined:
         note(
             f"{cells.source} has no count under {least:.0f}, and no row for {plural(len(absent), 'region')}: "
             f"{listing(absent, 5)}. If they were dropped for having few cases, the others' level is too high. "
