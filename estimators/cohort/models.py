@@ -109,8 +109,8 @@ class Models:
 
         def slope(effects: np.ndarray, along: np.ndarray) -> np.ndarray:
             centred = along - weights @ along
-            spread = weights @ centred**2
-            return (weights * centred) @ effects / (spread if spread > 1e-9 else np.nan)
+            variance = weights @ centred**2
+            return (weights * centred) @ effects / (variance if variance > 1e-9 else np.nan)
 
         times = self._times[self._period]
         return weights @ periods, slope(periods, times), slope(cohorts, self._born), weights @ times

@@ -13,9 +13,9 @@ class ChainLadder:
         covered = overlaps(start, end, edges)
         step, band, width = covered.row, covered.col, np.diff(edges)
         # A step over several bands, or part of one, is taken to grow evenly.
-        pace = ((after - before) / (end - start))[step]
-        base = (before[step] + pace * np.maximum(edges[band] - start[step], 0)) * covered.data
-        added = pace * width[band] * covered.data
+        growth_rate = ((after - before) / (end - start))[step]
+        base = (before[step] + growth_rate * np.maximum(edges[band] - start[step], 0)) * covered.data
+        added = growth_rate * width[band] * covered.data
 
         def by_band(values: np.ndarray) -> np.ndarray:
             return np.bincount(band, values, len(width))
@@ -26,8 +26,8 @@ class ChainLadder:
         self.undefined = edges[:-1][np.isinf(bases) & (by_band(added) > 0)]
         unit_variance = np.maximum(by_band(np.abs(added)) / bases, 1e-12) * np.maximum(1 + rise, 1)
         pearson = (added - rise[band] * base) ** 2 / np.where(base > 0, base, np.inf) / unit_variance[band]
-        freedom = np.maximum(by_band(base > 0) - 1, 0)[by_band(np.abs(added)) > 0].sum()
-        self.dispersion = max(1.0, pearson.sum() / max(freedom, 1))
+        df = np.maximum(by_band(base > 0) - 1, 0)[by_band(np.abs(added)) > 0].sum()
+        self.dispersion = max(1.0, pearson.sum() / max(df, 1))
         self._variance = np.append(self.dispersion * unit_variance / bases / (1 + rise) ** 2, 0)
         growth, even = np.append(np.log1p(rise), 0), np.ones(len(reports.labels))
         self.additions, self.removals = (Curve(edges, np.maximum(sign * growth, 0), even) for sign in (1, -1))

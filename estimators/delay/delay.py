@@ -14,9 +14,9 @@ from riskatlas.estimators.delay.chain_ladder import ChainLadder
 from riskatlas.estimators.delay.cumulative import KINDS
 from riskatlas.estimators.delay.geometric import Geometric
 from riskatlas.estimators.delay.last_look import CAUSES, implausible
-from riskatlas.estimators.delay.pattern import Growth, Pattern
+from riskatlas.estimators.delay.pattern import MOST_GROWTH, Growth, Pattern
 from riskatlas.estimators.delay.pooled import Pooled
-from riskatlas.estimators.delay.prediction import NO_PRIOR, Final, course_prior, final_counts
+from riskatlas.estimators.delay.prediction import NO_PRIOR, Final, GammaPrior, course_prior, final_counts
 from riskatlas.estimators.delay.reports import Reports, read_reports
 from riskatlas.estimators.result import Result
 
@@ -105,10 +105,8 @@ def delay(
         # The regions add up to the whole.
         gap = table.groupby("year", sort=False)["adjusted"].sum().to_numpy() - totals["adjusted"]
         totals = totals.assign(adjusted=totals["adjusted"] + gap)
-        totals["lower"], totals["upper"] = (
-            totals[["lower", "adjusted"]].min(axis=1),
-            totals[["upper", "adjusted"]].max(axis=1),
-        )
+        totals["lower"] = totals[["lower", "adjusted"]].min(axis=1)
+        totals["upper"] = totals[["upper", "adjusted"]].max(axis=1)
     triangle, convergence = _history(data, pattern)
     if data.rows["margin"].any():
         totals = _within_ranges(totals, np.bincount(data.latest["period"], data.latest["margin"]))
@@ -123,11 +121,11 @@ def delay(
 
 def _within_ranges(table: pd.DataFrame, margin: np.ndarray) -> pd.DataFrame:
     """Where the latest count is withheld, the limits allow for any count in its range."""
-    reach = margin / table["completeness"]
+    widening = margin / table["completeness"]
     return table.assign(
         reported=table["reported"].mask(margin > 0),
-        lower=(table["lower"] - reach).clip(lower=0),
-        upper=table["upper"] + reach,
+        lower=(table["lower"] - widening).clip(lower=0),
+        upper=table["upper"] + widening,
     )
 
 
@@ -193,10 +191,11 @@ def _totals(data: Reports, pattern: Pattern, added: Growth, removed: Growth) -> 
         return np.bincount(period, values * (cases + 1e-9)) / np.bincount(period, cases + 1e-9)
 
     reported = np.bincount(period, cases)
-    added, removed = (Growth(average(growth.size), average(growth.spread)) for growth in (added, removed))
-    prior: Any = NO_PRIOR
+    added, removed = (Growth(average(growth.size), average(growth.log_sd)) for growth in (added, removed))
+    prior: GammaPrior = NO_PRIOR
     if isinstance(pattern, Pooled):
-        prior = np.concatenate(course_prior(reported[None], np.exp(-added.size)[None]))
+        [shape], [rate] = course_prior(reported[None], np.exp(-added.size)[None])
+        prior = shape, rate
     final = final_counts(reported, added, removed, pattern.dispersion, prior)
     delays = data.latest.groupby("period")["delay"].max().to_numpy()
     return pd.DataFrame({"year": _years(data), **_columns(reported, final), "delay": delays})
@@ -210,18 +209,18 @@ def _by_region(
     if regions is None:
         note(f"{data.source}: without regions=, each area's completeness leans on the whole, not on its neighbours.")
     lateness = regional_lateness(data, pattern, regions)
-    added = Growth(common.size * lateness.factor, np.hypot(common.spread, lateness.spread))
+    added = Growth(common.size * lateness.factor, np.hypot(common.log_sd, lateness.log_sd))
     region, period, reported = (data.latest[column].to_numpy() for column in ("region", "period", "cases"))
-    prior: Any = NO_PRIOR
+    prior: GammaPrior = NO_PRIOR
     if isinstance(pattern, Pooled):
         # An area is expected to follow the course of the whole.
         course = np.maximum(totals["adjusted"].to_numpy(), 0.5)[period] / np.bincount(period)[period]
         cells = np.zeros((2, len(data.keys), len(data.labels)))
-        cells[:, region, period] = reported, np.exp(-np.minimum(added.size, 12)) * course
+        cells[:, region, period] = reported, np.exp(-np.minimum(added.size, MOST_GROWTH)) * course
         shape, rate = (part[region, period] for part in course_prior(*cells))
         prior = shape, rate / course
     final = final_counts(reported, added, removed, lateness.dispersion, prior)
-    shared = np.hypot(added.size * common.spread, removed.sd)
+    shared = np.hypot(added.size * common.log_sd, removed.sd)
     columns = _columns(reported, final) | {"completeness_shared_se": shared, "delay": data.latest["delay"].to_numpy()}
     if data.rows["margin"].any():
         columns["margin"] = data.latest["margin"].to_numpy()

@@ -14,6 +14,8 @@ from riskatlas.estimators.delay.reports import Reports
 
 # Past this the series' sum is at the mercy of the last digit.
 LARGEST_RATIO = 0.95
+# Of the numerical derivatives.
+_STEP = 1e-7
 _RATIOS = np.linspace(1e-6, 1 - 1e-6, 101)
 
 
@@ -27,7 +29,7 @@ class Series:
     variance: float
 
 
-def _least(error: Callable[[np.ndarray], np.ndarray], grid: np.ndarray = _RATIOS) -> float:
+def _minimiser(error: Callable[[np.ndarray], np.ndarray], grid: np.ndarray = _RATIOS) -> float:
     """The ratio with the least error. There can be several dips, so a grid comes first."""
     best = int(np.argmin(error(grid)))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
@@ -53,12 +55,12 @@ def fit_series(since: np.ndarray, cases: np.ndarray) -> Series | None:
     def late(ratio: float) -> float:
         return added[0] / (1 - ratio ** end[0])
 
-    ratio = _least(lambda ratio: ((added - added[0] * relative(ratio)) ** 2).sum(axis=-1))
+    ratio = _minimiser(lambda ratio: ((added - added[0] * relative(ratio)) ** 2).sum(axis=-1))
     # The delta method, through both the first addition and the ratio.
-    fitted, pull = added[0] * relative(ratio), added[0] * (relative(ratio + 1e-7) - relative(ratio)) / 1e-7
-    on_ratio = pull / max(pull @ pull, 1e-300)
+    fitted, jacobian = added[0] * relative(ratio), added[0] * (relative(ratio + _STEP) - relative(ratio)) / _STEP
+    on_ratio = jacobian / max(jacobian @ jacobian, 1e-300)
     on_ratio[0] = -on_ratio @ relative(ratio)
-    on_late = on_ratio * (late(ratio + 1e-7) - late(ratio)) / 1e-7
+    on_late = on_ratio * (late(ratio + _STEP) - late(ratio)) / _STEP
     on_late[0] += late(ratio) / added[0]
     # The cases that are in already move with the estimate, and are no error.
     return Series(ratio, late(ratio), float((on_late - 1) ** 2 @ fitted))
@@ -105,16 +107,18 @@ class Geometric:
                 size = (unit * added / first).sum(-1) / np.maximum((unit**2 / first).sum(-1), 1e-300)
                 return unit * size[..., None]
 
-            ratio = _least(lambda r: ((added - fitted(r)) ** 2 / before).sum(-1), _RATIOS * LARGEST_RATIO)
+            ratio = _minimiser(lambda r: ((added - fitted(r)) ** 2 / before).sum(-1), _RATIOS * LARGEST_RATIO)
             unit = first * _shares(ratio, start, end)
             share = max(float(fitted(ratio).sum() / max(unit.sum(), 1e-300)), -0.9)
             first = before / (1 + share * (1 - ratio**start))
         mean = share * unit
         variance = np.maximum(np.abs(mean) * (1 + np.abs(mean) / before), 0.25)
         dispersion = max(1.0, ((added - mean) ** 2 / variance).sum() / max(len(added) - 2, 1))
-        pull = np.array([share * first * (_shares(ratio + 1e-7, start, end) - _shares(ratio, start, end)) / 1e-7, unit])
-        bread = np.linalg.pinv((pull / before) @ pull.T)
-        return ratio, share, dispersion * bread @ (pull * variance / before**2) @ pull.T @ bread, dispersion
+        on_ratio = share * first * (_shares(ratio + _STEP, start, end) - _shares(ratio, start, end)) / _STEP
+        jacobian = np.array([on_ratio, unit])
+        inverse_information = np.linalg.pinv((jacobian / before) @ jacobian.T)
+        sandwich = inverse_information @ (jacobian * variance / before**2) @ jacobian.T @ inverse_information
+        return ratio, share, dispersion * sandwich, dispersion
 
     def _pooled_growth(self, delay: np.ndarray, ratio: float, share: float) -> np.ndarray:
         now, last = (self._steps(time, self._reports.edges[0]) for time in (delay, np.maximum(delay, self._max_delay)))
@@ -122,9 +126,9 @@ class Geometric:
 
     def remaining(self, period: np.ndarray, delay: np.ndarray) -> tuple[Growth, Growth]:
         growth = self._pooled_growth(delay, self.ratio, self._share)
-        moved = [self._pooled_growth(delay, self.ratio + a, self._share + b) for a, b in np.eye(2) * 1e-7]
-        pull = (np.array(moved) - growth) / 1e-7
-        variance = np.einsum("in,ij,jn->n", pull, self._covariance, pull)
+        moved = [self._pooled_growth(delay, self.ratio + a, self._share + b) for a, b in np.eye(2) * _STEP]
+        jacobian = (np.array(moved) - growth) / _STEP
+        variance = np.einsum("in,ij,jn->n", jacobian, self._covariance, jacobian)
         for place in np.flatnonzero(np.isin(period, list(self.series))):
             series, (delays, cases) = self.series[period[place]], self._histories[period[place]]
             ahead = series.ratio ** self._steps(

@@ -5,13 +5,16 @@ from typing import Protocol
 
 import numpy as np
 
+# A count is taken to grow by a factor of at most exp of this.
+MOST_GROWTH = 12
+
 
 @dataclass(frozen=True, eq=False)
 class Growth:
     """The growth still to come, by additions or by removals, with the sd of its logarithm."""
 
     size: np.ndarray
-    spread: np.ndarray
+    log_sd: np.ndarray
 
     @classmethod
     def with_variance(cls, size: np.ndarray, variance: np.ndarray) -> "Growth":
@@ -20,10 +23,10 @@ class Growth:
 
     @property
     def sd(self) -> np.ndarray:
-        return self.size * self.spread
+        return self.size * self.log_sd
 
     def __getitem__(self, places: np.ndarray) -> "Growth":
-        return Growth(self.size[places], self.spread[places])
+        return Growth(self.size[places], self.log_sd[places])
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,17 +12,23 @@ from scipy import sparse
 from scipy.optimize import nnls
 from scipy.special import ndtri, softmax
 
-from riskatlas.estimators.delay.pattern import Curve, Growth, shares_ahead
+from riskatlas.estimators.delay.pattern import MOST_GROWTH, Curve, Growth, shares_ahead
 from riskatlas.estimators.delay.reports import Reports, overlaps
 
 # The scales of half-Cauchy priors: on the bend, the bands' own effects, the drift and the periods' own effects.
-_SCALES = np.array([0.5, 0.05, 0.02, 0.03])
-_LARGEST_SIZES = np.array([3.0, 1.5, 0.5, 0.7])
+_PRIOR_SCALES = np.array([0.5, 0.05, 0.02, 0.03])
+_LARGEST_SDS = np.array([3.0, 1.5, 0.5, 0.7])
 # The prior of the log ratio from one band to the next, and the most that the tail's ratio can be.
 _LOG_RATIO, _LOG_RATIO_SD, _TAIL_RATIO = -0.6, 0.6, 0.9
 # The quantiles of that share of a period's lateness which lasts.
-_LASTING = [0, 0.3, 1], [0, 0.5, 1.1]
-_CANDIDATES, _DRAWS, _MOST_GROWTH = 256, 4000, 12
+_PERSISTENCE = [0, 0.3, 1], [0, 0.5, 1.1]
+_CANDIDATES = 256
+_DRAWS = 4000
+# Multiples of these, modulo 1, fill a line and a four-dimensional cube evenly (Kronecker sequences).
+_GOLDEN = 0.6180339887
+_GOLDEN_4 = 1.1673039782614187 ** -np.arange(1.0, 5)
+_LEVEL_SD = 3.0
+_MOST_SHOCK_VARIANCE = 4.0
 # Past these many bands or periods, the longest delays and the oldest periods share their effects.
 _SINGLE, _GROUPED = 30, 15
 
@@ -74,7 +80,7 @@ class _Prior:
         since = middles - middles[0]
         line = np.array([np.r_[np.ones(bands + 1), 0], np.r_[since, since[-1], 1]]).T
         fixed, parts, curve = 1e-7 * np.eye(size), np.zeros((4, size, size)), slice(bands + 2)
-        fixed[curve, curve] += (line * [3.0**2, _LOG_RATIO_SD**2]) @ line.T
+        fixed[curve, curve] += (line * [_LEVEL_SD**2, _LOG_RATIO_SD**2]) @ line.T
         parts[0, curve, curve] = bends @ bends.T
         parts[1, :bands, :bands] = np.eye(bands)
         parts[2, bands + 2 :, bands + 2 :] = np.minimum.outer(ages, ages)
@@ -82,8 +88,8 @@ class _Prior:
         mean = np.r_[line @ [level, _LOG_RATIO], np.zeros(len(ages))]
         return cls(mean, fixed, parts, np.arange(bands, bands + 2))
 
-    def covariance(self, sizes: np.ndarray) -> np.ndarray:
-        return self.fixed + np.einsum("...k,kij->...ij", sizes**2, self.parts)
+    def covariance(self, sds: np.ndarray) -> np.ndarray:
+        return self.fixed + np.einsum("...k,kij->...ij", sds**2, self.parts)
 
 
 class _Stream:
@@ -95,7 +101,7 @@ class _Stream:
         self._widths, self._beyond = np.diff(edges) / reports.spacing, (max_delay - edges[-1]) / reports.spacing
         self._open = np.clip((max_delay - edges[:-1]) / np.diff(edges), 0, 1)
         self._edges, self._random, self._bands = edges, random, len(edges) - 1
-        self.dispersion, self._shock, self._draws = 1.0, 0.0, np.empty((0, 0))
+        self.dispersion, self._shock_variance, self._draws = 1.0, 0.0, np.empty((0, 0))
         self.curve = Curve(edges, np.zeros(len(edges)), np.ones(periods))
         total = np.maximum(steps["before"], steps["after"]).to_numpy()
         used = (total > 0) & (steps["start"] < max_delay).to_numpy()
@@ -123,48 +129,50 @@ class _Stream:
         kept = self._total * np.exp(-np.minimum(growth, 30))
         mean = -self._total * np.expm1(-growth)
         rows, columns = np.r_[covered.row, np.arange(count)], np.r_[covered.col, self._step_group]
-        slopes = sparse.csr_array((np.r_[parts, growth] * kept[rows], (rows, columns)), (count, len(effects)))
-        return mean, np.maximum(mean * kept / self._total, 1e-30), slopes
+        jacobian = sparse.csr_array((np.r_[parts, growth] * kept[rows], (rows, columns)), (count, len(effects)))
+        return mean, np.maximum(mean * kept / self._total, 1e-30), jacobian
 
     def _variance(self, binomial: np.ndarray) -> np.ndarray:
-        return binomial * (self.dispersion + self._shock * binomial)
+        return binomial * (self.dispersion + self._shock_variance * binomial)
 
-    def _evidence(self, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _likelihood(self, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The likelihood's precision, and its slope at the prior's mean."""
-        mean, binomial, slopes = self._linearised(effects)
-        weighted = slopes.T.multiply(1 / self._variance(binomial)).tocsr()
-        precision = (weighted @ slopes).toarray()
+        mean, binomial, jacobian = self._linearised(effects)
+        weighted = jacobian.T.multiply(1 / self._variance(binomial)).tocsr()
+        precision = (weighted @ jacobian).toarray()
         return precision, weighted @ (self._events - mean) + precision @ (effects - self._prior.mean)
 
     def _mode(self, effects: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """The posterior mode, by Fisher scoring."""
         for _ in range(50):
-            precision, slope = self._evidence(effects)
-            pulled = np.linalg.solve(np.eye(len(effects)) + covariance @ precision, covariance @ slope)
-            move = self._prior.mean + pulled - effects
-            effects = effects + move / max(1, move.max(), -move.min() / 4)
-            if np.abs(move).max() < 2e-3:
+            precision, slope = self._likelihood(effects)
+            shrunk = np.linalg.solve(np.eye(len(effects)) + covariance @ precision, covariance @ slope)
+            step = self._prior.mean + shrunk - effects
+            effects = effects + step / max(1, step.max(), -step.min() / 4)
+            if np.abs(step).max() < 2e-3:
                 break
         return effects
 
     def _fit(self) -> None:
+        """Laplace's approximation at each candidate for the four sds, and draws from their mixture."""
         prior, identity = self._prior, np.eye(len(self._prior.mean))
-        spread_out = (np.arange(_CANDIDATES)[:, None] * 1.1673039782614187 ** -np.arange(1.0, 5) + 0.5) % 1
+        uniform = (np.arange(_CANDIDATES)[:, None] * _GOLDEN_4 + 0.5) % 1
         # Candidates are even on the log scale, and weighted by their prior.
-        candidates = _LARGEST_SIZES * (_SCALES / 10 / _LARGEST_SIZES) ** spread_out
-        log_prior = np.log(candidates / (_SCALES**2 + candidates**2)).sum(axis=1)
+        candidates = _LARGEST_SDS * (_PRIOR_SCALES / 10 / _LARGEST_SDS) ** uniform
+        log_prior = np.log(candidates / (_PRIOR_SCALES**2 + candidates**2)).sum(axis=1)
         roots = np.linalg.cholesky(prior.covariance(candidates))
-        effects, sizes = prior.mean, _SCALES * 2
+        effects, sds = prior.mean, _PRIOR_SCALES * 2
         for _ in range(3):
             for _ in range(2):
-                effects = self._mode(effects, prior.covariance(sizes))
-                self._measure_noise(effects, prior.covariance(sizes))
-            effects = self._mode(effects, prior.covariance(sizes))
-            precision, slope = self._evidence(effects)
+                effects = self._mode(effects, prior.covariance(sds))
+                self._fit_dispersion(effects, prior.covariance(sds))
+            effects = self._mode(effects, prior.covariance(sds))
+            precision, slope = self._likelihood(effects)
             factors = np.linalg.cholesky(identity + roots.mT @ precision @ roots)
             scores = np.linalg.solve(factors, (slope @ roots)[..., None])[..., 0]
-            heights = (scores**2).sum(axis=1) / 2 - np.log(np.diagonal(factors, 0, 1, 2)).sum(axis=1)
-            weights = softmax(heights + log_prior)
-            sizes = np.exp(weights @ np.log(candidates))
+            log_evidence = (scores**2).sum(axis=1) / 2 - np.log(np.diagonal(factors, 0, 1, 2)).sum(axis=1)
+            weights = softmax(log_evidence + log_prior)
+            sds = np.exp(weights @ np.log(candidates))
         chosen = np.bincount(np.searchsorted(weights.cumsum(), (np.arange(_DRAWS // 2) + 0.5) / (_DRAWS // 2)))
         draws = []
         for place in np.flatnonzero(chosen):
@@ -177,21 +185,21 @@ class _Stream:
         self._fitted_to = shares / shares.sum(axis=0)
         self.curve = Curve(self._edges, self._by_band(centre[None])[0], np.exp(centre[self._group]))
 
-    def _measure_noise(self, effects: np.ndarray, covariance: np.ndarray) -> None:
+    def _fit_dispersion(self, effects: np.ndarray, covariance: np.ndarray) -> None:
         """A step's variance is binomial * (dispersion + shock * binomial): batches, and shocks to the pace."""
-        mean, binomial, slopes = self._linearised(effects)
-        posterior = np.linalg.solve(np.eye(len(effects)) + covariance @ self._evidence(effects)[0], covariance)
-        freedom = 1 - slopes.multiply(slopes @ posterior).sum(axis=1) / self._variance(binomial)
-        freedom = np.clip(freedom, 1e-6, 1)
-        excess = (self._events - mean) ** 2 / binomial / freedom - 1
+        mean, binomial, jacobian = self._linearised(effects)
+        posterior = np.linalg.solve(np.eye(len(effects)) + covariance @ self._likelihood(effects)[0], covariance)
+        df = 1 - jacobian.multiply(jacobian @ posterior).sum(axis=1) / self._variance(binomial)
+        df = np.clip(df, 1e-6, 1)
+        excess = (self._events - mean) ** 2 / binomial / df - 1
         design = np.column_stack([np.ones(len(mean)), binomial / binomial.max()])
         for _ in range(4):
             ratio = self._variance(binomial) / binomial
-            weight = np.sqrt(freedom / (2 + ratio / binomial)) / ratio
+            weight = np.sqrt(df / (2 + ratio / binomial)) / ratio
             # One step's worth of no excess keeps a handful of steps from saying too much.
             rows = np.vstack([design * weight[:, None], 0.5 * np.eye(2) / ratio.max()])
             found = nnls(rows, np.r_[excess * weight, 0, 0])[0]
-            self.dispersion, self._shock = 1 + found[0], min(found[1] / binomial.max(), 4.0)
+            self.dispersion, self._shock_variance = 1 + found[0], min(found[1] / binomial.max(), _MOST_SHOCK_VARIANCE)
 
     def _by_band(self, effects: np.ndarray) -> np.ndarray:
         height, slope = effects[:, self._prior.tail].T
@@ -202,19 +210,19 @@ class _Stream:
         return np.column_stack([np.exp(np.minimum(effects[:, : self._bands], 3)) * self._widths * self._open, tail])
 
     def remaining(self, period: np.ndarray, delay: np.ndarray) -> Growth:
-        size, spread = np.zeros((2, len(period)))
+        size, log_sd = np.zeros((2, len(period)))
         if not len(self._draws):
-            return Growth(size, spread)
+            return Growth(size, log_sd)
         # A period's lateness so far need not last. In each draw, only a share of its lead over the periods that
         # a band was fitted to is carried into that band.
         lateness, ahead = self._draws[:, self._bands + 2 :], shares_ahead(delay, self._edges)
-        lasting = np.interp(np.arange(len(lateness)) * 0.6180339887 % 1, *_LASTING)[:, None]
-        bands = self._by_band(self._draws) * np.exp((1 - lasting) * (lateness @ self._fitted_to))
+        persistence = np.interp(np.arange(len(lateness)) * _GOLDEN % 1, *_PERSISTENCE)[:, None]
+        bands = self._by_band(self._draws) * np.exp((1 - persistence) * (lateness @ self._fitted_to))
         ahead[:, :-1] = np.maximum(ahead[:, :-1] + self._open - 1, 0) / np.maximum(self._open, 1e-12)
         for block in np.array_split(np.arange(len(period)), len(period) // 500 + 1):
-            drawn = (ahead[block] @ bands.T) * np.exp(lasting * self._draws[:, self._group[period[block]]]).T
+            drawn = (ahead[block] @ bands.T) * np.exp(persistence * self._draws[:, self._group[period[block]]]).T
             low, size[block], high = np.quantile(drawn, [0.05, 0.5, 0.95], axis=1)
-            spread[block] = np.log((high + 1e-300) / (low + 1e-300)) / (2 * ndtri(0.95))
+            log_sd[block] = np.log((high + 1e-300) / (low + 1e-300)) / (2 * ndtri(0.95))
         coming = ahead * self.curve.bands
-        shocks = self._shock * (coming**2).sum(axis=1) / np.maximum(coming.sum(axis=1) ** 2, 1e-300)
-        return Growth(np.minimum(size, _MOST_GROWTH), np.sqrt(spread**2 + np.log1p(shocks)))
+        shocks = self._shock_variance * (coming**2).sum(axis=1) / np.maximum(coming.sum(axis=1) ** 2, 1e-300)
+        return Growth(np.minimum(size, MOST_GROWTH), np.sqrt(log_sd**2 + np.log1p(shocks)))

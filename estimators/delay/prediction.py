@@ -6,13 +6,17 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import betainc, gammaincinv, gammaln
 
-from riskatlas.estimators.delay.pattern import Growth
+from riskatlas.estimators.delay.pattern import MOST_GROWTH, Growth
 from riskatlas.estimators.numerics.limits import TAIL
 
 _NODES, _WEIGHTS = hermegauss(9)
 _WEIGHTS /= _WEIGHTS.sum()
 # The sds of the log count's move from one period to the next. The least keeps earlier periods from weighing much.
-_MOVES = np.array([0.07, 0.1, 0.15, 0.22, 0.33, 0.5, 0.75, 1.1])[:, None]
+_STEP_SDS = np.array([0.07, 0.1, 0.15, 0.22, 0.33, 0.5, 0.75, 1.1])[:, None]
+# Past this sd of the log growth, the lognormal's far tail would rule the variance.
+_MOST_LOG_SD = 1.2
+# A shape and a rate.
+GammaPrior = tuple[np.ndarray | float, np.ndarray | float]
 # With these, a period's count is judged by its own reports alone.
 NO_PRIOR = 0.0, 0.0
 
@@ -30,21 +34,26 @@ class Final:
 def course_prior(cases: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The shape and rate of a gamma prior on each cell's mean, from the periods before it in its row.
 
+    This is the Poisson-gamma filter of Harvey and Fernandes (1989).
     It matters only where few cases are in yet, as in the last days of an outbreak.
     """
-    shape, rate = np.zeros((2, len(_MOVES), len(cases)))
-    shapes, rates = np.zeros((2, len(_MOVES), *cases.shape))
-    evidence = np.zeros(len(_MOVES))
+    shape, rate = np.zeros((2, len(_STEP_SDS), len(cases)))
+    shapes, rates = np.zeros((2, len(_STEP_SDS), *cases.shape))
+    log_evidence = np.zeros(len(_STEP_SDS))
     for period in range(cases.shape[1]):
-        fading = 1 / (1 + shape * _MOVES**2)
-        shape, rate = shape * fading, rate * fading
+        discount = 1 / (1 + shape * _STEP_SDS**2)
+        shape, rate = shape * discount, rate * discount
         shapes[..., period], rates[..., period] = shape, rate
         seen, size = cases[:, period], exposure[:, period]
         judged = (shape[0] > 0) & (size > 0)
-        a, b, y, e = shape[:, judged], rate[:, judged], seen[judged], size[judged]
-        evidence += (gammaln(a + y) - gammaln(a) - a * np.log1p(e / b) - y * np.log1p(b / e)).sum(axis=1)
+        log_evidence += _negative_binomial(seen[judged], shape[:, judged], rate[:, judged] / size[judged]).sum(axis=1)
         shape, rate = np.where(size > 0, np.maximum(shape + seen, 0.5), shape), rate + size
-    return shapes[evidence.argmax()], rates[evidence.argmax()]
+    return shapes[log_evidence.argmax()], rates[log_evidence.argmax()]
+
+
+def _negative_binomial(count: np.ndarray, shape: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    """The log probability of a Poisson count with a gamma mean, up to a term in the count alone."""
+    return gammaln(shape + count) - gammaln(shape) - shape * np.log1p(1 / rate) - count * np.log1p(rate)
 
 
 def final_counts(
@@ -52,25 +61,27 @@ def final_counts(
     added: Growth,
     removed: Growth,
     dispersion: np.ndarray | float,
-    prior: tuple[np.ndarray | float, np.ndarray | float] = NO_PRIOR,
+    prior: GammaPrior = NO_PRIOR,
 ) -> Final:
     shape, rate = prior[0] + reported, prior[1]
 
     def late(growth: np.ndarray, shape: np.ndarray) -> np.ndarray:
-        growth = np.minimum(growth, 12)
+        growth = np.minimum(growth, MOST_GROWTH)
         return shape * -np.expm1(-growth) / (rate + np.exp(-growth))
 
     # Where nothing is in and nothing is known, the limits allow for a case.
     least = np.maximum(shape, 0.5)
-    # The nodes are drawn in a little, since the lognormal's far tail would rule the variance.
-    spread = np.minimum(added.spread, 1.2)
-    means = late(added.size * np.exp(np.clip(_NODES, -3, 3)[:, None] * spread), least)
+    # Gauss-Hermite quadrature over the growth, with the outer nodes drawn in.
+    log_sd = np.minimum(added.log_sd, _MOST_LOG_SD)
+    means = late(added.size * np.exp(np.clip(_NODES, -3, 3)[:, None] * log_sd), least)
     mean = _WEIGHTS @ means
     variance = dispersion * (mean + _WEIGHTS @ means**2 / least) + _WEIGHTS @ (means - mean) ** 2
     coming = late(added.size, shape)
     going = (reported + coming) * -np.expm1(-removed.size)
     low, high = _limits(mean, variance)
-    fewest, most = _limits(going, dispersion * going + going**2 * np.expm1(np.minimum(removed.spread, 1.2) ** 2))
+    fewest, most = _limits(
+        going, dispersion * going + going**2 * np.expm1(np.minimum(removed.log_sd, _MOST_LOG_SD) ** 2)
+    )
     adjusted = reported + coming - going
     lower = adjusted - np.hypot(np.maximum(coming - low, 0), np.maximum(most - going, 0))
     upper = adjusted + np.hypot(np.maximum(high - coming, 0), np.maximum(going - fewest, 0))

@@ -22,7 +22,7 @@ class Lateness:
 
     factor: np.ndarray
     # The sd of the factor's logarithm.
-    spread: np.ndarray
+    log_sd: np.ndarray
     dispersion: np.ndarray
     # The spread of that logarithm between regions.
     sigma: float

@@ -1,8 +1,8 @@
 """A forecast's arrays as flat tables."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from riskatlas.estimators.rates.standard import age_weights, read_standard
 from riskatlas.tables.labels import ages
 
 
-def flat(axes: dict[str, Any], **arrays: np.ndarray) -> pd.DataFrame:
+def flat(axes: Mapping[str, Collection], **arrays: np.ndarray) -> pd.DataFrame:
     """One row for each combination of the `axes`, along which the `arrays` lie."""
     places = np.indices([len(labels) for labels in axes.values()]).reshape(len(axes), -1)
     columns = {name: pd.Index(labels)[along] for (name, labels), along in zip(axes.items(), places, strict=True)}

@@ -81,8 +81,8 @@ def _combined(table: Lexis, future: Periods, surface: Surface) -> np.ndarray:
     except InputError:
         return rates
     # One empty corner cell can throw Nordpred far out.
-    reach = np.exp(2 * np.sqrt(surface.covariance.diagonal(axis1=1, axis2=2).T))
-    return rates + NORDPRED_SHARE * (other.clip(rates / reach, rates * reach) - rates)
+    error_factor = np.exp(2 * np.sqrt(surface.covariance.diagonal(axis1=1, axis2=2).T))
+    return rates + NORDPRED_SHARE * (other.clip(rates / error_factor, rates * error_factor) - rates)
 
 
 def _within_groups(table: Lexis, rows: np.ndarray) -> np.ndarray:

@@ -10,8 +10,12 @@ from scipy.special import chdtrc
 
 from riskatlas.core.errors import InputError, require_choice, require_whole
 from riskatlas.estimators.cohort.lexis import Lexis
+from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.estimators.numerics.regression import PoissonFit, fit_poisson, indicators
 from riskatlas.tables.labels.ages import OLDEST
+
+# The earliest period is dropped while the deviance is significant at this level.
+_FIT_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
@@ -74,21 +78,21 @@ def nordpred(table: Lexis, steps: int, settings: Settings) -> np.ndarray:
             fit_poisson(columns, cases.ravel(), exposure.ravel()).deviance
             for columns in (drifting, np.column_stack([drifting, period**2]))
         )
-        recent = chdtrc(1, max(straight - bent, 0)) < 0.05
+        recent = chdtrc(1, max(straight - bent, 0)) < ALPHA
     by_age, by_cohort, (drift, *by_period) = np.split(fit.coefficients, [ages, drifting.shape[1] - 1])
     slope = drift - by_period[-1] if recent else drift
     cut = np.array(settings.cut, float)[np.arange(steps).clip(max=len(settings.cut) - 1)]
-    travelled = np.concatenate([[0], np.cumsum(1 - cut)])
+    cumulative_drift = np.concatenate([[0], np.cumsum(1 - cut)])
     # Cohorts that are yet to come take the effect of the youngest one that the model predicts.
     age, ahead = np.ogrid[used - first : ages, : steps + 1]
     cohort = np.minimum(ages - 1 - age + periods - 1 + ahead, ages + periods - 2 - (used - first))
-    predictor = by_age[age] + drift * (periods - 1) + slope * travelled + np.pad(by_cohort, 1)[cohort]
+    predictor = by_age[age] + drift * (periods - 1) + slope * cumulative_drift + np.pad(by_cohort, 1)[cohort]
     rates[used:] = np.exp(predictor.clip(max=0)) if power is None else predictor.clip(0) ** power
     return rates
 
 
 def _fits(fit: PoissonFit) -> bool:
-    return fit.df == 0 or chdtrc(fit.df, fit.deviance) >= 0.01
+    return fit.df == 0 or chdtrc(fit.df, fit.deviance) >= _FIT_LEVEL
 
 
 def _first_ages(table: Lexis, settings: Settings) -> tuple[int, int]:

@@ -106,9 +106,10 @@ def _limits(
     `dispersion` is the variance that chance adds, over the mean.
     """
     factor = np.exp(Z * np.sqrt(log_variance))
-    chance, skew = Z * np.sqrt(default * dispersion), (Z**2 - 1) / 6 * dispersion * (default > 0)
-    lower = default - np.hypot(default * (1 - 1 / factor), (chance - skew).clip(0))
-    upper = default + np.hypot(default * (factor - 1), chance + np.minimum(skew, chance))
+    # Cornish and Fisher's correction for the skewness of a count.
+    poisson_margin, skew = Z * np.sqrt(default * dispersion), (Z**2 - 1) / 6 * dispersion * (default > 0)
+    lower = default - np.hypot(default * (1 - 1 / factor), (poisson_margin - skew).clip(0))
+    upper = default + np.hypot(default * (factor - 1), poisson_margin + np.minimum(skew, poisson_margin))
     return np.minimum(lower, lower * value / default.clip(1e-300)).clip(0), np.maximum(upper, upper + value - default)
 
 

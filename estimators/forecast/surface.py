@@ -62,7 +62,7 @@ def project(table: Lexis, future: Periods, reporting_se: np.ndarray) -> Surface:
     sds = _fitted_sds(fixed, parts, working, prior_sds)
 
     ahead = ages * len(groups) + np.arange(ages * len(future)).reshape(-1, ages)
-    breaks, lasting, odds = _breaks(table.periods, period)
+    breaks, is_permanent, odds = _breaks(table.periods, period)
     # The predictive mean and covariance, eqs. 2.23 and 2.24.
     root = np.linalg.cholesky(fixed + np.tensordot(sds**2, parts, 1))
     whitened, breaks, cross = (
@@ -78,7 +78,7 @@ def project(table: Lexis, future: Periods, reporting_se: np.ndarray) -> Surface:
     precision = BREAK_SD**-2 + (breaks**2).sum(axis=0)
     size = whitened @ breaks / precision
     posterior = softmax([0, *(np.log(odds) + (size**2 * precision - np.log(BREAK_SD**2 * precision)) / 2)])[1:]
-    effects = lasting - cross @ breaks
+    effects = is_permanent - cross @ breaks
     shift = effects @ (posterior * size)
     covariance += (effects * posterior * (size**2 + 1 / precision)) @ effects.transpose(0, 2, 1)
     return Surface(np.log(overall) + (cross @ whitened + shift).T, covariance - shift[:, :, None] * shift[:, None, :])

@@ -17,6 +17,7 @@ STEP = 0.1
 MOST_CANCERS = 200
 # Once this share of those at risk would be diagnosed, the target's age curve says little about the lesions.
 _SATURATED = 0.8
+_DECONVOLUTION_ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +67,13 @@ def calibrate(disease: Disease, ages: np.ndarray, target: np.ndarray, other_deat
     wanted = np.diff(np.interp(diagnosed, any_lesion(means, disease.frailty_sd), means))
     full = max(int(np.searchsorted(diagnosed[1:], _SATURATED)), 1)
     wanted[full:] = wanted[full - 1]
-    # A few rounds of Richardson-Lucy move the diagnoses back to when their lesions arose.
+    # Richardson-Lucy deconvolution moves the diagnoses back to when their lesions arose.
     delay, arising = np.diff(surfaced, prepend=0), np.full(count, wanted.mean())
-    reach = np.cumsum(delay)[::-1]
-    late = min(np.searchsorted(-reach, -reach[0] / 2), count - 1) if reach[0] > 0 else 0
-    for _ in range(4):
+    surfaced_by_end = np.cumsum(delay)[::-1]
+    late = min(np.searchsorted(-surfaced_by_end, -surfaced_by_end[0] / 2), count - 1) if surfaced_by_end[0] > 0 else 0
+    for _round in range(_DECONVOLUTION_ROUNDS):
         ratio = wanted / np.maximum(np.diff(cancers(arising)), 1e-12)
-        arising = arising * np.convolve(ratio[::-1], delay)[:count][::-1] / np.maximum(reach, 1e-12)
+        arising = arising * np.convolve(ratio[::-1], delay)[:count][::-1] / np.maximum(surfaced_by_end, 1e-12)
         # Most of the last lesions surface after the end, so nothing there fixes their rate.
         arising[late:] = arising[late]
     arising = np.maximum(arising, 0) / max(arising.sum(), 1e-300)

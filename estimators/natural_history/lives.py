@@ -31,24 +31,27 @@ def live(
     people: int, disease: Disease, model: Calibrated, screening: Screening | None, seed: np.random.SeedSequence
 ) -> Tally:
     """`people` are all at risk. Screening has its own random numbers, so it changes nobody's natural history."""
-    nature, tests = map(np.random.default_rng, seed.spawn(2))
-    frailty = nature.lognormal(-(disease.frailty_sd**2) / 2, disease.frailty_sd, people)
-    end = np.interp(nature.standard_exponential(people), model.other_deaths, model.ages)
+    history_random, screen_random = map(np.random.default_rng, seed.spawn(2))
+    frailty = history_random.lognormal(-(disease.frailty_sd**2) / 2, disease.frailty_sd, people)
+    end = np.interp(history_random.standard_exponential(people), model.other_deaths, model.ages)
     exposure = np.interp(end, model.ages, model.lesions)
-    count = nature.poisson(frailty * exposure)
+    count = history_random.poisson(frailty * exposure)
     # Lesions that never progress matter only to the count of lesions.
     benign, progressing = frailty * (1 / disease.progression - 1), count > 0
-    seen = nature.poisson(benign * exposure * ~progressing)
+    seen = history_random.poisson(benign * exposure * ~progressing)
 
     # From here on, only those with a lesion that progresses.
     end, exposure, count = end[progressing], exposure[progressing], count[progressing]
     firsts, total = np.cumsum(count) - count, int(count.sum())
-    arises = np.interp(nature.random(total) * np.repeat(exposure, count), model.lesions, model.ages)
+    arises = np.interp(history_random.random(total) * np.repeat(exposure, count), model.lesions, model.ages)
     onset = arises + disease.dwell
-    classes = np.searchsorted(np.cumsum(disease.growth_shares)[:-1], nature.random(total))
-    growth = disease.growth[classes] * nature.lognormal(0, disease.doubling_sd, total)
-    surfaces = onset + disease.span[0] * nature.lognormal(0, disease.span[1], total) / growth
-    luck, survival = nature.random(len(count)), nature.exponential(disease.survival_years, len(count))
+    classes = np.searchsorted(np.cumsum(disease.growth_shares)[:-1], history_random.random(total))
+    growth = disease.growth[classes] * history_random.lognormal(0, disease.doubling_sd, total)
+    surfaces = onset + disease.span[0] * history_random.lognormal(0, disease.span[1], total) / growth
+    cure_draw, survival = (
+        history_random.random(len(count)),
+        history_random.exponential(disease.survival_years, len(count)),
+    )
 
     def course(onset: np.ndarray, surfaces: np.ndarray, found: np.ndarray | float) -> tuple[np.ndarray, ...]:
         """The age at diagnosis, the stage of the largest cancer then (-1 if none), and the age at death or the end."""
@@ -57,34 +60,28 @@ def live(
         size = np.maximum.reduceat(growth * (np.repeat(np.minimum(age, end), count) - onset), firsts)
         stage = np.where(age < end, np.searchsorted(np.log(disease.stage_mm / disease.onset_mm), size), -1)
         # Survival runs from when symptoms would have come, so an earlier diagnosis gains nothing unless it cures.
-        fatal = (stage >= 0) & (luck >= disease.cure[stage])
+        fatal = (stage >= 0) & (cure_draw >= disease.cure[stage])
         return age, stage, np.where(fatal, np.minimum(symptoms + survival, end), end), symptoms
 
     arms = [course(onset, surfaces, np.inf)]
     until = np.minimum(arms[0][0], end)
-    seen[progressing] = nature.poisson(benign[progressing] * np.interp(until, model.ages, model.lesions))
+    seen[progressing] = history_random.poisson(benign[progressing] * np.interp(until, model.ages, model.lesions))
     seen[progressing] += np.add.reduceat(arises <= np.repeat(until, count), firsts, dtype=int)
     lesions = np.bincount(np.minimum(seen, MOST_LESIONS), minlength=MOST_LESIONS + 1)
     if screening is not None:
-        attends = np.repeat(tests.random(len(count)) < screening.uptake, count)
-        removed = attends & (_first_positive(screening.ages, arises, screening.precursor_sensitivity, tests) < onset)
+        attends = np.repeat(screen_random.random(len(count)) < screening.uptake, count)
+        removed = attends & (
+            _first_positive(screening.ages, arises, screening.precursor_sensitivity, screen_random) < onset
+        )
         onset, surfaces = (np.where(removed, np.inf, ages) for ages in (onset, surfaces))
-        found = np.where(attends, _first_positive(screening.ages, onset, screening.sensitivity, tests), np.inf)
+        found = np.where(attends, _first_positive(screening.ages, onset, screening.sensitivity, screen_random), np.inf)
         arms.append(course(onset, surfaces, np.minimum.reduceat(found, firsts)))
 
     outcomes, by_age, usual = [], [], arms[0][1] >= 0
     for age, stage, death, symptoms in arms:
         case = stage >= 0
-        flags = (
-            case,
-            stage == 0,
-            stage == 1,
-            stage == 2,
-            case & (age < symptoms),
-            case & ~usual,
-            usual & ~case,
-            death < end,
-        )
+        by_stage = (stage == 0, stage == 1, stage == 2)
+        flags = (case, *by_stage, case & (age < symptoms), case & ~usual, usual & ~case, death < end)
         outcomes.append([np.count_nonzero(flag) for flag in flags])
         by_age.append(np.bincount(age[case].astype(int), minlength=int(np.ceil(disease.end_age))))
     before, after = arms[0][2], arms[-1][2]

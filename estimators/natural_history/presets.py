@@ -121,7 +121,7 @@ def read_disease(
         value = value[sex] if source != "given" and isinstance(value, dict) else value
         if name == "growth_shares" and source != "given" and len(values["doubling_days"]) != len(value):
             value = [1 / len(values["doubling_days"])] * len(values["doubling_days"])
-        check: Any = numbers if name in _LISTS else number
+        check = numbers if name in _LISTS else number
         values[name] = (
             None if value is None and name == "lifetime_risk" else check(name, value, least, most, above=above)
         )
@@ -144,7 +144,9 @@ def read_disease(
     return disease, listed
 
 
-def read_screening(preset: str, given: Any, end_age: float) -> tuple[Screening, list[tuple[str, Any, str]]]:
+def read_screening(
+    preset: str, given: Mapping[str, Any] | bool, end_age: float
+) -> tuple[Screening, list[tuple[str, Any, str]]]:
     usual = _SCREENING[preset] | {"uptake": 1}
     usual["stop_age"] = min(usual["stop_age"], end_age)
     given = settings("screening", {} if given is True else given, [*usual, "ages"])
@@ -157,10 +159,8 @@ def read_screening(preset: str, given: Any, end_age: float) -> tuple[Screening, 
         require_whole("the number of screens", len(ages), 1, 1500)
     else:
         start = number("start_age", values["start_age"], 0, end_age)
-        stop, step = (
-            number("stop_age", values["stop_age"], start, end_age),
-            number("interval", values["interval"], 0.08, 100),
-        )
+        stop = number("stop_age", values["stop_age"], start, end_age)
+        step = number("interval", values["interval"], 0.08, 100)
         ages = np.arange(start, stop + 1e-9, step)
     shares = (number(key, values[key], 0, 1) for key in ("sensitivity", "precursor_sensitivity", "uptake"))
     listed = [(key, value, "given" if key in given else "assumed") for key, value in values.items()]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv, ndtri
+from scipy.special import betaincinv
 
 from riskatlas.core import progress
 from riskatlas.core.errors import InputError, blaming, require_choice, require_seed, require_whole
@@ -16,7 +16,7 @@ from riskatlas.estimators.last_look.doubts import raised
 from riskatlas.estimators.natural_history.calibration import STEP, Calibrated, calibrate
 from riskatlas.estimators.natural_history.lives import MOST_LESIONS, OUTCOMES, Tally, live
 from riskatlas.estimators.natural_history.presets import PRESETS, Disease, parameter_table, read_disease, read_screening
-from riskatlas.estimators.numerics.limits import TAIL
+from riskatlas.estimators.numerics.limits import TAIL, Z
 from riskatlas.estimators.prevention.decrements import Cohort
 from riskatlas.estimators.prevention.risk_inputs import ALL_DEATHS, DEATHS, DIAGNOSES, read_events
 from riskatlas.estimators.result import Result
@@ -158,9 +158,9 @@ def _result(tally: Tally, model: Calibrated, summary: dict, parameters: pd.DataF
     summary = summary | table.loc[0, ["risk", "lower", "upper"]].to_dict()
     if screened:
         total, squares = tally.gains
-        reach = -ndtri(TAIL) * np.sqrt(np.maximum(squares - total**2 / lives, 0))
+        margins = Z * np.sqrt(np.maximum(squares - total**2 / lives, 0))
         summary |= table.loc[1, ["overdiagnosed", "prevented"]].to_dict()
-        for name, value, margin in zip(("deaths_avoided", "years_gained"), total, reach, strict=True):
+        for name, value, margin in zip(("deaths_avoided", "years_gained"), total, margins, strict=True):
             summary |= {name: value, f"{name}_lower": value - margin, f"{name}_upper": value + margin}
     ages = np.minimum(np.arange(tally.by_age.shape[1] + 1), summary["end_age"])
     curve = pd.DataFrame({"age": ages, "target": np.interp(ages, model.ages, model.target)})

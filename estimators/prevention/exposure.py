@@ -18,7 +18,9 @@ _LUNG = {"age": None, "years_smoked": None, "years_quit": None, "start_age": 20,
 _LUNG_AGES = np.arange(40, 80) + 0.5
 
 
-def rate_change(exposure: Any, ages: np.ndarray, years: np.ndarray, last_year: int) -> tuple[np.ndarray, pd.DataFrame]:
+def rate_change(
+    exposure: Mapping[str, Any], ages: np.ndarray, years: np.ndarray, last_year: int
+) -> tuple[np.ndarray, pd.DataFrame]:
     """The proportional change at `ages` by `years`; and each site's change in the last of those years."""
     given = settings("exposure", exposure, _KEYS)
     start, end = given.get("start_year", last_year), given.get("end_year", int(years[-1]))
@@ -82,7 +84,7 @@ def _shares(given: Mapping[str, Any], key: str) -> np.ndarray:
     return shares
 
 
-def _excess(given: Mapping[str, Any], key: str, relative_risk: Any) -> float:
+def _excess(given: Mapping[str, Any], key: str, relative_risk: float | list[float]) -> float:
     """The population's risk above that of the unexposed, as a multiple of it."""
     shares, risks = _shares(given, key), numbers("relative_risk", relative_risk, 0, 1000, above=True)
     if len(shares) != len(risks):
@@ -149,7 +151,7 @@ class _Lung:
         # An equal share quits in the middle of each year: years by shares.
         self.quit_for = np.maximum(since[:, None] - (np.arange(duration) + 0.5 if duration else 0), 0)
 
-    def _ratio(self, ages: np.ndarray, quit_for: Any) -> np.ndarray:
+    def _ratio(self, ages: np.ndarray, quit_for: np.ndarray | float) -> np.ndarray:
         """To a never-smoker. Whoever would have quit before starting never smoked."""
         smoked = ages - self.start_age - quit_for
         return np.where(smoked > 0, np.maximum(np.exp(self.per_smoked * smoked + self.per_quit * quit_for), 1), 1)

@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from riskatlas.core.arguments import number
 from riskatlas.core.errors import InputError, blaming, listing, require_choice
 from riskatlas.core.notes import note
 from riskatlas.estimators.inputs.cells import Strata
-from riskatlas.estimators.numerics.limits import TAIL, gamma_limits
+from riskatlas.estimators.numerics.limits import Z, gamma_limits
 from riskatlas.estimators.prevention.decrements import Cohort
 from riskatlas.estimators.prevention.risk_inputs import ALL_DEATHS, DEATHS, DIAGNOSES, Events, read_events
 from riskatlas.estimators.result import Result
@@ -182,13 +181,13 @@ def _overall(cohort: Cohort, events: Events, common: np.ndarray | None, event: i
     if not events.counted:
         return risk, *np.full((3, len(risk)), np.nan)
     counts, people = events.counts.sum(axis=0), events.people.sum(axis=0)
-    nudges = np.eye(counts.size).reshape(-1, *counts.shape)
+    perturbations = np.eye(counts.size).reshape(-1, *counts.shape)
     if common is None:
         # A death from the cancer is also a death from all causes; the rest of those vary on their own.
-        nudges[:, ALL_DEATHS] += nudges[:, DEATHS]
+        perturbations[:, ALL_DEATHS] += perturbations[:, DEATHS]
         counts[ALL_DEATHS] = np.maximum(counts[ALL_DEATHS] - counts[DEATHS], 0)
-    nudged = cohort.risk(cohort.rates(events.rates + _STEP * nudges / people, common), event)
-    weights = ((nudged - risk) / _STEP).reshape(*counts.shape, -1)
+    perturbed = cohort.risk(cohort.rates(events.rates + _STEP * perturbations / people, common), event)
+    weights = ((perturbed - risk) / _STEP).reshape(*counts.shape, -1)
     variance = (weights**2 * counts[..., None]).sum(axis=(0, 1, 2))
     lower, upper = gamma_limits(risk, np.maximum(variance, 1e-12 * risk**2), weights[event].max(axis=(0, 1)))
     return risk, lower, np.minimum(upper, 1), variance / np.where(risk > 0, risk, 1) ** 2
@@ -240,10 +239,10 @@ def _by_region(
         variance = sum((log_risk(mean + sd * (np.arange(3) == other), event) - centre) ** 2 for other in events.given)
         # The ratio's posterior already has the error of the total, but not that of the age curve.
         variance += max(shared_variance[event] - 1 / max(observed[:, event].sum(), 1), 0)
-        reach = -ndtri(TAIL) * np.sqrt(variance)
+        margin = Z * np.sqrt(variance)
         if (centre > 0).any():
             note(f"{events.source}: the rates of {listing(events.keys[centre > 0], 10)} add up to over 1; shown as 1.")
-        table = table.join(_columns(prefix, *np.exp(np.minimum([centre, centre - reach, centre + reach], 0))))
+        table = table.join(_columns(prefix, *np.exp(np.minimum([centre, centre - margin, centre + margin], 0))))
     table = table.set_axis(events.keys)
     table.loc[table["expected"] == 0, table.columns[2:]] = np.nan
     return table.reindex(events.order).rename_axis("region").reset_index()

@@ -207,8 +207,8 @@ def _totals(deaths: np.ndarray, change: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _limits(rate: np.ndarray, variance: np.ndarray) -> dict[str, np.ndarray]:
-    reach = np.exp(np.minimum(Z * np.sqrt(variance), 50))
-    return {"rate": rate, "lower": rate / reach, "upper": rate * reach}
+    error_factor = np.exp(np.minimum(Z * np.sqrt(variance), 50))
+    return {"rate": rate, "lower": rate / error_factor, "upper": rate * error_factor}
 
 
 class _Outlook:
@@ -218,7 +218,12 @@ class _Outlook:
         self.base, self.effect, self.target_rate, self.reduction = base, effect, rate, reduction
 
     def of(
-        self, rate: np.ndarray, variance: np.ndarray, change_variance: Any, deaths: np.ndarray, avoided: np.ndarray
+        self,
+        rate: np.ndarray,
+        variance: np.ndarray,
+        change_variance: np.ndarray,
+        deaths: np.ndarray,
+        avoided: np.ndarray,
     ) -> pd.DataFrame:
         """`rate` and the `variance` of its logarithm are regions by years."""
         baseline, final = rate[:, self.base], rate[:, -1]

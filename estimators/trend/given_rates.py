@@ -36,16 +36,16 @@ def course_of_rates(table: pd.DataFrame, regions: "Regions | None", source: str)
     parts = None
     if "region" in rows:
         order = keys if regions is None else pd.Index(regions.keys)
-        whole, spread, size = _of_regions(rows, rate, error, people, source)
+        whole, log_sd, size = _of_regions(rows, rate, error, people, source)
         parts = Parts(keys, order, np.nan_to_num(rate) * size, whole * size)
     else:
-        whole, spread = rate[0], error[0]
-    cases = np.median(spread**-2) if "se" in rows else _MANY_CASES
+        whole, log_sd = rate[0], error[0]
+    cases = np.median(log_sd**-2) if "se" in rows else _MANY_CASES
     scale = np.full(len(periods), cases / np.median(whole))
     about |= leaps_of_whole(whole * scale, scale, periods, source)
     if parts is not None:
         about |= leaps_of_regions(parts.cases, parts.expected, keys, periods, source)
-    return Course(source, periods, whole, None, spread if "se" in rows else None, parts, about, account)
+    return Course(source, periods, whole, None, log_sd if "se" in rows else None, parts, about, account)
 
 
 def with_cases_aside(table: pd.DataFrame) -> pd.DataFrame:
@@ -85,8 +85,8 @@ def _of_regions(
     else:
         weights, how = known.astype(float), "nothing"
     note(f"{source}: the overall rate is the mean of the regions' rates, weighted by {how}. Counts give the true one.")
-    spread = np.sqrt(((weights * rate * np.nan_to_num(error)) ** 2).sum(axis=0)) / (weights * rate).sum(axis=0)
-    return _common(rate, weights), spread, size
+    log_sd = np.sqrt(((weights * rate * np.nan_to_num(error)) ** 2).sum(axis=0)) / (weights * rate).sum(axis=0)
+    return _common(rate, weights), log_sd, size
 
 
 def _common(rate: np.ndarray, weights: np.ndarray) -> np.ndarray:

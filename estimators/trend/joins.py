@@ -1,7 +1,7 @@
 """Where a broken line bends, by an exact search; and how often, by the permutation tests of Kim et al. (2000)."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import bdtr, bdtrc
@@ -11,6 +11,16 @@ from riskatlas.estimators.numerics.limits import ALPHA
 # The observations between two joins, and before the first and after the last.
 BETWEEN = 2
 _BLOCK = 2000
+# A test stops early once its count of exceedances is this improbable, were the p-value at the test's level.
+_SETTLED = 0.002
+
+
+class JoinTest(NamedTuple):
+    fewer: int
+    more: int
+    p_value: float
+    level: float
+    replicates: int
 
 
 def most_joins(periods: int, between: int = BETWEEN) -> int:
@@ -72,7 +82,7 @@ class Search:
 
 def choose_joins(
     search: Search, logs: np.ndarray, most: int, replicates: int, seed: int
-) -> tuple[tuple[int, ...], list[dict[str, Any]]]:
+) -> tuple[tuple[int, ...], list[JoinTest]]:
     """The fewest joins are tested against the most, and the loser moves a step, until they meet."""
     response, random = search.root * (logs - logs.mean()), np.random.default_rng(seed)
     squares, places = search.best(response[None], most)
@@ -80,24 +90,24 @@ def choose_joins(
     floor = 1e-12 * (response**2).sum() + 1e-20
     low, high, tests = 0, most, []
     while low < high:
+        # Bonferroni's correction for the sequence of tests.
         level, observed = ALPHA / (most - low), (squares[low, 0] + floor) / (squares[high, 0] + floor)
         residuals = search.residuals(response, places[low])
-        done = beyond = 0
-        while done < replicates and not _is_settled(beyond, done, level):
-            shuffled = random.permuted(
-                np.tile(residuals, (min(max(done // 2, 100), 400, replicates - done), 1)), axis=1
-            )
+        done = exceeding = 0
+        while done < replicates and not _is_settled(exceeding, done, level):
+            batch = min(max(done // 2, 100), 400, replicates - done)
+            shuffled = random.permuted(np.tile(residuals, (batch, 1)), axis=1)
             others = search.best(response - residuals + shuffled, high)[0] + floor
-            beyond, done = (
-                beyond + int((others[low] / others[high] >= observed * (1 - 1e-9)).sum()),
-                done + len(shuffled),
-            )
-        p_value = (beyond + 1) / (done + 1) if squares[low, 0] > 10 * floor else 1.0
-        tests.append({"fewer": low, "more": high, "p_value": p_value, "level": level, "replicates": done})
+            exceeding += int((others[low] / others[high] >= observed * (1 - 1e-9)).sum())
+            done += len(shuffled)
+        p_value = (exceeding + 1) / (done + 1) if squares[low, 0] > 10 * floor else 1.0
+        tests.append(JoinTest(low, high, p_value, level, done))
         low, high = (low + 1, high) if p_value <= level else (low, high - 1)
     return places[low], tests
 
 
-def _is_settled(beyond: int, done: int, level: float) -> bool:
+def _is_settled(exceeding: int, done: int, level: float) -> bool:
     """Whether more permutations could hardly change the verdict."""
-    return done > 0 and (bdtr(beyond, done, level) < 0.002 or (beyond > 0 and bdtrc(beyond - 1, done, level) < 0.002))
+    return done > 0 and (
+        bdtr(exceeding, done, level) < _SETTLED or (exceeding > 0 and bdtrc(exceeding - 1, done, level) < _SETTLED)
+    )

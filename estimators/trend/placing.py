@@ -1,7 +1,6 @@
 """The joins of a trend, as the user's settings and the periods allow them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from riskatlas.core.errors import InputError, listing, require_whole
 from riskatlas.core.notes import note
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.estimators.trend.course import Course
-from riskatlas.estimators.trend.joins import BETWEEN, Search, choose_joins, most_joins, placements
+from riskatlas.estimators.trend.joins import BETWEEN, JoinTest, Search, choose_joins, most_joins, placements
 from riskatlas.estimators.trend.lines import working_logs
 from riskatlas.estimators.trend.timing import periods_between_joins
 from riskatlas.tables.labels.period_choice import chosen_periods
@@ -27,13 +26,13 @@ def place_joins(
     max_joins: int | None,
     replicates: int,
     seed: int,
-) -> tuple[tuple[int, ...], int | None, list[dict[str, Any]]]:
+) -> tuple[tuple[int, ...], int | None, list[JoinTest]]:
     """The joins' places among the periods, the most that could have been chosen, and the tests."""
     count = len(course.periods)
     between = periods_between_joins(course.periods)
     if joins is not None and max_joins is not None:
         raise InputError("joins= fixes the number of joins, and max_joins= lets the data choose. Give one of them.")
-    if isinstance(joins, list | tuple | np.ndarray):
+    if isinstance(joins, Sequence | np.ndarray) and not isinstance(joins, str):
         return _places(course, joins), None, []
     if joins is not None:
         most = _affordable("joins", joins, count, between, MOST_PLACEMENTS)
@@ -70,7 +69,7 @@ def _obstacle_to_search(course: Course) -> str | None:
     return None
 
 
-def _affordable(name: str, joins: Any, count: int, between: int, limit: int) -> int:
+def _affordable(name: str, joins: int, count: int, between: int, limit: int) -> int:
     require_whole(name, joins, 0, 9)
     if joins > most_joins(count, between):
         raise InputError(

@@ -17,6 +17,7 @@ from riskatlas.estimators.numerics.limits import Z
 from riskatlas.estimators.result import Result
 from riskatlas.estimators.trend.course import Course, Parts, course_of_counts
 from riskatlas.estimators.trend.given_rates import course_of_rates, with_cases_aside
+from riskatlas.estimators.trend.joins import JoinTest
 from riskatlas.estimators.trend.lines import BrokenLine, change, percent
 from riskatlas.estimators.trend.placing import place_joins
 from riskatlas.tables.counts import present, source_of
@@ -25,8 +26,6 @@ from riskatlas.tables.labels.headers import with_roles
 
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
-
-_TESTS = {"fewer": int, "more": int, "p_value": float, "level": float, "replicates": int}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,7 +98,7 @@ def trend(
     table, courses = pd.DataFrame([whole]), fitted[["year", "rate", "lower", "upper"]]
     if course.parts is not None:
         table, courses, summary["sigma"] = _by_region(course, course.parts, straight, broken, years, regions)
-    tested = pd.DataFrame(tests, columns=list(_TESTS)).astype(_TESTS)
+    tested = pd.DataFrame(tests, columns=JoinTest._fields).astype(JoinTest.__annotations__)
     return Trend(
         table, summary | course.about, broken.segments(years), fitted, courses, tested, account=course.account.frame()
     )
@@ -200,8 +199,8 @@ def _by_region(
     columns |= {"relative_upper": percent(local.slope + Z * local.slope_sd)}
     table = pd.DataFrame(columns, parts.keys).reindex(parts.order).rename_axis("region").reset_index()
 
-    (log_rate, reach), (offset, sd) = broken.path(), local.at(times)
-    rest = np.maximum(reach**2 - Z**2 * (1 / weights.sum() + counted * since**2), 0)
+    (log_rate, half_width), (offset, sd) = broken.path(), local.at(times)
+    rest = np.maximum(half_width**2 - Z**2 * (1 / weights.sum() + counted * since**2), 0)
     cells = {"region": np.repeat(parts.keys, len(years)), "year": np.tile(years, len(parts.keys))}
     courses = pd.DataFrame(cells | _rates(log_rate + offset, np.sqrt(Z**2 * sd**2 + rest)))
     return table, courses, float(percent(local.slope_sigma))

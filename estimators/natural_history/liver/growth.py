@@ -1,7 +1,6 @@
 """Exponential tumour growth, in a fast and a slow class."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -115,8 +114,8 @@ def _lines(rows: pd.DataFrame, initial_size: float | None, source: str) -> pd.Da
         pivot_day, pivot_size = day.groupby(tumour).transform("mean"), size.groupby(tumour).transform("mean")
     else:
         pivot_day, pivot_size = 0 * day, 0 * day + np.log(initial_size)
-    spread = ((day - pivot_day) ** 2).groupby(tumour).sum()
-    rate = ((day - pivot_day) * (size - pivot_size)).groupby(tumour).sum() / spread.where(spread > 0)
+    squares = ((day - pivot_day) ** 2).groupby(tumour).sum()
+    rate = ((day - pivot_day) * (size - pivot_size)).groupby(tumour).sum() / squares.where(squares > 0)
     if rate.isna().all():
         raise InputError("no tumour was measured on two days. Add measurements, or give initial_size=.")
     if rate.isna().any():
@@ -125,7 +124,7 @@ def _lines(rows: pd.DataFrame, initial_size: float | None, source: str) -> pd.Da
     return pd.DataFrame({"start": start, "rate": rate}).dropna()
 
 
-def _curve(lines: pd.DataFrame, total: int) -> dict[str, Any]:
+def _curve(lines: pd.DataFrame, total: int) -> dict[str, float]:
     rate, reach = lines["rate"].mean(), stdtrit(len(lines) - 1, 1 - TAIL) * lines["rate"].sem()
 
     def doubling(speed: float) -> float:

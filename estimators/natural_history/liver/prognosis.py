@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,16 @@ from riskatlas.core.errors import InputError, blaming, listing, plural, require_
 from riskatlas.core.notes import note
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.last_look.doubts import raised
-from riskatlas.estimators.numerics.limits import TAIL
+from riskatlas.estimators.numerics.limits import Z
 from riskatlas.estimators.result import Result
 from riskatlas.tables.amounts import amounts
 from riskatlas.tables.counts import column_names, require_columns, source_of
 from riskatlas.tables.labels import ages, vocabulary
 from riskatlas.tables.labels.answers import coded
 from riskatlas.tables.labels.headers import with_roles
+
+if TYPE_CHECKING:
+    from statsmodels.base.model import LikelihoodModelResults
 
 # Each factor's levels, the reference first, with their spellings.
 FACTORS = {
@@ -76,11 +79,11 @@ def liver_prognosis(
         fit = _fit(rows, _design(rows, terms[free]), method)
     estimate, se = np.zeros(len(terms)), np.full(len(terms), np.nan)
     estimate[free], se[free] = fit.params[-free.sum() :], fit.bse[-free.sum() :]
-    reach = -special.ndtri(TAIL) * se
+    margin = Z * se
     table = terms.assign(
         ratio=np.exp(estimate),
-        lower=np.exp(estimate - reach),
-        upper=np.exp(estimate + reach),
+        lower=np.exp(estimate - margin),
+        upper=np.exp(estimate + margin),
         estimate=estimate,
         se=se,
         p_value=2 * special.ndtr(-np.abs(estimate / se)),
@@ -141,7 +144,7 @@ def _size(rows: pd.DataFrame) -> tuple[int, float]:
     return len(rows), rows["time"].sum() if "time" in rows else np.nan
 
 
-def _followed(rows: pd.DataFrame, method: str, horizon: Any, source: str) -> tuple[pd.DataFrame, Account]:
+def _followed(rows: pd.DataFrame, method: str, horizon: float | None, source: str) -> tuple[pd.DataFrame, Account]:
     account = Account.opened(*_size(rows))
     blank = rows.isna().any(axis=1)
     if blank.any():
@@ -192,7 +195,7 @@ def _design(rows: pd.DataFrame, terms: pd.DataFrame) -> np.ndarray:
     return design
 
 
-def _fit(rows: pd.DataFrame, design: np.ndarray, method: str) -> Any:
+def _fit(rows: pd.DataFrame, design: np.ndarray, method: str) -> "LikelihoodModelResults":
     from statsmodels.discrete.discrete_model import Logit
     from statsmodels.duration.hazard_regression import PHReg
 

@@ -1,6 +1,6 @@
 """The stage of a liver cancer, and the Child-Pugh class of the liver, from their findings."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,14 @@ CLASSES = ("A", "B", "C")
 _ENCEPHALOPATHY = {1.0: "none no absent ない なし 無", 2.0: "mild 軽度", 3.0: "coma severe ときどき昏睡 時々昏睡 昏睡"}
 _ASCITES = {1.0: "none no absent ない なし 無", 2.0: "mild slight small 少量", 3.0: "moderate severe 中等量 大量"}
 
+# One patient's, or a column of them.
+Finding = str | float | Sequence | np.ndarray | pd.Series | None
+Answer = str | int | pd.Series | None
 
-def liver_stage(tumours: Any, diameter_cm: Any, vascular_invasion: Any, nodes: Any, metastasis: Any) -> Any:
+
+def liver_stage(
+    tumours: Finding, diameter_cm: Finding, vascular_invasion: Finding, nodes: Finding, metastasis: Finding
+) -> Answer:
     """The stage of a primary liver cancer: "I", "II", "III", "IVA" or "IVB".
 
     Three findings are favourable: a single tumour, a largest diameter of 2 cm or less, and no vascular invasion.
@@ -50,8 +56,14 @@ def liver_stage(tumours: Any, diameter_cm: Any, vascular_invasion: Any, nodes: A
 
 
 def child_pugh(
-    encephalopathy: Any, ascites: Any, bilirubin: Any, albumin: Any, prothrombin: Any, *, score: bool = False
-) -> Any:
+    encephalopathy: Finding,
+    ascites: Finding,
+    bilirubin: Finding,
+    albumin: Finding,
+    prothrombin: Finding,
+    *,
+    score: bool = False,
+) -> Answer:
     """The Child-Pugh class: "A" for 5-6 points, "B" for 7-9, "C" for 10-15. With `score`, the points.
 
     ==============  ==========  ==========  ==========
@@ -96,7 +108,7 @@ def _exceeds(values: pd.Series, limit: float) -> pd.Series:
     return (values > limit).astype(float).where(values.notna())
 
 
-def _findings(**given: Any) -> tuple[pd.DataFrame, bool]:
+def _findings(**given: Finding) -> tuple[pd.DataFrame, bool]:
     """One row a patient, and whether every value was a single one."""
     columns = {name: value for name, value in given.items() if np.ndim(value)}
     if not columns:
@@ -109,7 +121,7 @@ def _findings(**given: Any) -> tuple[pd.DataFrame, bool]:
     return pd.DataFrame(values, index=indexes[0] if indexes else None), False
 
 
-def _answer(values: np.ndarray, known: np.ndarray, index: pd.Index, name: str, single: bool) -> Any:
+def _answer(values: np.ndarray, known: np.ndarray, index: pd.Index, name: str, single: bool) -> Answer:
     if not known.all():
         note(f"{name} is blank for {plural((~known).sum(), 'patient')}, as a missing finding could change it.")
     if single:

@@ -104,9 +104,9 @@ class DelayView(View):
 
     def mapped(self) -> pd.DataFrame:
         table = self.by_region()
-        percent, reach = 100 * table["completeness"], np.exp(Z * table["completeness_se"])
-        upper = np.minimum(percent * reach, np.maximum(100, percent * reach * (percent > 100)))
-        return table.assign(completeness=percent, lower=percent / reach, upper=upper)
+        percent, error_factor = 100 * table["completeness"], np.exp(Z * table["completeness_se"])
+        upper = np.minimum(percent * error_factor, np.maximum(100, percent * error_factor * (percent > 100)))
+        return table.assign(completeness=percent, lower=percent / error_factor, upper=upper)
 
     def layers(self) -> list[MapLayer]:
         if "region" not in self.table:

@@ -70,8 +70,8 @@ def _heat(panel: Axes, triangle: pd.DataFrame, column: str, periods: pd.Index, t
     across = ((known["delay"] - first) / width).round().astype(int)
     cells = np.full((len(periods), across.max() + 1), np.nan)
     cells[periods.get_indexer(known["year"]), across] = known[column]
-    reach = np.nanmax(np.abs(cells)) or 1
-    colours = {"cmap": "YlGnBu"} if column == "cases" else {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+    largest = np.nanmax(np.abs(cells)) or 1
+    colours = {"cmap": "YlGnBu"} if column == "cases" else {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
     extent = (first - width / 2, first + width * (cells.shape[1] - 0.5), -0.5, len(periods) - 0.5)
     panel.imshow(cells, origin="lower", aspect="auto", extent=extent, interpolation="none", **colours)
     low, high = number(np.nanmin(cells)), number(np.nanmax(cells))
