@@ -1,11 +1,13 @@
 """Distances in km: planar in a projected system, geodesic in longitude/latitude or Web Mercator."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
 import shapely
 from pyproj import CRS, Transformer
+from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -95,6 +97,27 @@ class Places:
     def nearest(self, points: "Places", rank: int = 1) -> np.ndarray:
         """Each point's distance from the `rank`-th nearest of these places."""
         return self.km(KDTree(self.coordinates).query(points.coordinates, k=[rank])[0][:, 0])
+
+    def pairs_within(self, km: float) -> int:
+        """About how many weights a `kernel` of this reach has."""
+        tree = KDTree(self.coordinates)
+        return int(tree.count_neighbors(tree, km))
+
+    def kernel(
+        self, function: Callable[[np.ndarray, float], np.ndarray], bandwidth_km: float, reach_km: float
+    ) -> sparse.csr_array:
+        """libpysal's sparse kernel between different places, for a `function` that is 0 beyond the reach."""
+        from libpysal.graph import Graph
+
+        # Its distance bands are planar. Flattening parts no two places, so the flat band holds the true one.
+        flat = self.coordinates[:, np.argsort(np.ptp(self.coordinates, axis=0))[-2:]]
+        band = Graph.build_distance_band(flat, reach_km).sparse
+        first, second = band.nonzero()
+        if not len(first):
+            return band
+        km = self.km(np.linalg.norm(self.coordinates[first] - self.coordinates[second], axis=1))
+        distances = sparse.csr_array((km, (first, second)), band.shape)
+        return Graph.build_kernel(distances, function, bandwidth=bandwidth_km, metric="precomputed", taper=False).sparse
 
     def diameter(self) -> float:
         """The largest distance between two places."""

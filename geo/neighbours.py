@@ -1,5 +1,9 @@
-"""Who borders whom, as a symmetric sparse matrix in the order of the shapes."""
+"""Who borders whom, by libpysal, as a symmetric sparse matrix in the order of the shapes.
 
+libpysal is slow to import, so it is loaded where it is first used.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
 import geopandas as gpd
@@ -8,11 +12,12 @@ import shapely
 from pyproj import CRS
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import Delaunay, QhullError
+from scipy.spatial import QhullError
 
 from riskatlas.core.errors import listing, plural
 from riskatlas.core.notes import note
 from riskatlas.geo.distances import Places, flat_shapes, is_geodesic
+from riskatlas.geo.memo import across_runs
 
 _METRES_PER_DEGREE = 111_195
 # A gap, unlike a strait, is narrow beside the regions and runs along much of an outline.
@@ -20,6 +25,10 @@ _GAP_WIDTH = 0.02
 _GAP_WIDTH_AMONG_ISLANDS = 0.25
 _GAP_LENGTH = 0.2
 _OUTLINE_POINTS = 24
+# A grown shape's corners are this many chords to a right angle, which keeps them within 2% of the tolerance.
+_CORNER_CHORDS = 4
+# So that rounding does not part shapes that are exactly the tolerance apart.
+_SLACK = 1 + 1e-6
 
 
 def adjacency_from_pairs(first: np.ndarray, second: np.ndarray, size: int) -> sparse.csr_array:
@@ -37,7 +46,9 @@ def find_neighbours(frame: gpd.GeoDataFrame, tolerance_m: float, link_islands: b
     if shapely.get_dimensions(shapes[0]) == 0:
         first, second = _triangulation(shapes, frame.crs)
     else:
-        first, second = _contiguity(shapes, frame.crs, tolerance_m)
+        tolerance = tolerance_m / _metres(frame.crs)
+        terms = ("contiguity", b"".join(shapely.to_wkb(shapes)), tolerance)
+        first, second = across_runs(terms, lambda: _contiguity(shapes, tolerance))
         _note_gaps(shapes, adjacency_from_pairs(first, second, len(shapes)), labels, frame.crs)
     islands = np.setdiff1d(np.arange(len(shapes)), np.concatenate([first, second]))
     if len(islands) and len(shapes) > 1:
@@ -61,16 +72,14 @@ def region_labels(frame: gpd.GeoDataFrame) -> np.ndarray:
     return np.array([key if name == key else f"{name} ({key})" for key, name in pairs], dtype=object)
 
 
-def _contiguity(shapes: np.ndarray, crs: CRS, tolerance_m: float) -> tuple[np.ndarray, np.ndarray]:
-    """The neighbours of libpysal's fuzzy contiguity, without the seconds that it takes to import and to buffer."""
-    reach = tolerance_m / _metres(crs)
-    boxes = shapely.box(*(shapely.bounds(shapes) + np.array([-reach, -reach, reach, reach])).T)
-    first, second = shapely.STRtree(shapes).query(boxes)
-    first, second = first[first < second], second[first < second]
-    # Most neighbours share a vertex, which is far quicker to find than a distance.
-    near = np.isin(first * len(shapes) + second, _sharing_a_vertex(shapes))
-    near[~near] = shapely.dwithin(shapes[first[~near]], shapes[second[~near]], reach)
-    return first[near], second[near]
+def _contiguity(shapes: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """Fuzzy contiguity: two shapes are neighbours if they meet once each has grown by half the tolerance."""
+    # GEOS releases the interpreter's lock, so the shapes grow while libpysal loads.
+    with ThreadPoolExecutor(1) as beside:
+        grown = beside.submit(shapely.buffer, shapes, _SLACK * tolerance / 2, _CORNER_CHORDS) if tolerance else None
+        from libpysal.graph import Graph
+
+    return Graph.build_fuzzy_contiguity(gpd.GeoSeries(grown.result() if grown else shapes)).sparse.nonzero()
 
 
 def _metres(crs: CRS) -> float:
@@ -108,29 +117,24 @@ def _note_gaps(shapes: np.ndarray, adjacency: sparse.csr_array, labels: np.ndarr
     )
 
 
-def _sharing_a_vertex(shapes: np.ndarray) -> np.ndarray:
-    """Some such pairs, each as the lower row times the number of shapes, plus the higher."""
-    xy, owners = shapely.get_coordinates(shapes, return_index=True)
-    order = np.argsort(xy[:, 0], kind="stable")
-    xy, owners = xy[order], owners[order]
-    same = (xy[1:] == xy[:-1]).all(axis=1)
-    return owners[:-1][same] * len(shapes) + owners[1:][same]
-
-
 def _triangulation(points: np.ndarray, crs: CRS) -> tuple[np.ndarray, np.ndarray]:
+    from libpysal.graph import Graph
+
     xy = shapely.get_coordinates(shapely.centroid(points))
     if is_geodesic(crs):
         xy[:, 0] *= np.cos(np.radians(xy[:, 1].mean()))
+    _, first_there, place = np.unique(xy, axis=0, return_index=True, return_inverse=True)
+    distinct = np.sort(first_there)
     try:
-        mesh = Delaunay(xy - xy.mean(axis=0))
+        mesh = Graph.build_triangulation(xy[distinct] - xy.mean(axis=0), kernel=None, coplanar="clique")
     except QhullError:
         # Too few points, or all on a line: each borders the next.
         line = np.argsort(xy[:, np.argmax(np.ptp(xy, axis=0))], kind="stable")
         return line[:-1], line[1:]
+    first, second = mesh.sparse.nonzero()
     # A point on top of another is in no triangle; it borders its twin.
-    twins = mesh.coplanar
-    first = np.concatenate([mesh.simplices.ravel(), twins[:, 0]])
-    return first, np.concatenate([np.roll(mesh.simplices, 1, axis=1).ravel(), twins[:, 2]])
+    twins = np.setdiff1d(np.arange(len(xy)), distinct)
+    return np.append(distinct[first], twins), np.append(distinct[second], first_there[place[twins]])
 
 
 def _nearest(shapes: np.ndarray, islands: np.ndarray, crs: CRS) -> np.ndarray:

@@ -5,6 +5,7 @@ import os
 import pickle
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -19,6 +20,7 @@ from platformdirs import PlatformDirs
 from platformdirs.unix import Unix
 
 from riskatlas.core.errors import InputError
+from riskatlas.geo.memo import Made
 from riskatlas.geo.regions import Regions
 from riskatlas.study.job import Job
 from riskatlas.study.record import settings_of
@@ -86,6 +88,13 @@ class Cache:
                 with suppress(OSError):
                     draft.unlink()
 
+    def once(self, terms: tuple, make: Callable[[], Made]) -> Made:
+        key = digest(release(), *terms)
+        if (value := self.get(key)) is None:
+            value = make()
+            self.put(key, value)
+        return value
+
     def forget_old(self) -> None:
         for path in self._folder.glob(f"*{_SUFFIX}") if self._folder else ():
             with suppress(OSError):
@@ -105,7 +114,7 @@ def digest(*parts: object) -> str:
 def release() -> str:
     """The code itself, not only its version, and the libraries whose versions can change a number."""
     code = (part for name, path in sorted(_source_files().items()) for part in (name, path.read_bytes()))
-    return digest(*code, *map(version, ("numpy", "scipy", "pandas", "numba")))
+    return digest(*code, *map(version, ("numpy", "scipy", "pandas", "numba", "libpysal", "esda")))
 
 
 def _source_files() -> dict[str, Path]:

@@ -16,6 +16,7 @@ from riskatlas.cli.console import complain, printable, say
 from riskatlas.core.errors import InputError, require_choice
 from riskatlas.core.notes import collecting_notes
 from riskatlas.examples.demo import load_demo
+from riskatlas.geo.memo import keeping_in
 from riskatlas.layers.pages.report import headlines
 from riskatlas.layers.publish import FILES, require_place
 from riskatlas.layers.views.language import LANGUAGES
@@ -60,7 +61,8 @@ def build(file: Path | None, options: Mapping[str, Any], running: Running, notes
         raise InputError("there is nowhere to write the atlas. Name a folder with --out.")
     _prepare_place(out)
     cache = Cache(None if running.no_cache else running.cache or usual_folder(), out)
-    _build(study, load(study), out, cache, running, notes)
+    with keeping_in(cache):
+        _build(study, load(study), out, cache, running, notes)
 
 
 def _prepare_place(out: Path) -> None:

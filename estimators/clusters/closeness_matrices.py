@@ -2,6 +2,9 @@
 
 With the regions in order along the map, A is a narrow band at small scales. At large ones it is F F' for an F of few
 columns, as nearly as double precision can tell.
+
+libpysal's kernels are many times too slow for twenty scales, most of which are far from sparse: see
+benchmarks/bench_libraries.py.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,13 +1,16 @@
 """Moran's I, global and local, of the empirical Bayes index."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.stats import false_discovery_control
 
 from riskatlas.core import progress
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import note
-from riskatlas.estimators.clusters.permutations import benjamini_hochberg, global_p, local_p
+from riskatlas.estimators.clusters.permutations import global_p, local_p
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.numerics.null import require_simulation
@@ -51,19 +54,18 @@ def moran(
         raise InputError(f"{areas.source}: no two regions with data are neighbours. Give some with with_neighbours().")
     if not degree.all():
         note(f"No local Moran statistic where no neighbour has data: {listing(areas.keys[degree == 0], 10)}.")
-    weights = sparse.csr_array(sparse.diags_array(1 / np.maximum(degree, 1)) @ adjacency)
+    weights = sparse.csr_array(adjacency / np.maximum(degree, 1)[:, None])
     weights.sort_indices()
     index = _index(areas.cases, areas.expected * areas.cases.sum() / areas.expected.sum())
     centred = index - index.mean()
 
     if np.ptp(index) < 1e-9:
         note(f"{areas.source}: every region has the same ratio, so there is no pattern for Moran's I to measure.")
-        statistic, p_value, centred = 0.0, 1.0, np.zeros(len(index))
+        centred = np.zeros(len(index))
+        statistic, p_value = 0.0, 1.0
         local, local_p_values = centred, np.ones(len(index))
     else:
-        # Not esda, which takes seconds to import, and permutes with the global generator.
-        products = centred * (weights @ centred) / (centred * centred).sum()
-        statistic, local = products.sum() * len(index) / np.count_nonzero(degree), products * (len(index) - 1)
+        statistic, local = _statistics(index, adjacency)
         with progress.task("Moran's I", 2) as advance:
             p_value = global_p(centred, weights, replicates, seed, regions.memo)
             advance(1)
@@ -71,7 +73,7 @@ def moran(
 
     linked = degree > 0
     q_value = np.full(len(index), np.nan)
-    q_value[linked] = benjamini_hochberg(local_p_values[linked])
+    q_value[linked] = false_discovery_control(local_p_values[linked])
     quadrant = np.where(weights @ centred > 0, np.where(centred > 0, 0, 1), np.where(centred > 0, 3, 2))
     pattern = np.where(q_value <= false_discovery_rate, np.array(_QUADRANTS)[quadrant], NO_PATTERN)
     columns = {"lag": weights @ centred + index.mean(), "statistic": local, "p_value": local_p_values}
@@ -85,8 +87,19 @@ def moran(
     return Moran(table, {"statistic": statistic, "p_value": p_value, **settings}, account=areas.account)
 
 
+def _statistics(index: np.ndarray, adjacency: sparse.csr_array) -> tuple[float, np.ndarray]:
+    """The global I and the local ones, by esda, which is slow to import."""
+    import esda
+    from libpysal.graph import Graph
+
+    graph = Graph.from_sparse(adjacency)
+    # esda changes the warning filters, and its unused normal approximations divide by 0 on the smallest maps.
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        return esda.Moran(index, graph, permutations=0).I, esda.Moran_Local(index, graph, permutations=0).Is
+
+
 def _index(cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """`expected` sums to the cases, so the overall ratio is 1."""
+    """Assunção and Reis (1999), with an overall ratio of 1. esda's divides by 0 where the variance vanishes."""
     if np.allclose(cases, expected, rtol=1e-12):
         return np.zeros(len(cases))
     departure = cases / expected - 1

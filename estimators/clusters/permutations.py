@@ -1,4 +1,8 @@
-"""The permutation tests of Moran's I. The shuffles depend only on the map and the seed, so outcomes share them."""
+"""The permutation tests of Moran's I. The shuffles depend only on the map and the seed, so outcomes share them.
+
+esda's own are several times too slow for a national map (benchmarks/bench_libraries.py). Its global test also draws
+from NumPy's global generator, and its local one calls an island significant.
+"""
 
 from collections.abc import Iterator
 
@@ -51,12 +55,3 @@ def local_p(centred: np.ndarray, weights: sparse.csr_array, replicates: int, see
             p_values[region] = min(1, 2 * (1 + rarer) / (1 + replicates))
         values.flat[places[edges[region] : edges[region + 1]]] = centred[region]
     return p_values
-
-
-def benjamini_hochberg(p_values: np.ndarray) -> np.ndarray:
-    # Not scipy.stats's, whose import takes longer than all of Moran's I.
-    order = np.argsort(p_values)
-    scaled = p_values[order] * (len(order) / np.arange(1, len(order) + 1))
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
-    return np.minimum(adjusted, 1)

@@ -5,14 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincc, gammaln
 
-from riskatlas.estimators.clusters.closeness import closeness
+from riskatlas.estimators.clusters.closeness import REACH, closeness
 from riskatlas.estimators.clusters.closeness_matrices import Matrices, blocks
 from riskatlas.estimators.numerics.null import Null
 from riskatlas.geo.distances import Places
 
+# libpysal's kernel takes a tenth of a second at this many weights, and ten times as long as the dense blocks beyond.
+MOST_SPARSE_WEIGHTS = 50_000
+
 
 def contributions(excess: np.ndarray, centres: Places, scale: float) -> np.ndarray:
-    """Each region's term of the index (eq. 29)."""
+    """Each region's term of the index (eq. 29). Its closeness to itself is 1."""
+    if centres.pairs_within(REACH * scale) <= MOST_SPARSE_WEIGHTS:
+        return excess * (excess + centres.kernel(closeness, scale, REACH * scale) @ excess)
     strips = (closeness(centres[block].distances(centres), scale) for block in blocks(len(centres)))
     return excess * np.concatenate([(strip * excess).sum(axis=1) for strip in strips])
 

@@ -120,7 +120,7 @@ def _japanese_totals(areas: pd.DataFrame) -> Totals:
         prefecture = areas["parent"].to_numpy() if areas["parent"].any() else np.cumsum(is_prefecture)
     kinds = np.array([word[-1:] for word in words])
     # Among prefectures that stand alone, the last is not the total of any cities listed after it.
-    is_divided = np.isin(prefecture, prefecture[~is_prefecture])
+    is_divided = pd.Index(prefecture).isin(prefecture[~is_prefecture])
     if is_prefecture.any() and is_divided[is_prefecture].mean() < 0.5:
         return {}
     totals = {}

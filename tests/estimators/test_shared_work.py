@@ -8,13 +8,16 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+from esda import Moran, Moran_Local
+from esda.smoothing import assuncao_rate
 from scipy import stats
 
 import riskatlas as ra
-from riskatlas.estimators.clusters import closeness_matrices, permutations
+from riskatlas.build.cache import Cache
+from riskatlas.estimators.clusters import closeness_matrices, permutations, tango_index
 from riskatlas.estimators.clusters.closeness_matrices import Matrices
 from riskatlas.estimators.clusters.scan import circular
-from riskatlas.geo import memo
+from riskatlas.geo import memo, neighbours
 from riskatlas.geo.distances import Places
 from support import counts_for, grid, shared
 
@@ -81,9 +84,6 @@ def test_bands_and_factors_equal_the_whole_matrix(globe):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("spread", [0.4, 0], ids=["overdispersed", "underdispersed"])
 def test_moran_agrees_with_esda(spread):
-    from esda import Moran, Moran_Local
-    from esda.smoothing import assuncao_rate
-
     shapes = grid(5).assign(code=[f"{key:02}" for key in range(25)])
     pairs = ra.read_regions(shapes).graph.adjacency.index
     regions = ra.read_regions(shapes).with_neighbours([pair for pair in pairs if "24" not in pair])
@@ -100,22 +100,59 @@ def test_moran_agrees_with_esda(spread):
     assert table.pattern.tolist() == np.where(table.q_value <= 0.99, quadrants, "not significant").tolist()
 
 
-def test_neighbours_are_those_of_libpysal():
-    from libpysal.graph import Graph
+def test_our_permutations_agree_with_esda():
+    regions = ra.read_regions(grid(5).assign(code=[f"{key:02}" for key in range(25)]))
+    ours = ra.moran(counts_for(regions.keys), regions)
+    index, graph = ours.table["index"].to_numpy(), regions.graph
+    np.random.seed(0)  # noqa: NPY002
+    theirs = Moran(index, graph)
+    assert ours.summary["p_value"] == pytest.approx((theirs.sim >= theirs.I).mean(), abs=0.05)
+    # Its local permutations take many seconds to compile, and its conditional moments describe them.
+    local = Moran_Local(index, graph, permutations=0)
+    z = (local.Is * 25 / 24 - local.EIc) / np.sqrt(local.VIc)
+    np.testing.assert_allclose(ours.table.p_value, 2 * stats.norm.sf(abs(z)), atol=0.15)
 
-    shapes = gpd.read_file(shared("japan/tokyo_deaths_1990.geojson"))
-    regions = ra.read_regions(shapes.to_crs(32654), link_islands=False)
-    theirs = Graph.build_fuzzy_contiguity(regions.frame.geometry, buffer=0.5)
-    assert (regions.adjacency != theirs.sparse).nnz == 0
+
+@pytest.mark.parametrize("crs", [32654, 4326])
+def test_the_dense_blocks_equal_the_kernel_of_libpysal(crs, monkeypatch):
+    random = np.random.default_rng(0)
+    xy = random.uniform([139, 35], [141, 37], (60, 2))
+    xy[1] = xy[0]
+    points = gpd.GeoSeries.from_xy(*xy.T, crs=4326).to_crs(crs)
+    centres, excess, scales = Places.of(points, points.crs), random.normal(size=60), (0.001, 5, 20, 500)
+    theirs = [tango_index.contributions(excess, centres, scale) for scale in scales]
+    monkeypatch.setattr(tango_index, "MOST_SPARSE_WEIGHTS", 0)
+    np.testing.assert_allclose([tango_index.contributions(excess, centres, s) for s in scales], theirs, atol=1e-12)
 
 
-def test_the_cluster_tests_import_no_slow_library():
+@pytest.mark.parametrize("tolerance", [1, 200])
+def test_neighbours_are_the_shapes_within_the_tolerance(tolerance):
+    shapes = gpd.read_file(shared("japan/tokyo_deaths_1990.geojson")).to_crs(32654)
+    regions = ra.read_regions(shapes, link_islands=False, tolerance_m=tolerance)
+    geometry = regions.frame.geometry
+    surely, perhaps = (
+        geometry.sindex.query(geometry, "dwithin", distance=share * tolerance, output_format="dense")
+        for share in (0.98, 1.001)
+    )
+    found = regions.adjacency.toarray() + np.eye(len(regions))
+    assert (surely <= found).all()
+    assert (found <= perhaps).all()
+
+
+def test_a_build_keeps_the_neighbours_of_each_map_and_tolerance(tmp_path, monkeypatch):
+    searches = []
+    search = neighbours._contiguity
+    monkeypatch.setattr(neighbours, "_contiguity", lambda *terms: searches.append(terms) or search(*terms))
+    borders = []
+    for shapes, tolerance in [(grid(), 1), (grid(), 1), (grid(), 1500), (grid(4), 1)]:
+        with memo.keeping_in(Cache(tmp_path / "cache", tmp_path / "atlas")):
+            borders.append(ra.read_regions(shapes, tolerance_m=tolerance).adjacency.nnz // 2)
+    assert (borders, len(searches)) == ([20, 20, 36, 42], 3)
+
+
+def test_slow_libraries_are_loaded_on_first_use():
     code = (
-        "import sys, riskatlas as ra, geopandas, pandas, shapely;"
-        "shapes = [shapely.box(x, 0, x + 1, 1) for x in range(4)];"
-        "regions = ra.read_regions(geopandas.GeoDataFrame({'region': list('abcd')}, geometry=shapes, crs=32654));"
-        "counts = pandas.DataFrame({'region': list('abcd'), 'cases': [1, 2, 3, 9], 'expected': 3.0});"
-        "ra.scan, ra.moran(counts, regions, replicates=9), ra.tango(counts, regions, replicates=9);"
-        "print([name for name in ('libpysal', 'esda', 'scipy.stats', 'numba', 'matplotlib') if name in sys.modules])"
+        "import sys, riskatlas as ra; ra.read_regions, ra.scan, ra.moran, ra.tango;"
+        "print([name for name in ('libpysal', 'esda', 'numba', 'matplotlib') if name in sys.modules])"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
