@@ -6,11 +6,17 @@ The names in `__all__` are the public interface. They load on first use, since t
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from riskatlas.core.version import VERSION as _VERSION
 from riskatlas.estimators.registry import ESTIMATORS as _ESTIMATORS
 
-__version__ = "0.2.0"
+__version__ = _VERSION
+
+# A subpackage takes its name here when it is first imported, and this name is the function's.
+_import_module("riskatlas.build")
+del globals()["build"]
 
 if _TYPE_CHECKING:
+    from riskatlas.build.start import build as build
     from riskatlas.core.errors import InputError as InputError
     from riskatlas.estimators.clusters.focused import Focused as Focused
     from riskatlas.estimators.clusters.focused import focused as focused
@@ -74,6 +80,7 @@ _HOMES = {
     "Regions": "geo.regions",
     "Result": "estimators.result",
     "apply_crosswalk": "estimators.inputs.mergers",
+    "build": "build.start",
     "count_cases": "geo.case_lists",
     "example": "examples.example",
     "map": "layers.pages.map",

@@ -4,9 +4,20 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
 
+from riskatlas.core.translation import Message, counted, joined, message, message_of, translated
+
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the file, the row or key, the cause and the remedy."""
+    """The input cannot be used. The message names the file, the row or key, the cause and the remedy.
+
+    `str` gives it in the language that the environment variable RISKATLAS_LANGUAGE names, by default English.
+    """
+
+    def __init__(self, *args: object, **values: object) -> None:
+        super().__init__(*(message(arg, **values) if isinstance(arg, str) else arg for arg in args))
+
+    def __str__(self) -> str:
+        return translated(message_of(self)) if self.args and isinstance(self.args[0], Message) else super().__str__()
 
 
 @contextmanager
@@ -15,19 +26,20 @@ def blaming(source: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith(source):
+        if message_of(error).startswith(source):
             raise
-        raise InputError(f"{source}: {error}") from None
+        raise InputError("{source}: {error}", source=source, error=error) from None
 
 
 def listing(items: Iterable[object], limit: int = 20) -> str:
-    texts = [str(item) for item in items]
-    more = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
-    return ", ".join(texts[:limit]) + more
+    items = list(items)
+    shown = joined(message(", "), (item if isinstance(item, str) else str(item) for item in items[:limit]))
+    return message("{items} and {more:,} more", items=shown, more=len(items) - limit) if len(items) > limit else shown
 
 
 def plural(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+    """`noun` is always a literal: the catalogue has an entry for each."""
+    return counted(f"{{count:,.0f}} {noun}", f"{{count:,.0f}} {noun}s", count, count=count)
 
 
 def option(name: str) -> str:
@@ -37,12 +49,19 @@ def option(name: str) -> str:
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name}={value!r} is not known. Choose one of: {listing(map(repr, choices))}.")
+        known = listing(map(repr, choices))
+        raise InputError("{name}={value!r} is not known. Choose one of: {known}.", name=name, value=value, known=known)
 
 
 def require_whole(name: str, value: object, least: int, most: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name}={value!r} cannot be used. Give a whole number from {least:,} to {most:,}.")
+        raise InputError(
+            "{name}={value!r} cannot be used. Give a whole number from {least:,} to {most:,}.",
+            name=name,
+            value=value,
+            least=least,
+            most=most,
+        )
 
 
 def require_seed(seed: object) -> None:

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from riskatlas.core.translation import message, translated
+
 
 class Note(UserWarning):
     """Something was repaired, assumed or left out."""
@@ -14,12 +16,13 @@ class Note(UserWarning):
 _collected: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
-def note(message: str) -> None:
+def note(template: str, /, **values: object) -> None:
+    text = message(template, **values)
     collected = _collected.get()
     if collected is None:
-        warnings.warn(message, Note, stacklevel=_callers_level())
-    elif message not in collected:
-        collected.append(message)
+        warnings.warn(translated(text), Note, stacklevel=_callers_level())
+    elif text not in collected:
+        collected.append(text)
 
 
 @contextmanager

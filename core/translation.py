@@ -6,7 +6,7 @@ reads it, perhaps in another process, so it is a `Message`, which stays English 
 
 import gettext
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -36,6 +36,12 @@ def speaking(language: str | None) -> Iterator[None]:
         _language.reset(token)
 
 
+def speak(language: str | None) -> None:
+    """Until the enclosing `speaking` ends. English, being every option's default, leaves it to the environment."""
+    if language in LANGUAGES[1:]:
+        _language.set(language)
+
+
 @cache
 def _catalogue(language: str) -> gettext.NullTranslations:
     """Compiled in memory, so that no second file can go stale."""
@@ -59,6 +65,11 @@ def _(text: str, context: str = "", /, **values: object) -> str:
     return text.format_map({name: translated(own) if isinstance(own, str) else own for name, own in values.items()})
 
 
+def ngettext(singular: str, plural: str, number: float, /, **values: object) -> str:
+    """A page's text in the form that `number` needs."""
+    return translated(counted(singular, plural, number, **values))
+
+
 @dataclass(frozen=True)
 class Words:
     """A page's text that is defined before the language is known. `str` gives it in the current one."""
@@ -78,17 +89,19 @@ class Message(str):
     # For a template that depends on a number: its plural, and the number.
     plural: tuple[str, int] | None = None
 
-    def __add__(self, other: str) -> "Message":
+    def __add__(self, other: str) -> str:
         return joined("", [self, other]) if isinstance(other, str) else NotImplemented
 
-    def __radd__(self, other: str) -> "Message":
+    def __radd__(self, other: str) -> str:
         return joined("", [other, self]) if isinstance(other, str) else NotImplemented
 
 
-def message(template: str, /, **values: object) -> Message:
+def message(template: str, /, **values: object) -> str:
     """With no `values`, braces are plain text."""
-    if isinstance(template, Message):
-        return template
+    return template if isinstance(template, Message) else _message(template, values)
+
+
+def _message(template: str, values: Mapping[str, object]) -> Message:
     texts = {}
     for _literal, name, style, conversion in _FORMATTER.parse(template) if values else ():
         if name:
@@ -99,16 +112,18 @@ def message(template: str, /, **values: object) -> Message:
     return made
 
 
-def counted(singular: str, plural: str, number: float, /, **values: object) -> Message:
+def counted(singular: str, plural: str, number: float, /, **values: object) -> str:
     """A message in the form that `number` needs, as by ngettext."""
-    made = message(singular if number == 1 else plural, **values)
+    made = _message(singular if number == 1 else plural, values)
     made.template = singular
-    made.plural = (plural, 1 if number == 1 else 2 if number % 1 else int(number))
+    made.plural = (plural, 1 if number == 1 else 2 if number % 1 != 0 else abs(int(number)))
     return made
 
 
-def joined(separator: str, parts: Iterable[object]) -> Message:
+def joined(separator: str, parts: Iterable[object]) -> str:
     """`str.join` would forget that the parts can be translated."""
+    if separator.strip(" ,;:.") and not isinstance(separator, Message):
+        separator = message(separator)
     values = {f"part{place}": part for place, part in enumerate(parts)}
     return message("{separator}".join(f"{{{name}}}" for name in values), separator=separator, **values)
 

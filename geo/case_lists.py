@@ -12,6 +12,7 @@ from pyproj import Transformer
 
 from riskatlas.core.errors import InputError, blaming, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.geo.points import coordinate_columns
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables.amounts import as_numbers
@@ -73,15 +74,23 @@ def count_cases(
     unplaced = rows["region"] == ""
     for name in present(rows, ("age", "sex")):
         if unknown := rows["cases"].to_numpy().sum(where=((rows[name] == ages.UNKNOWN) & ~unplaced).to_numpy()):
-            note(f"{source}: the {name} of {plural(unknown, 'patient')} is not known, and is 'unknown' in the counts.")
+            note(
+                "{source}: the {name} of {patients} is not known, and is 'unknown' in the counts.",
+                source=source,
+                name=name,
+                patients=plural(unknown, "patient"),
+            )
     counts = rows[~unplaced].groupby(present(rows, ("region", "age", "sex", "year")), as_index=False)["cases"].sum()
     note(
-        f"{source}: read as one row a patient; {counts['cases'].sum():,.0f} of its {plural(listed, 'row')} "
-        "were counted."
+        "{source}: read as one row a patient; {cases:,.0f} of its {rows} were counted.",
+        source=source,
+        cases=counts["cases"].sum(),
+        rows=plural(listed, "row"),
     )
     if counts.empty:
         raise InputError(
-            f"{source}: no patient is left to count. Check the ICD range, and that the places are on the map."
+            "{source}: no patient is left to count. Check the ICD range, and that the places are on the map.",
+            source=source,
         )
     counts = with_zeros(counts, regions).astype({"cases": int})
     if "year" in counts and counts["year"].str.isdigit().all():
@@ -107,7 +116,9 @@ def _with_usual_headers(patients: pd.DataFrame, chosen: Mapping[str, str]) -> pd
 def _require_groups(age_groups: Sequence[int]) -> np.ndarray:
     starts = np.unique(age_groups)
     if starts.dtype.kind not in "iu" or starts[0] != 0 or starts[-1] > ages.OLDEST:
-        raise InputError(f"age_groups={age_groups!r} cannot be used. Give whole lower bounds, starting from 0.")
+        raise InputError(
+            "age_groups={age_groups!r} cannot be used. Give whole lower bounds, starting from 0.", age_groups=age_groups
+        )
     return starts
 
 
@@ -116,8 +127,14 @@ def _within_icd(cases: pd.DataFrame, icd: str | Sequence[str] | None, source: st
         return cases
     require_columns(cases, "icd")
     wanted = parse_cells(cases["icd"], icd_filter(icd), "boolean")
-    blank = f", and {wanted.isna().sum():,} with no code" if wanted.isna().any() else ""
-    note(f"{source}: left out {plural((~wanted).sum(), 'patient')} outside ICD-10 {icd}{blank}.")
+    blank = message(", and {count:,} with no code", count=wanted.isna().sum()) if wanted.isna().any() else ""
+    note(
+        "{source}: left out {patients} outside ICD-10 {icd}{blank}.",
+        source=source,
+        patients=plural((~wanted).sum(), "patient"),
+        icd=icd,
+        blank=blank,
+    )
     return cases[wanted.fillna(False).to_numpy(bool)]
 
 
@@ -127,7 +144,10 @@ def _ages_and_years(patients: pd.DataFrame, date_order: str | None, starts: np.n
     if "cases" in rows and rows["cases"].isna().any():
         blank = rows["cases"].isna().to_numpy()
         note(
-            f"{source}: cases is blank in {plural(blank.sum(), 'row')}, which counted as 0: {rows_named(rows, blank)}."
+            "{source}: cases is blank in {rows}, which counted as 0: {rows_named}.",
+            source=source,
+            rows=plural(blank.sum(), "row"),
+            rows_named=rows_named(rows, blank),
         )
     rows["cases"] = rows["cases"].fillna(0) if "cases" in rows else 1
     if "sex" in rows and (rows["sex"] == "both").any():
@@ -135,7 +155,11 @@ def _ages_and_years(patients: pd.DataFrame, date_order: str | None, starts: np.n
     dates = patient_days(patients[present(patients, DATE_ROLES)], date_order, source, strict=True)
     event = next((name for name in ("diagnosis_date", "exit_date") if name in dates), None)
     if event and (future := dates[event].in_future()).any():
-        raise InputError(f"the {event} is in the future in {rows_named(patients, future)}. Correct it.")
+        raise InputError(
+            "the {event} is in the future in {rows}. Correct it.",
+            event=event,
+            rows=rows_named(patients, future),
+        )
     if event:
         rows = _with_dates(rows, dates[event].numbers, dates["birth_date"].numbers if "birth_date" in dates else None)
     if "year" in rows:
@@ -171,24 +195,32 @@ def _with_dates(rows: pd.DataFrame, event: np.ndarray, birth: np.ndarray | None)
 
 def _require_years(rows: pd.DataFrame, source: str) -> None:
     if (undated := (rows["year"] == "").to_numpy()).any():
-        raise InputError(f"there is no year or date in {rows_named(rows, undated)}. Fill it in, or remove the row.")
+        raise InputError(
+            "there is no year or date in {rows}. Fill it in, or remove the row.",
+            rows=rows_named(rows, undated),
+        )
     labels = sorted(rows["year"].unique())
     starts = np.array([years_of(label).start for label in labels])
     if future := [label for label, start in zip(labels, starts, strict=True) if start > year_of(np.array(today()))]:
         where = rows_named(rows, rows["year"].isin(future).to_numpy())
-        raise InputError(f"the year {listing(future, 5)} is in the future, in {where}. Correct it.")
+        raise InputError(
+            "the year {future} is in the future, in {where}. Correct it.", future=listing(future, 5), where=where
+        )
     runs = np.split(np.array(labels), np.flatnonzero(np.diff(starts) > _LONGEST_GAP) + 1)
     for run in runs if len(runs) > 1 else ():
         if (stray := rows["year"].isin(run).to_numpy()).mean() <= _MOST_STRAYS:
             note(
-                f"{source}: the year in {rows_named(rows, stray)} is over {_LONGEST_GAP} years from the others, and "
-                "the years between count as having no cases. Correct it if it is mistyped."
+                "{source}: the year in {rows} is over {longest_gap} years from the others, and the years between "
+                "count as having no cases. Correct it if it is mistyped.",
+                source=source,
+                rows=rows_named(rows, stray),
+                longest_gap=_LONGEST_GAP,
             )
 
 
 def _age_from_dates(text: str) -> str:
     if text.startswith("-"):
-        raise ValueError("is negative: the birth is after the diagnosis. Correct the dates.")
+        raise ValueError(message("is negative: the birth is after the diagnosis. Correct the dates."))
     return ages.age_label(text)
 
 
@@ -199,7 +231,7 @@ def _places(patients: pd.DataFrame, cases: np.ndarray, regions: Regions | None, 
     by_name = patients.attrs.get("records") and not is_located
     keyed = present(patients, ("region", "name") if by_name else ("region",))
     if not keyed and not is_located:
-        require_columns(patients, ("region", "lon and lat"))
+        require_columns(patients, ("region", message("lon and lat")))
     keys = parse_cells(patients[keyed[0]], str) if keyed else pd.Series("", patients.index, dtype="str")
     keys = keys.reset_index(drop=True)
     blank = (keys == "").to_numpy()
@@ -215,9 +247,17 @@ def _places(patients: pd.DataFrame, cases: np.ndarray, regions: Regions | None, 
         outside[blank] = (found < 0) & ~np.isnan(x + y)
         if outside.sum() > len(x) / 2:
             raise InputError("most points lie outside every region. Check that longitude and latitude are not swapped.")
-    for lost, why in ((outside, "outside every region"), ((keys == "").to_numpy() & ~outside, "with no place")):
+    for lost, why in (
+        (outside, message("outside every region")),
+        ((keys == "").to_numpy() & ~outside, message("with no place")),
+    ):
         if lost.any():
-            note(f"{source}: left out {plural(cases[lost].sum(), 'patient')} {why}.")
+            note(
+                "{source}: left out {patients} {why}.",
+                source=source,
+                patients=plural(cases[lost].sum(), "patient"),
+                why=why,
+            )
     return keys
 
 

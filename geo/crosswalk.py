@@ -41,16 +41,22 @@ def onto_map(
     for table, traced in zip(tables[:whole], traces, strict=False):
         if lost := sorted({key for (_, key), shares in traced.items() if not shares}):
             raise InputError(
-                f"{source_of(table)}: these keys are not on the map, and {origin} does not lead them to it: "
-                f"{listing(lost, 50)}. Add their changes, or remove their rows."
+                "{source}: these keys are not on the map, and {origin} does not lead them to it: {lost}. Add their "
+                "changes, or remove their rows.",
+                source=source_of(table),
+                origin=origin,
+                lost=listing(lost, 50),
             )
     units = _stable_units([shares for traced in traces for shares in traced.values()], regions, changes)
     if len(units):
         regions = regions._merged(units, origin)
         names = regions._frame.set_index("region")["name"][units["new"].unique()]
         note(
-            f"{origin}: the counts cannot tell some regions apart, so {len(units):,} were merged into "
-            f"{plural(len(names), 'stable unit')}: {listing((f'{name} ({key})' for key, name in names.items()), 12)}."
+            "{origin}: the counts cannot tell some regions apart, so {count:,} were merged into {units}: {names}.",
+            origin=origin,
+            count=len(units),
+            units=plural(len(names), "stable unit"),
+            names=listing((f"{name} ({key})" for key, name in names.items()), 12),
         )
     unit_of = dict(zip(units["old"], units["new"], strict=True))
     return [
@@ -136,13 +142,18 @@ def _moved(
     if "cases" in rows and (rows["_share"] < 1).any():
         rows["cases"] = _whole(rows["cases"], rows["_row"])
         note(
-            f"{origin}: the counts of {listing(rows.loc[rows['_share'] < 1, 'region'].unique(), 10)} were shared "
-            "by weight, in whole cases."
+            "{origin}: the counts of {rows} were shared by weight, in whole cases.",
+            origin=origin,
+            rows=listing(rows.loc[rows["_share"] < 1, "region"].unique(), 10),
         )
     changed = moves.loc[moves["region"] != moves["_unit"], "region"].nunique()
     note(
-        f"{source_of(table)}: {origin} took {changed:,} of its {plural(table['region'].nunique(), 'area')} to "
-        f"another key; {moves['_unit'].nunique():,} remain."
+        "{source}: {origin} took {changed:,} of its {areas} to another key; {count:,} remain.",
+        source=source_of(table),
+        origin=origin,
+        changed=changed,
+        areas=plural(table["region"].nunique(), "area"),
+        count=moves["_unit"].nunique(),
     )
 
     rows["region"] = rows["_unit"]

@@ -16,10 +16,11 @@ from pyproj.exceptions import CRSError
 
 from riskatlas.core.errors import InputError, listing, option
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.parsing import limits
 from riskatlas.tables.parsing.encoding import choose_encoding
 
-FORMATS = "a GeoPackage, shapefile (or its zip), GeoJSON, TopoJSON or GeoParquet file"
+FORMATS = message("a GeoPackage, shapefile (or its zip), GeoJSON, TopoJSON or GeoParquet file")
 _JSON = (".json", ".geojson", ".topojson")
 _PARQUET = (".parquet", ".geoparquet")
 _SHAPEFILE_START = (9994).to_bytes(4, "big")
@@ -30,7 +31,7 @@ def read_shapes(path: Path, layer: str | None, crs: object, encoding: str | None
     limits.require_file(path)
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
-        raise InputError(f"this is not a kind of boundary file that can be read. Give {FORMATS}.")
+        raise InputError("this is not a kind of boundary file that can be read. Give {formats}.", formats=FORMATS)
     try:
         with warnings.catch_warnings():
             # GDAL remarks on open rings and the like; they are repaired, and noted, further on.
@@ -47,11 +48,13 @@ def read_shapes(path: Path, layer: str | None, crs: object, encoding: str | None
         pyarrow.ArrowException,
         shapely.errors.ShapelyError,
     ) as error:
-        raise InputError(f"the file cannot be read ({error}). Give {FORMATS}, whole.") from None
+        raise InputError(
+            "the file cannot be read ({error}). Give {formats}, whole.", error=error, formats=FORMATS
+        ) from None
     if not isinstance(frame, gpd.GeoDataFrame):
-        raise InputError(f"the file has no shapes. Give {FORMATS}.")
+        raise InputError("the file has no shapes. Give {formats}.", formats=FORMATS)
     if suffix in _JSON and frame.crs is None and crs is None and _within_globe(frame):
-        note(f"{path.name} names no coordinate system; it was read as longitude and latitude (WGS 84).")
+        note("{file} names no coordinate system; it was read as longitude and latitude (WGS 84).", file=path.name)
         return frame.set_crs(4326)
     return with_crs(frame, crs, path.name)
 
@@ -62,21 +65,28 @@ def with_crs(frame: gpd.GeoDataFrame, crs: object, source: str) -> gpd.GeoDataFr
         raise InputError("there are no shapes in it. Check the file, or the filter that was applied to it.")
     limits.require_within(len(frame), limits.MOST_SHAPES, "shapes")
     vertices = int(frame.count_coordinates().sum())
-    limits.require_within(vertices, limits.MOST_VERTICES, "vertices", "Simplify the boundaries first")
+    limits.require_within(vertices, limits.MOST_VERTICES, "vertices", message("Simplify the boundaries first"))
     if crs is not None:
         stated = parse_crs(crs)
         if frame.crs is not None and frame.crs != stated:
-            note(f"{source} says it is in {frame.crs.name}; {stated.name} was used instead, as asked.")
+            note(
+                "{source} says it is in {name}; {stated_name} was used instead, as asked.",
+                source=source,
+                name=frame.crs.name,
+                stated_name=stated.name,
+            )
         frame = frame.set_crs(stated, allow_override=True)
     if frame.crs is None or not (frame.crs.is_geographic or frame.crs.is_projected):
         raise InputError(
-            "the coordinate system is not known (a shapefile keeps it in its .prj file). "
-            f"State it with {option('crs')}, for example EPSG:4326 for longitude and latitude."
+            "the coordinate system is not known (a shapefile keeps it in its .prj file). State it with {crs}, for "
+            "example EPSG:4326 for longitude and latitude.",
+            crs=option("crs"),
         )
     if frame.crs.is_geographic and not _within_globe(frame):
         raise InputError(
-            "the coordinates are not longitudes and latitudes. If the two are swapped, swap them back; "
-            f"if they are projected, state the system with {option('crs')}."
+            "the coordinates are not longitudes and latitudes. If the two are swapped, swap them back; if they are "
+            "projected, state the system with {crs}.",
+            crs=option("crs"),
         )
     return frame
 
@@ -92,7 +102,7 @@ def parse_crs(crs: object) -> CRS:
     try:
         return CRS.from_user_input(crs)
     except CRSError:
-        raise InputError(f"'{crs}' is not a coordinate system. Give a code such as EPSG:4326.") from None
+        raise InputError("'{crs}' is not a coordinate system. Give a code such as EPSG:4326.", crs=crs) from None
 
 
 def _within_globe(frame: gpd.GeoDataFrame) -> bool:
@@ -133,7 +143,9 @@ def _read(path: Path, suffix: str, layer: str | None, encoding: str | None) -> p
         written = len(re.findall(rb'"geometry"\s*:', path.read_bytes()))
         if len(frame) < written < 2 * len(frame):
             raise InputError(
-                f'only {len(frame):,} of its {written:,} features can be read. Each needs "type": "Feature".'
+                'only {count:,} of its {written:,} features can be read. Each needs "type": "Feature".',
+                count=len(frame),
+                written=written,
             )
     return frame
 
@@ -141,7 +153,11 @@ def _read(path: Path, suffix: str, layer: str | None, encoding: str | None) -> p
 def _require_start(start: bytes, expected: bytes, suffix: str) -> None:
     """GDAL picks its driver by content, and some drivers follow links to other files and hosts."""
     if not start.startswith(expected):
-        raise InputError(f"the content is not what {suffix} promises. Give {FORMATS}; JSON must be UTF-8.")
+        raise InputError(
+            "the content is not what {suffix} promises. Give {formats}; JSON must be UTF-8.",
+            suffix=suffix,
+            formats=FORMATS,
+        )
 
 
 def _one_layer(layers: list[str], wanted: str | None) -> str:
@@ -149,8 +165,8 @@ def _one_layer(layers: list[str], wanted: str | None) -> str:
     if len(matching) == 1:
         return matching[0]
     if not layers:
-        raise InputError(f"there are no shapes in it. Give {FORMATS}.")
-    raise InputError(f"its layers are {listing(layers)}. Choose one with {option('layer')}.")
+        raise InputError("there are no shapes in it. Give {formats}.", formats=FORMATS)
+    raise InputError("its layers are {layers}. Choose one with {layer}.", layers=listing(layers), layer=option("layer"))
 
 
 def _read_shapefile(location: str, code_page: bytes, encoding: str | None, source: str = "") -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, option, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.labels.headers import header_role
 from riskatlas.tables.parsing.text import as_text, fold, looks_numeric, loose_key, parse_cells
 from riskatlas.tables.publishers import japan
@@ -26,7 +27,12 @@ def attribute_texts(frame: gpd.GeoDataFrame) -> dict[str, pd.Series]:
 
 def require_attribute(texts: dict[str, pd.Series], column: str, role: str) -> str:
     if column not in texts:
-        raise InputError(f"there is no column '{column}'. Give {option(role)} as one of: {listing(texts)}.")
+        raise InputError(
+            "there is no column '{column}'. Give {option} as one of: {texts}.",
+            column=column,
+            option=option(role),
+            texts=listing(texts),
+        )
     return column
 
 
@@ -53,17 +59,20 @@ def find_key(texts: dict[str, pd.Series], counts: pd.DataFrame | None) -> str:
     else:
         if not any(found.values()):
             raise InputError(
-                f"no column holds the counts' keys ({listing(keys, 5)}); the columns are {listing(texts)}. "
-                f"Check that the files belong together, and name the columns with {option('key')} and "
-                "--column region=HEADER."
+                "no column holds the counts' keys ({keys}); the columns are {texts}. Check that the files belong "
+                "together, and name the columns with {key} and --column region=HEADER.",
+                keys=listing(keys, 5),
+                texts=listing(texts),
+                key=option("key"),
             )
         candidates = [column for column in texts if found[column] == max(found.values())]
     # Columns that say the same thing leave nothing to choose.
     if len({tuple(texts[column].map(loose_key)) for column in candidates}) == 1:
         return max(candidates, key=lambda column: texts[column].str.len().sum())
     raise InputError(
-        f"it is not clear which column is the key: {listing(candidates or texts) or 'it has none'}. "
-        f"Choose with {option('key')}."
+        "it is not clear which column is the key: {candidates}. Choose with {key}.",
+        candidates=listing(candidates or texts) or message("it has none"),
+        key=option("key"),
     )
 
 
@@ -160,36 +169,48 @@ def match_keys(keys: pd.Series, frame: pd.DataFrame, source: str) -> pd.Series:
     coded = _by_code(strangers, known, len(strangers) == keys.nunique())
     words = [text for text in strangers if text not in coded and not looks_numeric(text)]
     named = _by_name(words, frame) if words else {}
-    shared = [f"{name} ({listing(sorted(found), 4)})" for name, found in named.items() if len(found) > 1]
+    shared = [
+        message("{name} ({found})", name=name, found=listing(sorted(found), 4))
+        for name, found in named.items()
+        if len(found) > 1
+    ]
     if shared:
         raise InputError(
-            f"several regions share these names: {listing(shared)}. Add a column of codes, or of prefectures."
+            "several regions share these names: {shared}. Add a column of codes, or of prefectures.",
+            shared=listing(shared),
         )
     found = coded | {name: min(keys) for name, keys in named.items() if keys}
     if len(found) < len(strangers):
         lost = strangers.difference(list(found), sort=False)
         raise InputError(
-            f"no region of the map has these keys: {listing(lost, 50)}. The "
-            f"map's keys look like {listing(known[:3])}.{_last_digit_hint(lost, known)} Correct or remove those "
-            f"rows, or choose the map's key with {option('key')}. "
-            "If they are areas of another year, give --crosswalk (apply_crosswalk)."
+            "no region of the map has these keys: {lost}. The map's keys look like {known}.{last_digit_hint} Correct "
+            "or remove those rows, or choose the map's key with {key}. If they are areas of another year, give "
+            "--crosswalk (apply_crosswalk).",
+            lost=listing(lost, 50),
+            known=listing(known[:3]),
+            last_digit_hint=_last_digit_hint(lost, known),
+            key=option("key"),
         )
     for matched, how in (
-        (coded, "apart from leading zeros, check digits, decimals or letter case"),
-        (named, "by name"),
+        (coded, message("apart from leading zeros, check digits, decimals or letter case")),
+        (named, message("by name")),
     ):
         if matched:
             example = next(iter(matched))
             note(
-                f"{source}: {plural(len(matched), 'key')} matched the map {how}, "
-                f"such as {example} for {found[example]}."
+                "{source}: {keys} matched the map {how}, such as {example} for {found}.",
+                source=source,
+                keys=plural(len(matched), "key"),
+                how=how,
+                example=example,
+                found=found[example],
             )
     return parse_cells(keys, lambda key: found.get(key, key))
 
 
 def _last_digit_hint(lost: pd.Index, known: pd.Index) -> str:
     differ = lost.isin(known.str[:-1]) | lost.str[:-1].isin(known)
-    hint = " They differ from the map's by a last digit, but not one to one or not in every row."
+    hint = message(" They differ from the map's by a last digit, but not one to one or not in every row.")
     return hint if (differ & (lost.str.len() > 3)).all() else ""
 
 

@@ -16,6 +16,7 @@ from scipy.spatial import QhullError
 
 from riskatlas.core.errors import listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.geo.distances import Places, flat_shapes, is_geodesic
 from riskatlas.geo.memo import across_runs
 
@@ -55,14 +56,22 @@ def find_neighbours(frame: gpd.GeoDataFrame, tolerance_m: float, link_islands: b
         if link_islands:
             nearest = _nearest(shapes, islands, frame.crs)
             first, second = np.concatenate([first, islands]), np.concatenate([second, nearest])
-            links = listing((f"{a} to {b}" for a, b in zip(labels[islands], labels[nearest], strict=True)), 10)
-            note(f"Linked {plural(len(islands), 'island')} to the nearest region: {links}.")
+            links = listing(
+                (message("{a} to {b}", a=a, b=b) for a, b in zip(labels[islands], labels[nearest], strict=True)), 10
+            )
+            note(
+                "Linked {islands} to the nearest region: {links}.", islands=plural(len(islands), "island"), links=links
+            )
         else:
-            note(f"Left {plural(len(islands), 'island')} without neighbours: {listing(labels[islands], 10)}.")
+            note(
+                "Left {islands} without neighbours: {labels}.",
+                islands=plural(len(islands), "island"),
+                labels=listing(labels[islands], 10),
+            )
     adjacency = adjacency_from_pairs(order[first], order[second], len(shapes))
     pieces = connected_components(adjacency, return_labels=False)
     if pieces > 1:
-        note(f"The map is in {pieces} separate pieces; regions have neighbours only within their own.")
+        note("The map is in {pieces} separate pieces; regions have neighbours only within their own.", pieces=pieces)
     return adjacency
 
 
@@ -76,7 +85,8 @@ def _contiguity(shapes: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.nd
     """Fuzzy contiguity: two shapes are neighbours if they meet once each has grown by half the tolerance."""
     # GEOS releases the interpreter's lock, so the shapes grow while libpysal loads.
     with ThreadPoolExecutor(1) as beside:
-        grown = beside.submit(shapely.buffer, shapes, _SLACK * tolerance / 2, _CORNER_CHORDS) if tolerance else None
+        margin = _SLACK * tolerance / 2
+        grown = beside.submit(shapely.buffer, shapes, margin, quad_segs=_CORNER_CHORDS) if tolerance else None
         from libpysal.graph import Graph
 
     return Graph.build_fuzzy_contiguity(gpd.GeoSeries(grown.result() if grown else shapes)).sparse.nonzero()
@@ -111,9 +121,11 @@ def _note_gaps(shapes: np.ndarray, adjacency: sparse.csr_array, labels: np.ndarr
     # Twice the width also joins the regions that meet at a corner.
     tolerance = next(step * 10**power for power in count() for step in (1, 2, 5) if step * 10**power >= 1.99 * width)
     note(
-        f"Gaps of up to {width:,.0f} m part {listing(labels[suspects[is_gap]], 5)} from their neighbours, as in "
-        f"simplified boundaries. If there is no water between them, give --tolerance {tolerance} "
-        f"(tolerance_m={tolerance})."
+        "Gaps of up to {width:,.0f} m part {labels} from their neighbours, as in simplified boundaries. If there is no "
+        "water between them, give --tolerance {tolerance} (tolerance_m={tolerance}).",
+        width=width,
+        labels=listing(labels[suspects[is_gap]], 5),
+        tolerance=tolerance,
     )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from riskatlas.core.errors import InputError, blaming, listing, option
+from riskatlas.core.translation import message
 from riskatlas.geo import files
 from riskatlas.geo.distances import Places, longitude_latitude
 from riskatlas.tables.amounts import as_numbers
@@ -53,7 +54,7 @@ def require_near(points: gpd.GeoSeries, labels: np.ndarray, regions: gpd.GeoData
     """The points, measured as the map is. Any that lie far outside it are an error."""
     absent = ~np.isfinite(points.bounds.to_numpy()).all(axis=1)
     if absent.any():
-        raise InputError(f"there are no coordinates for {listing(labels[absent])}. Add them.")
+        raise InputError("there are no coordinates for {labels}. Add them.", labels=listing(labels[absent]))
     globe = files.parse_crs(4326)
     # The corners of every region's box are outline enough, and on the globe no projection can overflow.
     outline = Places.from_flat(shapely.get_coordinates(longitude_latitude(regions.envelope)), globe)
@@ -65,9 +66,14 @@ def require_near(points: gpd.GeoSeries, labels: np.ndarray, regions: gpd.GeoData
     gaps[placed] = outline.nearest(Places(on_globe[placed]))
     far = gaps > max(_NEAR_KM, width / 2)
     if far.any():
-        where = (f"{label} ({gap:,.0f} km)" for label, gap in zip(labels[far], gaps[far], strict=True))
+        where = (
+            message("{label} ({gap:,.0f} km)", label=label, gap=gap)
+            for label, gap in zip(labels[far], gaps[far], strict=True)
+        )
         raise InputError(
-            f"far outside the map: {listing(where, 10)}. Check that longitude and latitude are not swapped, "
-            f"and that the points' coordinate system, and the map's {option('crs')}, are right."
+            "far outside the map: {where}. Check that longitude and latitude are not swapped, and that the points' "
+            "coordinate system, and the map's {crs}, are right.",
+            where=listing(where, 10),
+            crs=option("crs"),
         )
     return Places.of(points, regions.crs)

@@ -44,7 +44,10 @@ def read_regions(
         Whether a region with no neighbour is linked to the one with the nearest shore.
     """
     if not 0 <= tolerance_m < float("inf"):
-        raise InputError(f"tolerance_m={tolerance_m!r} (--tolerance) cannot be used. Give a distance of 0 or more.")
+        raise InputError(
+            "tolerance_m={tolerance_m!r} (--tolerance) cannot be used. Give a distance of 0 or more.",
+            tolerance_m=tolerance_m,
+        )
     if counts is not None:
         with blaming(source_of(counts)):
             require_columns(counts, "region")
@@ -58,7 +61,9 @@ def read_regions(
         with blaming(source):
             shapes = files.read_shapes(Path(path_or_geodataframe), layer, crs, encoding)
     else:
-        raise InputError(f"regions: got a {type(path_or_geodataframe).__name__}. Give a path or a GeoDataFrame.")
+        raise InputError(
+            "regions: got a {name}. Give a path or a GeoDataFrame.", name=type(path_or_geodataframe).__name__
+        )
     with blaming(source):
         texts = keys.attribute_texts(shapes)
         key = keys.require_attribute(texts, key, "key") if key else keys.find_key(texts, counts)

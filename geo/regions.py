@@ -60,7 +60,7 @@ class Regions:
         table = pairs if isinstance(pairs, pd.DataFrame) else pd.DataFrame(list(pairs))
         with blaming(source_of(pairs, "neighbours")):
             if len(table) and table.shape[1] != 2:
-                raise InputError(f"each row has {table.shape[1]} values. Give two keys a row.")
+                raise InputError("each row has {number} values. Give two keys a row.", number=table.shape[1])
             ends = self._positions(pd.Series(table.to_numpy(object).ravel()), "neighbours")
         return replace(self, adjacency=adjacency_from_pairs(ends[::2], ends[1::2], len(self)))
 
@@ -82,11 +82,16 @@ class Regions:
             rows = self._positions(keys, source)
             twice = keys[pd.Index(rows).duplicated()]
             if len(twice):
-                raise InputError(f"there is more than one centre for {listing(twice)}. Keep one each.")
+                raise InputError("there is more than one centre for {twice}. Keep one each.", twice=listing(twice))
             places = require_near(with_crs(points, None, source).geometry, keys.to_numpy(), self._frame)
         if len(rows) < len(self):
             without = self.index.delete(rows)
-            note(f"{source}: the centroid stays for {plural(len(without), 'region')}: {listing(without, 10)}.")
+            note(
+                "{source}: the centroid stays for {regions}: {without}.",
+                source=source,
+                regions=plural(len(without), "region"),
+                without=listing(without, 10),
+            )
         coordinates = self.centres.coordinates.copy()
         coordinates[rows] = places.coordinates
         return replace(self, centres=Places(coordinates))
@@ -107,7 +112,8 @@ class Regions:
             if moves.index.has_duplicates:
                 twice = listing(moves.index[moves.index.duplicated()].unique())
                 raise InputError(
-                    f"a region can join only one larger area, and these join several: {twice}. Keep one row each."
+                    "a region can join only one larger area, and these join several: {twice}. Keep one row each.",
+                    twice=twice,
                 )
         old = self._frame["region"]
         keys = old.map(moves["new"]).fillna(old)
@@ -144,5 +150,5 @@ class Regions:
 def require_regions(regions: object) -> None:
     if not isinstance(regions, Regions):
         raise InputError(
-            f"this needs the regions, and got {type(regions).__name__}. Pass the result of read_regions()."
+            "this needs the regions, and got {name}. Pass the result of read_regions().", name=type(regions).__name__
         )

@@ -37,14 +37,20 @@ def read_coordinates(path: Path, crs: object) -> gpd.GeoDataFrame:
     with blaming(path.name):
         cells = satscan.read_fields(path)
         if cells.shape[1] != 3:
-            raise InputError(f"each line has {cells.shape[1]} fields. Give a location and two coordinates.")
+            raise InputError(
+                "each line has {number} fields. Give a location and two coordinates.", number=cells.shape[1]
+            )
         first, second = (satscan.numbers(cells[column]) for column in (1, 2))
         if crs is None and (first.abs().max() > 90 or second.abs().max() > 180):
             raise InputError(
-                f"the coordinates are not latitude then longitude. If they are x and y, give {option('crs')}."
+                "the coordinates are not latitude then longitude. If they are x and y, give {crs}.", crs=option("crs")
             )
     if crs is None:
-        note(f"{path.name}: the coordinates were read as latitude then longitude. For x and y, give {option('crs')}.")
+        note(
+            "{file}: the coordinates were read as latitude then longitude. For x and y, give {crs}.",
+            file=path.name,
+            crs=option("crs"),
+        )
     geometry = gpd.points_from_xy(second, first) if crs is None else gpd.points_from_xy(first, second)
     points = gpd.GeoDataFrame({"region": cells[0]}, geometry=geometry).reset_index(drop=True)
     with blaming(path.name):

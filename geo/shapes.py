@@ -14,20 +14,31 @@ def one_shape_each(frame: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
     keyless = frame["region"] == ""
     if keyless.any():
         names = listing(dict.fromkeys(name or "unnamed" for name in frame.loc[keyless, "name"]), 5)
-        note(f"{source}: left out {plural(keyless.sum(), 'shape')} with no key: {names}.")
+        note(
+            "{source}: left out {shapes} with no key: {names}.",
+            source=source,
+            shapes=plural(keyless.sum(), "shape"),
+            names=names,
+        )
         frame = frame[~keyless]
     frame = frame.assign(name=frame["name"].where(frame["name"] != "", frame["region"]))
     names_by_key = frame.groupby("region")["name"].nunique()
     if (names_by_key > 1).any():
         raise InputError(
-            f"one key is on shapes with different names: {listing(names_by_key.index[names_by_key > 1])}. "
-            f"Correct the keys, or choose another column with {option('key')}."
+            "one key is on shapes with different names: {names_by_key}. Correct the keys, or choose another column "
+            "with {key}.",
+            names_by_key=listing(names_by_key.index[names_by_key > 1]),
+            key=option("key"),
         )
     frame = _repaired(frame, source)
     split = frame.loc[frame["region"].duplicated(), "region"].unique()
     if len(split):
         _require_same_place(frame[frame["region"].isin(split) & (frame["region"] == frame["name"])])
-        note(f"{source}: shapes that share a key and a name were joined into one region: {listing(split, 10)}.")
+        note(
+            "{source}: shapes that share a key and a name were joined into one region: {split}.",
+            source=source,
+            split=listing(split, 10),
+        )
         frame = frame.dissolve("region", sort=False, as_index=False)
     return frame.reset_index(drop=True)
 
@@ -38,8 +49,11 @@ def _require_same_place(frame: gpd.GeoDataFrame) -> None:
     namesakes = texts.index[(texts > 1).any(axis=1)]
     if len(namesakes):
         raise InputError(
-            f"one key is on shapes with different attributes: {listing(namesakes)}. Choose a column of codes "
-            f"with {option('key')}, or if they are parts of one region, its names with {option('name')}."
+            "one key is on shapes with different attributes: {namesakes}. Choose a column of codes with {key}, or if "
+            "they are parts of one region, its names with {name}.",
+            namesakes=listing(namesakes),
+            key=option("key"),
+            name=option("name"),
         )
 
 
@@ -52,8 +66,9 @@ def _repaired(frame: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
     odd = dimensions != (2 if (dimensions == 2).any() else 0)
     if odd.any():
         raise InputError(
-            f"the shapes must be all polygons or all points, and these are not: {listing(labels[odd])}. "
-            "Give the areas' outlines as polygons."
+            "the shapes must be all polygons or all points, and these are not: {labels}. Give the areas' outlines as "
+            "polygons.",
+            labels=listing(labels[odd]),
         )
     is_collection = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
     broken = ~shapely.is_valid(shapes) | is_collection
@@ -62,10 +77,17 @@ def _repaired(frame: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
             parts = shapely.get_parts(shapely.make_valid(shapes[row], method="structure", keep_collapsed=False))
             shapes[row] = shapely.union_all(parts[shapely.get_dimensions(parts) == dimensions[row]])
         _require_present(shapely.is_empty(shapes), labels)
-        note(f"{source}: repaired {plural(broken.sum(), 'invalid shape')}: {listing(labels[broken], 10)}.")
+        note(
+            "{source}: repaired {shapes}: {labels}.",
+            source=source,
+            shapes=plural(broken.sum(), "invalid shape"),
+            labels=listing(labels[broken], 10),
+        )
     return frame.assign(geometry=gpd.GeoSeries(shapes, frame.index, frame.crs))
 
 
 def _require_present(absent: np.ndarray, labels: np.ndarray) -> None:
     if absent.any():
-        raise InputError(f"these regions have no usable shape: {listing(labels[absent])}. Draw or remove them.")
+        raise InputError(
+            "these regions have no usable shape: {labels}. Draw or remove them.", labels=listing(labels[absent])
+        )

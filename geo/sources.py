@@ -24,7 +24,9 @@ def locate_sources(sources: object, regions: Regions) -> tuple[pd.DataFrame, Pla
     with blaming(file):
         table = _as_table(sources, regions)
         if not 1 <= len(table) <= MOST_SOURCES:
-            raise InputError(f"there are {len(table):,} sources. Give 1 to {MOST_SOURCES}.")
+            raise InputError(
+                "there are {count:,} sources. Give 1 to {most_sources}.", count=len(table), most_sources=MOST_SOURCES
+            )
         names = pd.Series([f"source {number + 1}" for number in range(len(table))])
         given = table["name"].map(as_text).reset_index(drop=True) if "name" in table else pd.Series("", names.index)
         if isinstance(table, gpd.GeoDataFrame):

@@ -27,10 +27,16 @@ def require_place(folder: Path) -> None:
     restore(folder, below=True)
     existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"{folder}: '{existing}' is not a folder that can be written to. Choose another --out.")
+        raise InputError(
+            "{folder}: '{existing}' is not a folder that can be written to. Choose another --out.",
+            folder=folder,
+            existing=existing,
+        )
     for name in FILES:
         if (folder / name).is_dir():
-            raise InputError(f"{folder}: {name} is a folder there. Remove it, or choose another --out.")
+            raise InputError(
+                "{folder}: {name} is a folder there. Remove it, or choose another --out.", folder=folder, name=name
+            )
 
 
 def publish(

@@ -15,6 +15,7 @@ from starlette.exceptions import HTTPException
 
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import collecting_notes
+from riskatlas.core.translation import message
 from riskatlas.layers.files.failures import is_out_of_memory
 from riskatlas.layers.queries.atlas import open_atlas, store_file
 
@@ -85,7 +86,7 @@ class Editions:
         for edition in (self._current, *(edition for _, edition in self._replaced)):
             if edition.name == name:
                 return edition
-        raise HTTPException(410, "The atlas was rebuilt since the first page. Start again, without edition.")
+        raise HTTPException(410, message("The atlas was rebuilt since the first page. Start again, without edition."))
 
     async def _load(self, stamp: Stamp | None) -> None:
         try:

@@ -8,9 +8,9 @@ import orjson
 from fastapi import Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from riskatlas.core.translation import speaking
 from riskatlas.estimators.registry import view_class
 from riskatlas.layers.queries.stored import require_name
-from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import view_of
 from riskatlas.service import filters
 from riskatlas.service.editions import Edition

@@ -37,7 +37,7 @@ def _value(name: str, text: str, kind: str) -> str | float:
     value = _FLAGS.get(text.lower()) if kind == "boolean" else _number(text)
     if value is None or (kind == "integer" and value % 1):
         wanted = {"boolean": "true or false", "integer": "a whole number"}.get(kind, "a number")
-        raise InputError(f"{name}={brief(text)} cannot be used. Give {wanted}.")
+        raise InputError("{name}={given} cannot be used. Give {wanted}.", name=name, given=brief(text), wanted=wanted)
     return value
 
 
@@ -55,8 +55,9 @@ def box(text: str) -> tuple[float, float, float, float]:
         if abs(west) <= 180 and abs(east) <= 180 and -90 <= south <= north <= 90 and bottom <= top:
             return west, south, east, north
     raise InputError(
-        f"bbox={brief(text)} cannot be used. Give west,south,east,north in degrees: longitudes from -180 to 180, "
-        "latitudes from -90 to 90, and south no more than north."
+        "bbox={given} cannot be used. Give west,south,east,north in degrees: longitudes from -180 to 180, latitudes "
+        "from -90 to 90, and south no more than north.",
+        given=brief(text),
     )
 
 
@@ -73,5 +74,6 @@ def require_datetime(text: str) -> None:
             raise ValueError
     except ValueError:
         raise InputError(
-            f"datetime={brief(text)} cannot be used. Give 2020-01-01T00:00:00Z, or a start and an end joined by /."
+            "datetime={given} cannot be used. Give 2020-01-01T00:00:00Z, or a start and an end joined by /.",
+            given=brief(text),
         ) from None

@@ -11,6 +11,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from riskatlas.core.translation import message
 from riskatlas.layers.files.failures import is_out_of_memory
 from riskatlas.service.editions import Editions, log
 from riskatlas.service.replies import problem
@@ -54,10 +55,12 @@ class Gate:
         except Exception as error:
             if is_out_of_memory(error):
                 log.warning("A request failed for lack of memory.")
-                answer = problem(503, "The service has too little memory for this. Ask for less, or try again later.")
+                answer = problem(
+                    503, message("The service has too little memory for this. Ask for less, or try again later.")
+                )
             else:
                 log.exception("A request failed.")
-                answer = problem(500, "The service failed. Its log has the cause.")
+                answer = problem(500, message("The service failed. Its log has the cause."))
             if not started:
                 await answer(scope, receive, sending)
 
@@ -73,13 +76,17 @@ class Gate:
 
     def _refusal(self, scope: Scope, headers: Headers, host: str, path: str) -> Response | None:
         if len(scope["raw_path"]) + len(scope["query_string"]) > LONGEST_URL:
-            return problem(414, f"The address is longer than {LONGEST_URL:,} bytes.")
+            return problem(414, message("The address is longer than {longest_url:,} bytes.", longest_url=LONGEST_URL))
         if not _HOST.fullmatch(host):
-            return problem(400, "The Host header is not a host's name or address.")
+            return problem(400, message("The Host header is not a host's name or address."))
         if self._local_only and not is_loopback(re.sub(r":\d+$", "", host).strip("[]")):
-            return problem(421, "This service answers as localhost only. Behind a proxy, start it with --prefix.")
+            return problem(
+                421, message("This service answers as localhost only. Behind a proxy, start it with --prefix.")
+            )
         if self._token and path != "/health" and not hmac.compare_digest(_offered(headers), self._token.encode()):
-            refusal = problem(401, "Send the token as Authorization: Bearer, or as the password of any user name.")
+            refusal = problem(
+                401, message("Send the token as Authorization: Bearer, or as the password of any user name.")
+            )
             # A browser cannot send a bearer token for a page, but asks for a password on the second challenge.
             for challenge in ('Bearer realm="riskatlas"', 'Basic realm="riskatlas"'):
                 refusal.headers.append("www-authenticate", challenge)
@@ -108,4 +115,6 @@ class NamedOrigins(CORSMiddleware):
         response = super().preflight_response(request_headers)
         if response.status_code < 400:
             return response
-        return problem(403, "This origin, method or header is not allowed. Origins are named with --cors-origin.")
+        return problem(
+            403, message("This origin, method or header is not allowed. Origins are named with --cors-origin.")
+        )

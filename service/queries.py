@@ -14,6 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from riskatlas.core.errors import InputError
+from riskatlas.core.translation import message
 from riskatlas.layers.queries.places import MOST_KM, NotFound, TooLarge, as_points
 from riskatlas.service import settings
 from riskatlas.service.replies import GEOJSON, JSON, faults, reply
@@ -47,7 +48,7 @@ async def point(request: Request, lon: Lon, lat: Lat, outcome: Outcome = None) -
     """The region at a place, with its values in every layer."""
     answer = edition_of(request).atlas.point(lon, lat, outcome=outcome)
     if answer is None:
-        raise NotFound(f"there is no region at longitude {lon}, latitude {lat}.")
+        raise NotFound("there is no region at longitude {lon}, latitude {lat}.", lon=lon, lat=lat)
     return reply(request, answer)
 
 
@@ -119,7 +120,9 @@ async def _compute(request: Request, most: int, work: Callable[[Any], Any]) -> R
     """Run `work` on the body in a thread, or refuse at once if `most` of this route's are running."""
     body, running, route = await _body(request), request.app.state.running, request.scope["path"]
     if running[route] >= most:
-        raise HTTPException(429, f"{most} of these are being computed. Try again shortly.", {"retry-after": "1"})
+        raise HTTPException(
+            429, message("{most} of these are being computed. Try again shortly.", most=most), {"retry-after": "1"}
+        )
     running[route] += 1
     try:
         return await run_in_threadpool(lambda: reply(request, work(_parsed(body))))
@@ -130,8 +133,10 @@ async def _compute(request: Request, most: int, work: Callable[[Any], Any]) -> R
 async def _body(request: Request) -> bytes:
     # A form, unlike JSON, can be posted by any web page without asking.
     if request.headers.get("content-type", JSON).partition(";")[0].strip().lower() not in (JSON, GEOJSON):
-        raise HTTPException(415, f"Send the body with Content-Type: {JSON}.")
-    too_large = TooLarge(f"the body is over {settings.LARGEST_BODY:,} bytes. Simplify the shape.")
+        raise HTTPException(415, message("Send the body with Content-Type: {json}.", json=JSON))
+    too_large = TooLarge(
+        "the body is over {largest_body:,} bytes. Simplify the shape.", largest_body=settings.LARGEST_BODY
+    )
     if int(request.headers.get("content-length", 0)) > settings.LARGEST_BODY:
         raise too_large
     body = bytearray()
@@ -142,7 +147,9 @@ async def _body(request: Request) -> bytes:
                 if len(body) > settings.LARGEST_BODY:
                     raise too_large
     except (TimeoutError, ClientDisconnect):
-        raise HTTPException(408, f"The body did not arrive within {settings.BODY_SECONDS} s.") from None
+        raise HTTPException(
+            408, message("The body did not arrive within {body_seconds} s.", body_seconds=settings.BODY_SECONDS)
+        ) from None
     return bytes(body)
 
 
@@ -151,4 +158,4 @@ def _parsed(body: bytes) -> Any:
         # Windows tools save JSON with a byte-order mark, or in UTF-16.
         return orjson.loads(body.decode(json.detect_encoding(body)))
     except ValueError as error:
-        raise InputError(f"the body is not JSON in Unicode ({error}). Correct it.") from None
+        raise InputError("the body is not JSON in Unicode ({error}). Correct it.", error=error) from None

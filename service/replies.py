@@ -11,6 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from riskatlas.core.errors import InputError
+from riskatlas.core.translation import message
 from riskatlas.layers.queries.places import CannotBeGiven, NotFound, TooLarge
 
 JSON = "application/json"
@@ -70,7 +71,7 @@ def answer_errors(app: FastAPI) -> None:
     async def refusal(request: Request, error: HTTPException) -> Response:
         detail, headers = error.detail, dict(error.headers or {})
         if detail == "Not Found":
-            detail = "There is no such route. The routes are listed at /docs."
+            detail = message("There is no such route. The routes are listed at /docs.")
         if headers.get("Allow") == "GET":
             headers["Allow"] = "GET, HEAD"
         return problem(error.status_code, detail, headers)

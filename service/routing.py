@@ -40,7 +40,9 @@ class StrictRoute(APIRoute):
         async def checked(request: Request) -> Response:
             given = request.query_params
             if len(given.multi_items()) > len(given):
-                raise InputError(f"{listing(name for name in given if given.getlist(name)[1:])} is given twice.")
+                raise InputError(
+                    "{given} is given twice.", given=listing(name for name in given if given.getlist(name)[1:])
+                )
             if given.get("f", "json") not in ("json", "geojson"):
                 raise InputError("f can only be json or geojson. Leave it out.")
             if not filtered:
@@ -53,7 +55,9 @@ class StrictRoute(APIRoute):
 def require_known(request: Request, names: Iterable[str]) -> None:
     if unknown := request.query_params.keys() - {"f", *names}:
         known = listing(names, 50) or "none"
-        raise InputError(f"unknown parameter: {listing(sorted(unknown), 5)}. This route takes: {known}.")
+        raise InputError(
+            "unknown parameter: {unknown}. This route takes: {known}.", unknown=listing(sorted(unknown), 5), known=known
+        )
 
 
 def router(tag: str) -> APIRouter:

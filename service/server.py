@@ -65,7 +65,12 @@ def _listen(host: str, port: int) -> socket.socket:
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, TypeError, UnicodeError) as error:
-        raise InputError(f"cannot listen on {host}, port {port} ({error}). Choose another --port or --host.") from None
+        raise InputError(
+            "cannot listen on {host}, port {port} ({error}). Choose another --port or --host.",
+            host=host,
+            port=port,
+            error=error,
+        ) from None
     # asyncio sets this only on sockets of its own making. Without it, each answer waits 40 ms for an acknowledgement.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

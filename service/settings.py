@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from riskatlas.core.errors import InputError
+from riskatlas.core.translation import message
 
 VERSION = version("riskatlas")
 TOKEN_VARIABLE = "RISKATLAS_TOKEN"
@@ -41,19 +42,30 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.token is not None and not re.fullmatch(r"[!-~]+", self.token):
-            raise InputError(f"{TOKEN_VARIABLE} is empty, or has spaces or letters outside ASCII. Set it, or unset it.")
+            raise InputError(
+                "{token_variable} is empty, or has spaces or letters outside ASCII. Set it, or unset it.",
+                token_variable=TOKEN_VARIABLE,
+            )
         if not (is_loopback(self.host) or self.token or self.public):
             raise InputError(
-                f"on {self.host or 'every address'}, anyone who reaches this machine could read the atlas. "
-                f"Set {TOKEN_VARIABLE}, or pass --public if the atlas is for everyone."
+                "on {host}, anyone who reaches this machine could read the atlas. Set {token_variable}, or pass "
+                "--public if the atlas is for everyone.",
+                host=self.host or message("every address"),
+                token_variable=TOKEN_VARIABLE,
             )
         if self.prefix is not None and not re.fullmatch(rf"({_ORIGIN})?(/[\w~-][\w.~-]*)*/?", self.prefix, re.ASCII):
-            raise InputError(f"--prefix {self.prefix} cannot be used. Give /atlas, or https://example.org/atlas.")
+            raise InputError(
+                "--prefix {prefix} cannot be used. Give /atlas, or https://example.org/atlas.", prefix=self.prefix
+            )
         if f"{self.root}/".split("/")[1] in _ROUTES:
-            raise InputError(f"--prefix {self.prefix} begins as one of the service's own routes does. Choose another.")
+            raise InputError(
+                "--prefix {prefix} begins as one of the service's own routes does. Choose another.", prefix=self.prefix
+            )
         for origin in self.origins:
             if not re.fullmatch(_ORIGIN, origin):
-                raise InputError(f"--cors-origin {origin} is not an origin. Name each one, as https://example.org.")
+                raise InputError(
+                    "--cors-origin {origin} is not an origin. Name each one, as https://example.org.", origin=origin
+                )
 
     @property
     def root(self) -> str:

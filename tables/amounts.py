@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.core.errors import InputError
+from riskatlas.core.translation import message
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.parsing.text import as_text, fold, narrow
 
@@ -44,23 +45,36 @@ def amounts(
     `wanted` says what the column should hold, such as "a size in cm". `regions` has each row's key, for the message.
     """
     values, unreadable = as_numbers(cells)
-    span = f", from {least:g} to {most:g}" if math.isfinite(least) and most < LARGEST_COUNT else ""
-    correct = "Correct it, or leave the cell blank if it is not known" if blanks else "Correct it"
-    remedy = f"Give {wanted}{span}" if wanted else correct
+    span = (
+        message(", from {least:g} to {most:g}", least=least, most=most)
+        if math.isfinite(least) and most < LARGEST_COUNT
+        else ""
+    )
+    correct = message("Correct it, or leave the cell blank if it is not known") if blanks else message("Correct it")
+    remedy = message("Give {wanted}{span}", wanted=wanted, span=span) if wanted else correct
     faults = {
-        f"is not a number. {remedy}": unreadable,
-        f"is {'negative' if least == 0 else 'too small'}. {remedy}": values < least,
-        f"is too large. {remedy}": (values > most) | np.isinf(values),
+        message("is not a number. {remedy}", remedy=remedy): unreadable,
+        message(
+            "is {text}. {remedy}", text=message("negative") if least == 0 else message("too small"), remedy=remedy
+        ): values < least,
+        message("is too large. {remedy}", remedy=remedy): (values > most) | np.isinf(values),
     }
     if whole:
-        counts = f"Give {wanted or 'counts of cases, not rates'}"
-        faults[f"is not a whole number. {counts}"] = (values - values.round()).abs() > 1e-9
+        counts = message("Give {wanted}", wanted=wanted or message("counts of cases, not rates"))
+        faults[message("is not a whole number. {remedy}", remedy=counts)] = (values - values.round()).abs() > 1e-9
     if not blanks:
-        faults[f"is blank. {remedy if wanted else 'Fill it in'}"] = values.isna()
+        faults[message("is blank. {remedy}", remedy=remedy if wanted else message("Fill it in"))] = values.isna()
     for cause, bad in faults.items():
         if bad.any():
             first = int(np.argmax(bad))
-            region = "" if regions is None else f" (region {regions.iloc[first]})"
+            region = "" if regions is None else message(" (region {regions})", regions=regions.iloc[first])
             shown = as_text(cells.iloc[first])[:60]
-            raise InputError(f"row {cells.index[first]}{region}: {cells.name} '{shown}' {cause}.")
+            raise InputError(
+                "row {cells}{region}: {name} '{shown}' {cause}.",
+                cells=cells.index[first],
+                region=region,
+                name=cells.name,
+                shown=shown,
+                cause=cause,
+            )
     return values.round() if whole else values

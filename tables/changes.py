@@ -11,6 +11,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.counts import require_columns, source_of
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.labels.headers import header_role
@@ -49,7 +50,9 @@ def read_changes(changes: Changes, options: Options | None = None) -> pd.DataFra
             [rows["date"]] = parse_dates([days], options.date_order, source)
             undated = rows.index[moves & rows["date"].isna()]
             if len(undated):
-                raise InputError(f"there is no date in row {listing(undated, 5)}. Give every change its date.")
+                raise InputError(
+                    "there is no date in row {undated}. Give every change its date.", undated=listing(undated, 5)
+                )
         if not moves.any():
             raise InputError("no row has both an old and a new code. Check the columns.")
     rows = rows[moves].drop_duplicates().reset_index(drop=True)
@@ -60,7 +63,7 @@ def read_changes(changes: Changes, options: Options | None = None) -> pd.DataFra
 def _weight(text: str) -> float:
     text = narrow(text)
     if not re.fullmatch(r"(\d*[.,]?\d+([eE][-+]?\d+)?%?)?", text):
-        raise ValueError("is not a weight. Give a number of 0 or more.")
+        raise ValueError(message("is not a weight. Give a number of 0 or more."))
     return float(text.replace(",", ".").rstrip("%") or "nan")
 
 
@@ -83,9 +86,15 @@ def _headers(table: pd.DataFrame, source: str) -> dict[str, str]:
     keys = [header for _, header in dated] or keys
     if len(keys) != 2:
         raise InputError(
-            f"it is not clear which of {listing(table)} are the old and new codes. Name them old_code and new_code."
+            "it is not clear which of {table} are the old and new codes. Name them old_code and new_code.",
+            table=listing(table),
         )
-    note(f"{source}: read as a crosswalk from '{keys[0]}' to '{keys[1]}'.")
+    note(
+        "{source}: read as a crosswalk from '{keys}' to '{other_keys}'.",
+        source=source,
+        keys=keys[0],
+        other_keys=keys[1],
+    )
     later = [header for header in names if list(table).index(header) == list(table).index(keys[1]) + 1]
     return (
         found

@@ -7,6 +7,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import joined, message
 from riskatlas.tables.amounts import amounts
 from riskatlas.tables.labels import ages
 from riskatlas.tables.labels.age_columns import age_column, with_open_groups
@@ -38,17 +39,19 @@ def column_names(names: str | Sequence[str] | None) -> list[str]:
 def require_columns(frame: pd.DataFrame, *columns: str | tuple[str, ...]) -> None:
     """A tuple asks for any one of its columns."""
     if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"expected a DataFrame, got {type(frame).__name__}. Read a file with read_table().")
+        raise InputError("expected a DataFrame, got {name}. Read a file with read_table().", name=type(frame).__name__)
     if frame.columns.has_duplicates:
         twice = listing(frame.columns[frame.columns.duplicated()])
-        raise InputError(f"more than one column is named {twice}. Rename or remove the others.")
+        raise InputError("more than one column is named {twice}. Rename or remove the others.", twice=twice)
     for wanted in columns:
         choices = (wanted,) if isinstance(wanted, str) else wanted
         if not present(frame, choices):
             raise InputError(
-                f"there is no column for {' or '.join(choices)}; the columns are {listing(frame.columns)}. "
-                f"Rename one, or name it when reading: columns={{'{choices[0]}': HEADER}} "
-                f"(--column {choices[0]}=HEADER)."
+                "there is no column for {choices}; the columns are {columns}. Rename one, or name it when reading: "
+                "columns={{'{role}': HEADER}} (--column {role}=HEADER).",
+                choices=joined(" or ", choices),
+                columns=listing(frame.columns),
+                role=choices[0],
             )
     if frame.empty:
         raise InputError("the table has no rows. Check the file, or the filter that was applied to it.")
@@ -89,7 +92,9 @@ def require_keys(frame: pd.DataFrame) -> None:
     if len(keyless):
         name = f" ({keyless['name'].iloc[0]})" if "name" in keyless and keyless["name"].iloc[0] else ""
         raise InputError(
-            f"row {keyless.index[0]}{name} has no key, and is not a total of other rows. Give it a key, or remove it."
+            "row {keyless}{name} has no key, and is not a total of other rows. Give it a key, or remove it.",
+            keyless=keyless.index[0],
+            name=name,
         )
 
 
@@ -105,12 +110,20 @@ def require_distinct(frame: pd.DataFrame, strata: Sequence[str] = ()) -> None:
         others = [column for column in frame.columns if column not in (*keys, *MEASURES, *RANGE, "rate", "name")]
         telling = [column for column in others if not rows.duplicated([*keys, column]).any()]
         hint = (
-            f"They differ in {listing(telling, 3)}: keep one value of it, or, if it divides the population, "
-            "name it in strata= (--strata)."
+            message(
+                "They differ in {telling}: keep one value of it, or, if it divides the population, name it in strata= "
+                "(--strata).",
+                telling=listing(telling, 3),
+            )
             if telling
-            else "Remove the repeats, or add them up."
+            else message("Remove the repeats, or add them up.")
         )
-        raise InputError(f"several rows have the same {', '.join(keys) or 'key'}: {_rows(rows, keys)}. {hint}")
+        raise InputError(
+            "several rows have the same {keys}: {rows}. {hint}",
+            keys=", ".join(keys) or "key",
+            rows=_rows(rows, keys),
+            hint=hint,
+        )
     if "age" in frame:
         _require_apart(frame, keys, "age", ages.spans(frame["age"].unique()))
     if "year" in frame and not are_rolling(labels := frame["year"].unique()):
@@ -131,10 +144,12 @@ def _require_apart(
     previous_end = rows.groupby([key for key in keys if key != column] or "_all")["_end"].shift()
     overlapping = rows[rows["_start"] < previous_end]
     if len(overlapping):
-        rolling = " Rolling spans must all be equally long." if column == "year" else ""
+        rolling = message(" Rolling spans must all be equally long.") if column == "year" else ""
         raise InputError(
-            f"the {column} groups overlap, so some people would count twice: {_rows(overlapping, keys)}. "
-            f"Remove the subtotals.{rolling}"
+            "the {column} groups overlap, so some people would count twice: {rows}. Remove the subtotals.{rolling}",
+            column=column,
+            rows=_rows(overlapping, keys),
+            rolling=rolling,
         )
 
 
@@ -163,5 +178,9 @@ def regroup_ages(frame: pd.DataFrame, groups: dict[str, str], keys: Sequence[str
     targets = pd.Series(groups)
     pooled = targets[targets.duplicated()].unique()
     if len(pooled):
-        note(f"{source}: the age groups differ, so they were pooled to the common ones: {listing(pooled)}.")
+        note(
+            "{source}: the age groups differ, so they were pooled to the common ones: {pooled}.",
+            source=source,
+            pooled=listing(pooled),
+        )
     return add_up(frame.assign(age=frame["age"].map(groups)), keys)

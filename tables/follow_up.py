@@ -7,6 +7,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import counted, message
 from riskatlas.tables.labels.patient_columns import ALIVE, DEAD, LOST
 from riskatlas.tables.parsing.dates import EXITS, Days
 from riskatlas.tables.parsing.text import as_text
@@ -59,10 +60,10 @@ def follow_up(
 def rows_named(frame: pd.DataFrame, rows: np.ndarray) -> str:
     """For a note, which may be published, and so has no patient's id or date."""
     labels = frame.index[rows]
-    more = f" and {len(labels) - 5:,} more" if len(labels) > 5 else ""
+    more = message(" and {count:,} more", count=len(labels) - 5) if len(labels) > 5 else ""
     # `read_table` numbers the records afresh.
-    counted = ", counting from 0 below the header" if frame.attrs.get("records") else ""
-    return f"row{'s' * (len(labels) > 1)} {listing(labels[:5])}{more}{counted}"
+    origin = message(", counting from 0 below the header") if frame.attrs.get("records") else ""
+    return counted("row {rows}", "rows {rows}", len(labels), rows=listing(labels[:5]) + more) + origin
 
 
 def _last_known(
@@ -75,9 +76,11 @@ def _last_known(
     end, contact = known
     if (unseen := living & (contact < end - SLACK_DAYS)).any():
         note(
-            f"{source}: the last contact is before the exit for {plural(unseen.sum(), 'living patient')} "
-            f"({rows_named(frame, unseen)}), who were taken to be alive until the exit. If a death in between could "
-            "have been missed, give them the status 'lost'."
+            "{source}: the last contact is before the exit for {patients} ({rows}), who were taken to be alive "
+            "until the exit. If a death in between could have been missed, give them the status 'lost'.",
+            source=source,
+            patients=plural(unseen.sum(), "living patient"),
+            rows=rows_named(frame, unseen),
         )
     return np.where(lost | np.isnan(end), np.fmin(end, contact), end)
 
@@ -110,20 +113,22 @@ def _with_deaths(
         _note_later_contacts(frame, dates["last_contact"].numbers, np.where(dead, death, np.nan), source)
     faults = [
         (
-            "There is a date of death, but the status is not dead",
+            message("There is a date of death, but the status is not dead"),
             "status",
             died & ((status == ALIVE) | (status == LOST)) & ~later,
         ),
         (
-            "The status is dead, but the date of death is after the exit; if the exit is the day last seen alive, "
-            "give columns={'last_contact': HEADER}",
+            message(
+                "The status is dead, but the date of death is after the exit; if the exit is the day last seen alive, "
+                "give columns={'last_contact': HEADER}"
+            ),
             "death_date",
             unexplained,
         ),
     ]
     if _is_not_the_death(exit_day, death):
         undated = dead & ~died & ~dates["death_date"].unreadable
-        faults.append(("The status is dead, but there is no date of death", "death_date", undated))
+        faults.append((message("The status is dead, but there is no date of death"), "death_date", undated))
     dead = dead & ~outlived
     return np.where(died & (dead | np.isnan(exit_day)), death, exit_day), dead, faults
 
@@ -140,14 +145,18 @@ def _deaths_after_exit(
     at_close &= np.count_nonzero(at_close) > 1
     early = after & ~at_close
     if np.count_nonzero(early) > max(np.count_nonzero(~np.isnan(death)) / 2, 1):
-        note(f"{source}: most deaths are after the exit, so the exit was read as the day last seen alive.")
+        note(
+            "{source}: most deaths are after the exit, so the exit was read as the day last seen alive.", source=source
+        )
         early = np.zeros(len(end), bool)
     outlived = (after & at_close) | (early & (not stated))
     if outlived.any():
         note(
-            f"{source}: the date of death is after the end of follow-up for {plural(outlived.sum(), 'patient')} "
-            f"({rows_named(frame, outlived)}), who count as alive at that end. If it is only the day last seen "
-            "alive, give columns={'last_contact': HEADER}."
+            "{source}: the date of death is after the end of follow-up for {patients} ({rows}), who count as "
+            "alive at that end. If it is only the day last seen alive, give columns={{'last_contact': HEADER}}.",
+            source=source,
+            patients=plural(outlived.sum(), "patient"),
+            rows=rows_named(frame, outlived),
         )
     return outlived, early & stated
 
@@ -162,7 +171,9 @@ def _deaths_without_a_date(days: Days) -> list[Fault]:
     """Where the living have a blank, a placeholder means something else."""
     if not days.placeholder.any() or not (np.isnan(days.numbers) & ~days.placeholder & ~days.unreadable).any():
         return []
-    cause = "The date of death is neither a real date nor blank, so the patient may be dead; add a column status"
+    cause = message(
+        "The date of death is neither a real date nor blank, so the patient may be dead; add a column status"
+    )
     return [(cause, "death_date", days.placeholder)]
 
 
@@ -188,13 +199,19 @@ def _followed_to_closing(
     if closing is None:
         shown = as_text(frame[names[0]].iloc[np.argmax(undated)])[:40]
         raise InputError(
-            f"there is no end of follow-up for {plural(undated.sum(), 'living patient')}: {rows_named(frame, undated)}"
-            f"{f' ({shown!r} is not a date on which it ended)' if shown else ''}. Give the day up to which deaths are "
+            "there is no end of follow-up for {patients}: {rows}{text}. Give the day up to which deaths are "
             "known, such as closing_date='2020-12-31' (in a study file, under [survival]), and they are followed to "
-            "it. If a column has the day on which each was last seen, give columns={'last_contact': HEADER}."
+            "it. If a column has the day on which each was last seen, give columns={{'last_contact': HEADER}}.",
+            patients=plural(undated.sum(), "living patient"),
+            rows=rows_named(frame, undated),
+            text=message(" ({shown!r} is not a date on which it ended)", shown=shown) if shown else "",
         )
     if names != ["death_date"]:
-        note(f"{source}: {plural(undated.sum(), 'living patient')} with no exit date: followed to closing_date.")
+        note(
+            "{source}: {patients} with no exit date: followed to closing_date.",
+            source=source,
+            patients=plural(undated.sum(), "living patient"),
+        )
     return np.where(undated, closing, exit_day)
 
 
@@ -203,6 +220,9 @@ def _note_later_contacts(frame: pd.DataFrame, contact: np.ndarray, death: np.nda
     rows = (contact > death + SLACK_DAYS) & (contact < np.fmax.reduce(contact))
     if rows.any():
         note(
-            f"{source}: the last contact is after the date of death for {plural(rows.sum(), 'patient')} "
-            f"({rows_named(frame, rows)}). The date of death was used; check that it is the right person's."
+            "{source}: the last contact is after the date of death for {patients} ({rows}). The date of death "
+            "was used; check that it is the right person's.",
+            source=source,
+            patients=plural(rows.sum(), "patient"),
+            rows=rows_named(frame, rows),
         )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import joined, message
 from riskatlas.tables.labels import ages
 from riskatlas.tables.labels.sexes_and_years import years_of
 from riskatlas.tables.life_expectancy import require_human
@@ -41,8 +42,19 @@ class LifeTable:
         """The hazards from `first_age` on, in the nearest year that the table covers; by default its last."""
         place = self.regions.index(region) if region in self.regions else None
         if place is None or sex not in self.sexes or not self.present[place, self.sexes.index(sex)]:
-            where = f" in region {region}" if region else "" if "" in self.regions else " in the whole population"
-            raise InputError(f"{self.source}: the life table has no rows for sex '{sex}'{where}. Add them.")
+            where = (
+                message(" in region {region}", region=region)
+                if region
+                else ""
+                if "" in self.regions
+                else message(" in the whole population")
+            )
+            raise InputError(
+                "{source}: the life table has no rows for sex '{sex}'{where}. Add them.",
+                source=self.source,
+                sex=sex,
+                where=where,
+            )
         years = self.hazards[place, self.sexes.index(sex)]
         return years[
             -1 if year is None or self.first_year is None else np.clip(year - self.first_year, 0, len(years) - 1)
@@ -84,7 +96,8 @@ def gridded(rows: pd.DataFrame, cohort: bool, source: str) -> LifeTable:
     )
     if np.prod(shape, dtype=float) > _MOST_CELLS:
         raise InputError(
-            f"it spans more than {_MOST_CELLS:,} regions, sexes, years and ages. Keep only the years that are needed."
+            "it spans more than {most_cells:,} regions, sexes, years and ages. Keep only the years that are needed.",
+            most_cells=_MOST_CELLS,
         )
     row, at_year = _spread(years[year.codes])
     again, at_age = _spread(limits[age.codes[row]])
@@ -93,8 +106,9 @@ def gridded(rows: pd.DataFrame, cohort: bool, source: str) -> LifeTable:
     repeated = np.bincount(cells)[cells] > 1
     if repeated.any():
         raise InputError(
-            f"rows {listing(rows.index[np.unique(row[repeated])], 10)} repeat or overlap in sex, year and age. "
-            "Keep one row of each; if they are different sexes or areas, add a column sex or region."
+            "rows {rows} repeat or overlap in sex, year and age. Keep one row of each; if they are different sexes or "
+            "areas, add a column sex or region.",
+            rows=listing(rows.index[np.unique(row[repeated])], 10),
         )
     hazards = np.full(shape, np.nan)
     hazards.flat[cells] = rows["hazard"].to_numpy()[row]
@@ -144,9 +158,13 @@ def _require_whole(table: LifeTable) -> None:
     owed_ages = _before_last(known) | ((age <= OLD) & _before_last(np.any(known, axis=(0, 1, 2))))
     missing = np.argwhere(owed_years[..., None] & owed_ages & ~known)
     if len(missing):
-        cells = [f"{_named(table, r, s, y)}, age {age[a]}" for r, s, y, a in missing[:5]]
-        more = f"; and {len(missing) - 5:,} more" if len(missing) > 5 else ""
-        raise InputError(f"the life table is missing a value for {'; '.join(cells)}{more}. Fill in those cells.")
+        cells = [message("{named}, age {age}", named=_named(table, r, s, y), age=age[a]) for r, s, y, a in missing[:5]]
+        more = message("; and {count:,} more", count=len(missing) - 5) if len(missing) > 5 else ""
+        raise InputError(
+            "the life table is missing a value for {cells}{more}. Fill in those cells.",
+            cells=joined("; ", cells),
+            more=more,
+        )
 
 
 def _fill(table: LifeTable) -> None:
@@ -168,6 +186,10 @@ def _fill(table: LifeTable) -> None:
         between.update(years[before != after].tolist())
     if between and table.first_year:
         note(
-            f"{table.source}: the life table lacks {len(between):,} of the years from {table.first_year} to "
-            f"{table.first_year + years[-1]}. Their hazards were interpolated between the tables on either side."
+            "{source}: the life table lacks {count:,} of the years from {first_year} to {last_year}. Their "
+            "hazards were interpolated between the tables on either side.",
+            source=table.source,
+            count=len(between),
+            first_year=table.first_year,
+            last_year=table.first_year + years[-1],
         )

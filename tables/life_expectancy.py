@@ -6,6 +6,7 @@ import numpy as np
 
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 
 # Remaining years of life at these ages. Outside the inner pair a table draws a note, and outside the outer pair it
 # is refused. The inner pair leaves room for famine years, and for projections to 2100.
@@ -18,10 +19,14 @@ _REFUSED_ABOVE = (120, 75, 60, 45)
 _YEARLY_RISE = np.exp(0.11)
 _LAST_AGE = 150
 _REMEDIES = {
-    "short": "If the values are probabilities of surviving, name the column survival_probability, and if of dying, qx. "
-    "If they are per 100 or 1,000, divide them; if they cover several years, give those of one",
-    "long": "Check for zeros in place of unknown values, and for values that were divided once too often, or are "
-    "those of one cause of death. Give deaths from all causes, per person and year",
+    "short": message(
+        "If the values are probabilities of surviving, name the column survival_probability, and if of dying, qx. If "
+        "they are per 100 or 1,000, divide them; if they cover several years, give those of one"
+    ),
+    "long": message(
+        "Check for zeros in place of unknown values, and for values that were divided once too often, or are those of "
+        "one cause of death. Give deaths from all causes, per person and year"
+    ),
 }
 
 
@@ -64,10 +69,20 @@ def require_human(
         value = years[row, column]
         side = "short" if value < doubted_below[column] else "long"
         others = np.count_nonzero(wrong.any(axis=1)) - 1
-        also = f", and so do {others:,} more of its {len(years):,} tables" if others else ""
-        return (
-            f"the mortality of {name(row)} implies a life expectancy at age {ages[column]} of {value:.1f} years, which "
-            f"is implausibly {side}{also}. {remedies[side]}."
+        also = (
+            message(", and so do {others:,} more of its {count:,} tables", others=others, count=len(years))
+            if others
+            else ""
+        )
+        return message(
+            "the mortality of {name} implies a life expectancy at age {ages} of {value:.1f} years, which is "
+            "implausibly {side}{also}. {remedies}.",
+            name=name(row),
+            ages=ages[column],
+            value=value,
+            side=side,
+            also=also,
+            remedies=remedies[side],
         )
 
     refused = (years < refused_below) | ((years > refused_above) & (not is_flat))
@@ -75,5 +90,5 @@ def require_human(
         raise InputError(verdict(refused))
     doubted = (years < doubted_below) | (years > doubted_above)
     if doubted.any():
-        note(f"{source}: {verdict(doubted)}")
+        note("{source}: {verdict}", source=source, verdict=verdict(doubted))
     return bool(doubted.any(axis=1).mean() >= 0.5)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing, require_choice
 from riskatlas.core.notes import collecting_notes, note
+from riskatlas.core.translation import message
 from riskatlas.tables.amounts import amounts, as_numbers
 from riskatlas.tables.counts import present, require_columns, source_of
 from riskatlas.tables.hazards import OLD, LifeTable, age_limits, gridded
@@ -127,7 +128,11 @@ def _mortality_database(path: Path) -> pd.DataFrame | None:
     if "(cohort" in title or not ("life table" in title or "death rates" in title):
         raise InputError("this is not a period life table. Give fltper_1x1.txt and mltper_1x1.txt, or Mx_1x1.txt.")
     if uneven := [number for number, cells in lines.items() if len(cells) != len(names)]:
-        raise InputError(f"row {uneven[0]} does not have the header's {len(names)} cells. Download the file again.")
+        raise InputError(
+            "row {uneven} does not have the header's {count} cells. Download the file again.",
+            uneven=uneven[0],
+            count=len(names),
+        )
     frame = pd.DataFrame(list(lines.values()), list(lines), names, dtype="str")
     if "life table" in title:
         sex = re.search(r"\b(female|male|total)s?\b", title)
@@ -156,7 +161,11 @@ def _rows(frame: pd.DataFrame, columns: Mapping[str, str] | None, source: str) -
     if measure == "survival_probability":
         _require_conditional(hazard, age)
     if measure in ("qx", "survival_probability") and (width > 1).any():
-        note(f"{source}: the ages are in groups, so {measure} was taken to cover the whole of each group.")
+        note(
+            "{source}: the ages are in groups, so {measure} was taken to cover the whole of each group.",
+            source=source,
+            measure=measure,
+        )
         hazard = hazard / width
         # The last group's width is not known.
         hazard[(age == age.max()) & (width == 1)] = np.inf
@@ -186,7 +195,7 @@ def _by_role(frame: pd.DataFrame, columns: Mapping[str, str] | None) -> pd.DataF
 
 def _sex(text: str) -> str:
     if (sex := sex_label(text)) == "unknown":
-        raise ValueError("is not a sex. Write male or female on every row.")
+        raise ValueError(message("is not a sex. Write male or female on every row."))
     return sex
 
 
@@ -206,9 +215,12 @@ def _hazards(cells: pd.Series, measure: str) -> np.ndarray:
     if wrong.any():
         first = int(np.argmax(wrong))
         raise InputError(
-            f"row {cells.index[first]}: {measure} '{cells.iloc[first]}' is not "
-            f"{'a rate per person-year' if is_rate else 'a probability from 0 to 1'}. "
-            "Correct it; if the values are per 100, 1,000 or 100,000, divide them."
+            "row {cells}: {measure} '{value}' is not {text}. Correct it; if the values are per 100, 1,000 or "
+            "100,000, divide them.",
+            cells=cells.index[first],
+            measure=measure,
+            value=cells.iloc[first],
+            text=message("a rate per person-year") if is_rate else message("a probability from 0 to 1"),
         )
     with np.errstate(divide="ignore"):
         return values if is_rate else -np.log1p(-values) if measure == "qx" else -np.log(values)
@@ -246,7 +258,11 @@ def _from_cohort_table(frame: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
         with np.errstate(invalid="ignore"):
             later = rows.assign(year=rows["year"] + step, age=rows["age"] + step, hazard=total - before)
         if (later["hazard"] < -1e-9).any():
-            raise InputError(f"row {later['hazard'].idxmin()}: survival rises in year {step + 1}. Correct it.")
+            raise InputError(
+                "row {row}: survival rises in year {step}. Correct it.",
+                row=later["hazard"].idxmin(),
+                step=step + 1,
+            )
         # With five decimals, a survival under 0.001 leaves too few digits for a hazard.
         later["hazard"] = later["hazard"].where(total < 7)
         parts.append(later[oldest & later["year"].isin(rows["year"]).to_numpy()])

@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing, plural
 from riskatlas.core.notes import collecting_notes, note
+from riskatlas.core.translation import counted, joined, message
 from riskatlas.tables.counts import present, require_columns, source_of
 from riskatlas.tables.follow_up import Fault, follow_up
 from riskatlas.tables.labels import patient_columns as coded
@@ -75,20 +76,25 @@ class Records:
         lines = []
         for cause, column, rows in self.faults:
             if len(places := np.flatnonzero(rows & among)):
-                more = f" and {len(places) - 20:,} more" if len(places) > 20 else ""
+                more = message(" and {count:,} more", count=len(places) - 20) if len(places) > 20 else ""
                 example = as_text(self.frame[column].iloc[places[0]])[:40]
-                lines.append(
-                    f"{cause}{f' ({column} {example!r} in the first)' if example else ''}: "
-                    f"row{'s' * (len(places) > 1)} {listing(map(self._row, places[:20]))}{more}"
+                first = (
+                    message(" ({column} {example!r} in the first)", column=column, example=example) if example else ""
                 )
-        counted = "" if self.frame.attrs.get("file_rows") else " Rows are named by the table's index."
+                named = listing(map(self._row, places[:20])) + more
+                lines.append(cause + first + counted(": row {rows}", ": rows {rows}", len(places), rows=named))
+        naming = "" if self.frame.attrs.get("file_rows") else message(" Rows are named by the table's index.")
         return InputError(
-            f"{self.source}: {plural((self.faulty() & among).sum(), 'record')} cannot be used. {'. '.join(lines)}."
-            f"{counted} Correct them, or give bad_records='exclude' to leave them out and count them."
+            "{source}: {records} cannot be used. {lines}.{naming} Correct them, or give bad_records='exclude' to "
+            "leave them out and count them.",
+            source=self.source,
+            records=plural((self.faulty() & among).sum(), "record"),
+            lines=joined(". ", lines),
+            naming=naming,
         )
 
     def _row(self, place: int) -> str:
-        named = f" (id {as_text(self.frame['id'].iloc[place])[:40]})" if "id" in self.frame else ""
+        named = message(" (id {value})", value=as_text(self.frame["id"].iloc[place])[:40]) if "id" in self.frame else ""
         return f"{self.frame.index[place]}{named}"
 
 
@@ -104,7 +110,9 @@ def checked_records(
     with blaming(source):
         require_columns(patients)
         if not isinstance(columns, Mapping | None):
-            raise InputError(f"columns={columns!r} cannot be used. Give headers by role, as {{'status': HEADER}}.")
+            raise InputError(
+                "columns={columns!r} cannot be used. Give headers by role, as {{'status': HEADER}}.", columns=columns
+            )
         patients = _with_own_exit_header(patients, columns or {})
         earlier = patients.attrs.get("roles", {})
         frame = _with_roles(patients, {role: earlier.get(name, name) for role, name in (columns or {}).items()})
@@ -114,10 +122,17 @@ def checked_records(
         status = decode(frame["status"], coded.status_parser(status_codes)) if "status" in frame else None
         ended = follow_up(frame, dates, status, closing, source)
     now = dict(zip(patients.columns, frame.columns, strict=True))
-    faults = [(f"The {name} is not a date like 2020-06-30", name, days.unreadable) for name, days in dates.items()]
-    faults += [(f"The {name} is in the future", name, days.in_future()) for name, days in dates.items()]
+    faults = [
+        (message("The {name} is not a date like 2020-06-30", name=name), name, days.unreadable)
+        for name, days in dates.items()
+    ]
+    faults += [
+        (message("The {name} is in the future", name=name), name, days.in_future()) for name, days in dates.items()
+    ]
     if status is not None:
-        cause = "The status is not 0 (alive) or 1 (dead); name every code, as in status_codes={'alive': 1, 'dead': 2}"
+        cause = message(
+            "The status is not 0 (alive) or 1 (dead); name every code, as in status_codes={'alive': 1, 'dead': 2}"
+        )
         faults.append((cause, "status", status == UNREADABLE))
     sex = decode(frame["sex"], coded.sex_code)
     diagnosis = dates["diagnosis_date"].numbers
@@ -126,15 +141,19 @@ def checked_records(
     dated = ~np.logical_or.reduce([days.unreadable for days in dates.values()])
     age_column = present(frame, ("birth_date", "age"))[0]
     faults += [
-        ("The sex is not male or female", "sex", sex == UNREADABLE),
+        (message("The sex is not male or female"), "sex", sex == UNREADABLE),
         *ended.faults,
-        ("There is no diagnosis date", "diagnosis_date", np.isnan(diagnosis) & dated),
-        ("There is no exit date", first_exit, np.isnan(exit_day) & dated),
-        ("The exit is before the diagnosis", first_exit, exit_day < diagnosis),
-        ("The age in single years is not known", age_column, np.isnan(age) & ~np.isnan(diagnosis) & dated),
-        (f"The age at diagnosis is implausible: under 0 or over {OLDEST}", age_column, (age < 0) | (age >= OLDEST + 1)),
+        (message("There is no diagnosis date"), "diagnosis_date", np.isnan(diagnosis) & dated),
+        (message("There is no exit date"), first_exit, np.isnan(exit_day) & dated),
+        (message("The exit is before the diagnosis"), first_exit, exit_day < diagnosis),
+        (message("The age in single years is not known"), age_column, np.isnan(age) & ~np.isnan(diagnosis) & dated),
         (
-            "The age at exit is implausible",
+            message("The age at diagnosis is implausible: under 0 or over {oldest}", oldest=OLDEST),
+            age_column,
+            (age < 0) | (age >= OLDEST + 1),
+        ),
+        (
+            message("The age at exit is implausible"),
             first_exit,
             (age < OLDEST + 1) & (age + (exit_day - diagnosis) / YEAR > OLDEST + 10),
         ),
@@ -198,7 +217,7 @@ def _ages(frame: pd.DataFrame, dates: dict[str, Days], source: str) -> tuple[np.
             raise InputError("the ages are implausible as years. If they are in days or months, convert them to years.")
         is_whole = bool((known == np.floor(known)).all())
         if is_whole:
-            note(f"{source}: the ages are in completed years, so half a year was added to each.")
+            note("{source}: the ages are in completed years, so half a year was added to each.", source=source)
         age, completed = np.where(unknown, stated + is_whole / 2, age), np.where(unknown, np.floor(stated), completed)
     return age, np.fmin(np.fmax(completed, 0), OLDEST).astype(np.int16)
 
@@ -215,8 +234,12 @@ def _marks(frame: pd.DataFrame, faults: list[Fault]) -> dict[str, np.ndarray]:
     for mark, parsers in coded.MARKS.items():
         for column in present(frame, list(parsers)):
             codes = decode(frame[column], parsers[column])
-            wanted = "a number from 0 to 59" if column == "sequence" else "1 or 0, yes or no, or blank"
-            faults.append((f"The {column} is not {wanted}", column, codes == UNREADABLE))
+            wanted = (
+                message("a number from 0 to 59") if column == "sequence" else message("1 or 0, yes or no, or blank")
+            )
+            faults.append(
+                (message("The {column} is not {wanted}", column=column, wanted=wanted), column, codes == UNREADABLE)
+            )
             # A column that is there for another purpose does not show that nobody has the mark.
             if column not in ("stage", "icd", "basis") or codes.any():
                 marks[mark] = marks.get(mark, False) | (codes == 1)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing, option
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables import reports
 from riskatlas.tables.counts import MEASURES, normalise, present, require_keys
 from riskatlas.tables.labels import vocabulary
@@ -113,7 +114,7 @@ def read_file(path: Path, options: Options) -> pd.DataFrame:
             for table, (_, label) in zip(tables, chosen, strict=True)
         ]
         if len({tuple(frame.columns.drop(list(RANGE), errors="ignore")) for frame in frames}) > 1:
-            raise InputError(f"the sheets have different columns. Choose one with {option('sheet')}.")
+            raise InputError("the sheets have different columns. Choose one with {sheet}.", sheet=option("sheet"))
         frame = without_totals(pd.concat(frames, ignore_index=True), path.name) if len(frames) > 1 else frames[0]
     frame = frame[present(frame, (*_SHOWN, *frame.columns))].reset_index(drop=True)
     for column in frame.columns[frame.dtypes == "float64"]:
@@ -131,7 +132,7 @@ def read_texts(path: Path, options: Options, headers: Collection[str]) -> pd.Dat
     with blaming(path.name):
         [(sheet, _), *others] = _chosen_sheets(read_sheets(path, options.encoding), path, options, headers)
         if others:
-            raise InputError(f"there are several sheets. Choose one with {option('sheet')}.")
+            raise InputError("there are several sheets. Choose one with {sheet}.", sheet=option("sheet"))
         layout = find_layout(sheet, headers, path.name)
     frame = layout.body.rename(columns=layout.heading)
     frame.attrs["source"] = path.name
@@ -149,9 +150,14 @@ def _chosen_sheets(
     names = listing(sheet.name for sheet in sheets)
     asked = [sheet for sheet in sheets if sheet.name in options.sheets]
     if options.sheets and options.strict and not names:
-        raise InputError(f"this is not a workbook, so it has no sheets. Leave out {option('sheet')}.")
+        raise InputError("this is not a workbook, so it has no sheets. Leave out {sheet}.", sheet=option("sheet"))
     if options.sheets and options.strict and not asked:
-        raise InputError(f"there is no sheet {listing(options.sheets)}. Give {option('sheet')} as one of: {names}.")
+        raise InputError(
+            "there is no sheet {sheets}. Give {sheet} as one of: {names}.",
+            sheets=listing(options.sheets),
+            sheet=option("sheet"),
+            names=names,
+        )
     if asked or len(sheets) == 1:
         return [((asked or sheets)[0], {})]
     scores = [header_words(sheet, named) for sheet in sheets]
@@ -159,18 +165,27 @@ def _chosen_sheets(
         sheet for sheet, score in zip(sheets, scores, strict=True) if score >= min(2, max(scores)) and sheet.cells.size
     ]
     if len(tables) == 1:
-        note(f"{path.name}: of the sheets {names}, only '{tables[0].name}' holds a table, and it was read.")
+        note(
+            "{file}: of the sheets {names}, only '{name}' holds a table, and it was read.",
+            file=path.name,
+            names=names,
+            name=tables[0].name,
+        )
         return [(tables[0], {})]
     labels = [header_label(sheet.name) or ("?", "") for sheet in tables]
     labels = [label if label[0] else ("sex", "both") for label in labels]
     dimensions = {dimension for dimension, _ in labels}
     if dimensions in ({"year"}, {"sex"}):
         note(
-            f"{path.name}: the sheets {listing(sheet.name for sheet in tables)} were read as one table, "
-            f"by {labels[0][0]}."
+            "{file}: the sheets {tables} were read as one table, by {labels}.",
+            file=path.name,
+            tables=listing(sheet.name for sheet in tables),
+            labels=labels[0][0],
         )
         return [(sheet, dict([label])) for sheet, label in zip(tables, labels, strict=True)]
-    raise InputError(f"it is not clear which sheet to read: {names}. Choose one with {option('sheet')}.")
+    raise InputError(
+        "it is not clear which sheet to read: {names}. Choose one with {sheet}.", names=names, sheet=option("sheet")
+    )
 
 
 def _legend(sheets: list[Sheet]) -> list[str]:
@@ -215,7 +230,11 @@ def _bounds(table: _Parsed, prints_zeros: bool, source: str) -> dict[int, np.nda
     if not cells:
         return {}
     is_open = any(found.low is None for found in table.numbers.ranges.values())
-    reason = " The file prints zeros." if prints_zeros else " The file prints no zeros, so they may be among them."
+    reason = (
+        message(" The file prints zeros.")
+        if prints_zeros
+        else message(" The file prints no zeros, so they may be among them.")
+    )
     note_ranges(ends, cells, source, reason if is_open else "")
     return bounds
 
@@ -229,7 +248,7 @@ def _tidy(table: _Parsed, prints_zeros: bool, options: Options, source: str) -> 
     bounds = _bounds(table, prints_zeros, source)
     for column in measures:
         if column.role == "population" and in_thousands([layout.title, *layout.header[column.place]]):
-            note(f"{source}: the population is given in thousands, and was multiplied by 1,000.")
+            note("{source}: the population is given in thousands, and was multiplied by 1,000.", source=source)
             numbers[column.place] = (numbers[column.place] * 1000).round(6)
 
     names = {column.place: column.role for column in columns if column.role and column not in measures} | table.others
@@ -243,7 +262,10 @@ def _tidy(table: _Parsed, prints_zeros: bool, options: Options, source: str) -> 
     frame = tidy_keys(frame, layout.japanese, source)
     is_reports = any(column.role in vocabulary.REPORT_ROLES for column in columns)
     if is_triangle := not is_reports and reports.is_triangle(columns):
-        note(f"{source}: the years across the top were read as those of the reports, and the cells as cumulative.")
+        note(
+            "{source}: the years across the top were read as those of the reports, and the cells as cumulative.",
+            source=source,
+        )
         frame = reports.from_triangle(
             lengthen(reports.aside(without_period_totals(frame, source)), measures, numbers, bounds, source)
         )
@@ -305,7 +327,7 @@ def _other_columns(columns: list[Column], measures: list[Column], layout: Layout
         taken.add(name)
         kept[column.place] = name
     if lost:
-        note(f"{source}: these columns were not read: {listing(lost, 5)}.")
+        note("{source}: these columns were not read: {lost}.", source=source, lost=listing(lost, 5))
     return kept
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from riskatlas.layers.views.language import LANGUAGES, speaking
+from riskatlas.core.translation import LANGUAGES, speaking
 from riskatlas.layers.views.view import view_of
 
 YEARS = np.arange(2008, 2020)

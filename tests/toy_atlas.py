@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 import riskatlas as ra
+from riskatlas.core.translation import current_language
 from riskatlas.estimators.registry import VIEWS
 from riskatlas.estimators.result import Result
 from riskatlas.layers.outcome import Outcome, layers_of
 from riskatlas.layers.views.figures import panels
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.view import MapLayer, Series, View
 from support import counts_for, grid
 
@@ -23,13 +23,13 @@ class Drift(Result):
 
 class DriftView(View):
     question = "time"
-    title = Words("Drift", "年変化")
-    caption = Words("Each area's change.", "地域ごとの変化。")
-    method = Words("A line is fitted.", "直線を当てはめます。")
+    title = "Drift"
+    caption = "Each area's change."
+    method = "A line is fitted."
     references = ("A reference for drift.",)
 
     def layers(self):
-        layer = MapLayer("change", say("Yearly change", "年変化率"), "How fast.", "change", True, unit="% a year")
+        layer = MapLayer("change", "Yearly change", "How fast.", "change", True, unit="% a year")
         return [layer] if "region" in self.table else []
 
     def series(self):
@@ -42,7 +42,7 @@ class DriftView(View):
         return [Series("Fitted", "per 100,000", past), Series("Forecast", "per 100,000", future, projected=True)]
 
     def findings(self, names):
-        return [say("The rate drifts.", "率は変化しています。")]
+        return ["率は変化しています。" if current_language() == "ja" else "The rate drifts."]
 
     def draw(self, names):
         figure, [panel] = panels(1)
@@ -82,9 +82,10 @@ def atlas_of(outcomes, **about):
     usual = {"title": "Atlas", "credit": "", "notes": [], "settings": {}, "inputs": [], "riskatlas_version": "0"}
     usual |= {"language": "en", "suppress_below": 5, "simulated": False, "tiles": None, "failed": {}}
     names = dict(zip(shapes["region"], shapes["name"], strict=True))
-    return SimpleNamespace(
-        _shapes=shapes, _names=names, _outcomes=listed, _results=layers_of(listed), _about=usual | about
+    stored = SimpleNamespace(
+        shapes=shapes, names=names, outcomes=listed, results=layers_of(listed), about=usual | about
     )
+    return SimpleNamespace(stored=stored)
 
 
 KEYS = list(grid().code)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import riskatlas as ra
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import collecting_notes, note
+from riskatlas.core.translation import joined, message
 from riskatlas.estimators.registry import ESTIMATORS
 from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions
@@ -36,7 +36,11 @@ def plan(request: Request, inputs: Tables) -> list[str]:
         if not estimator.inputs or kind in request.skip:
             continue
         if lacking and kind in request.arguments:
-            raise InputError(f"[{kind}] needs {listing(lacking)}. Add that to the study file, or remove the table.")
+            raise InputError(
+                "[{kind}] needs {lacking}. Add that to the study file, or remove the table.",
+                kind=kind,
+                lacking=listing(lacking),
+            )
         if not lacking and (kind in request.arguments or not estimator.on_request):
             kinds.append(kind)
     if "rates" in kinds and "population" not in inputs["counts"] and "rates" not in request.arguments:
@@ -53,7 +57,7 @@ def analyse(job: Job, regions: Regions, announce: Announce | None = None) -> Ana
             if kind == "delay" and kind in results:
                 inputs = completed(inputs, results[kind])
     if not results:
-        raise InputError(f"no analysis could be run. {' '.join(notes[-3:])}")
+        raise InputError("no analysis could be run. {notes}", notes=joined(" ", notes[-3:]))
     return Analysed({kind: results[kind] for kind in ESTIMATORS if kind in results}, notes, read)
 
 
@@ -62,18 +66,18 @@ def attempted(
 ) -> dict[str, Result]:
     """The result by its kind; or nothing and a note, where the inputs do not allow one that was not asked for."""
     if announce:
-        announce(kind)
+        announce(message("Working on {kind}", kind=kind))
     try:
         return {kind: run(kind, request, inputs, regions)}
     except InputError as error:
         if _asked_for(kind, request):
             raise
-        note(f"There is no {kind} layer. {error}")
+        note("There is no {kind} layer. {error}", kind=kind, error=error)
         return {}
 
 
 def run(kind: str, request: Request, inputs: Tables, regions: Regions) -> Result:
-    estimator = getattr(ra, kind)
+    estimator = getattr(ESTIMATORS[kind].load(), kind)
     tables = {argument: inputs[name] for argument, name in ESTIMATORS[kind].inputs.items()}
     tables |= {argument: inputs[name] for argument, name in ESTIMATORS[kind].optional.items() if name in inputs}
     general = {

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import riskatlas as ra
 from riskatlas.build.analyses import Announce, analyse
 from riskatlas.build.protection import Protection
 from riskatlas.build.runner import Runner
 from riskatlas.build.withholding import survey
+from riskatlas.core.translation import message, speaking, translated
+from riskatlas.core.version import VERSION
 from riskatlas.layers.disclosure.blanking import is_small, named
 from riskatlas.layers.disclosure.notes import allowed
 from riskatlas.layers.outcome import Outcome
@@ -41,7 +42,7 @@ def build(study: Study, loaded: Loaded, notes: list[str], runner: Runner, out: P
     if protection is None:
         done = _analyse_all(loaded, runner, announce, analyse, (), steps)
     elif done := _analyse_all(loaded, runner, announce, survey, protection.settings, steps):
-        announce("disclosure control")
+        announce(message("Working on disclosure control"))
         done = protection.apply(runner, done, steps)
     if not done:
         raise all_failed(loaded.failed)
@@ -57,8 +58,9 @@ def build(study: Study, loaded: Loaded, notes: list[str], runner: Runner, out: P
         public = allowed(notes) + by_outcome(
             {name: allowed(loaded.jobs[name].notes) + done[name].public for name in done}
         )
-    about = _about(study, loaded) | {"title": title, "notes": loaded.map_notes + public}
-    announce("store, map and report")
+    with speaking(study.language):
+        about = _about(study, loaded) | {"title": title, "notes": list(map(translated, loaded.map_notes + public))}
+    announce(message("Working on store, map and report"))
     atlas = publish(out, loaded.regions, outcomes, about, runner.map)
     read = by_outcome({name: own.read for name, own in done.items()})
     if protection:
@@ -72,7 +74,7 @@ def by_outcome(lines: dict[str, list[str]]) -> list[str]:
     for name, own in lines.items():
         for line in own:
             owners.setdefault(line, {})[name] = None
-    return [line if len(names) == len(lines) else f"{', '.join(names)}: {line}" for line, names in owners.items()]
+    return [line if len(names) == len(lines) else ", ".join(names) + ": " + line for line, names in owners.items()]
 
 
 def _analyse_all(
@@ -84,17 +86,23 @@ def _analyse_all(
     for name, analysed, cached in runner.each(step, arguments, dict.fromkeys(loaded.jobs, settings or None)):
         done[name] = analysed
         if cached or not alone:
-            how = "taken from the cache" if cached else "computed"
-            announce(f"outcome {len(done)} of {len(loaded.jobs)}: {name or 'the only one'}, {how}")
+            outcome = message(
+                "outcome {place} of {count}: {name}",
+                place=len(done),
+                count=len(loaded.jobs),
+                name=name or message("the only one"),
+            )
+            how = message("taken from the cache") if cached else message("computed")
+            announce(message("Finished {outcome}, {how}", outcome=outcome, how=how))
     return {name: done[name] for name in loaded.jobs if name in done}
 
 
 def _about(study: Study, loaded: Loaded) -> dict[str, Any]:
     # A cause may quote a count or a path, so only the analyst is told it.
-    failed = dict.fromkeys(sorted(loaded.failed), "Its inputs could not be used.")
+    failed = dict.fromkeys(sorted(loaded.failed), translated(message("Its inputs could not be used.")))
     return {
         "credit": study.credit,
-        "riskatlas_version": ra.__version__,
+        "riskatlas_version": VERSION,
         "settings": record.settings(study, loaded.regions.frame.attrs["key"]),
         "inputs": record.checksums(study),
         "language": study.language,
@@ -110,7 +118,11 @@ def _small_counts(outcomes: list[Outcome]) -> list[str]:
         for part, frame in result.parts().items():
             if is_small(frame[named(result, part, ["count"])].select_dtypes("number"), USUAL_THRESHOLD).any(axis=None):
                 return [
-                    f"The atlas shows small counts, from 1 to {USUAL_THRESHOLD - 1}, which may identify patients. "
-                    f"Before you publish it, build it with --suppress-below {USUAL_THRESHOLD}."
+                    message(
+                        "The atlas shows small counts, from 1 to {most}, which may identify patients. "
+                        "Before you publish it, build it with --suppress-below {below}.",
+                        most=USUAL_THRESHOLD - 1,
+                        below=USUAL_THRESHOLD,
+                    )
                 ]
     return []

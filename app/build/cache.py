@@ -20,6 +20,7 @@ from platformdirs import PlatformDirs
 from platformdirs.unix import Unix
 
 from riskatlas.core.errors import InputError
+from riskatlas.core.translation import message
 from riskatlas.geo.memo import Made
 from riskatlas.geo.regions import Regions
 from riskatlas.study.job import Job
@@ -50,8 +51,9 @@ class Cache:
     def __init__(self, folder: Path | None, out: Path) -> None:
         if folder and folder.resolve().is_relative_to(out.resolve()):
             raise InputError(
-                f"the cache, {folder}, is inside the folder to publish, and would hold every count. "
-                "Choose another --cache or --out, or give --no-cache."
+                "the cache, {folder}, is inside the folder to publish, and would hold every count. Choose another "
+                "--cache or --out, or give --no-cache.",
+                folder=folder,
             )
         self._folder = folder
         self.trouble: str | None = None
@@ -82,8 +84,10 @@ class Cache:
                 file.write(hashlib.sha256(content).digest() + content)
             draft.replace(self._folder / f"{key}{_SUFFIX}")
         except (OSError, MemoryError) as error:
-            cause = error.strerror if isinstance(error, OSError) else "too little memory"
-            self.trouble = f"The cache could not be written ({cause}), so the next build starts afresh."
+            cause = error.strerror if isinstance(error, OSError) else message("too little memory")
+            self.trouble = message(
+                "The cache could not be written ({cause}), so the next build starts afresh.", cause=cause
+            )
             if draft:
                 with suppress(OSError):
                     draft.unlink()

@@ -9,6 +9,7 @@ from riskatlas.build.published import Published
 from riskatlas.build.runner import Runner
 from riskatlas.build.withholding import Protected, Surveyed
 from riskatlas.core.errors import plural
+from riskatlas.core.translation import message
 from riskatlas.layers.disclosure.choice import choose
 from riskatlas.layers.disclosure.reader import audited
 from riskatlas.study.job import Loaded
@@ -51,10 +52,12 @@ class Protection:
             for kind, result in own.results.items()
         ]
         verdict = audited(choice, results)
-        self.audit = [str(verdict)]
+        self.audit = [verdict.line()]
         if verdict.lost_before:
             self.warnings.append(
-                f"The earlier atlases give away {plural(verdict.lost_before, 'small or withheld count')} on their own. "
-                "This one adds none."
+                message(
+                    "The earlier atlases give away {counts} on their own. This one adds none.",
+                    counts=plural(verdict.lost_before, "small or withheld count"),
+                )
             )
         return {name: done[name] for name in surveyed if name in done}

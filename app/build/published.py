@@ -12,6 +12,7 @@ from riskatlas.build.margins import definition_of, sourced
 from riskatlas.build.withholding import Surveyed
 from riskatlas.core.errors import InputError, blaming, listing
 from riskatlas.core.notes import collecting_notes
+from riskatlas.core.translation import message
 from riskatlas.layers.disclosure.earlier import ByYear, matched, tables_of, yearly_tables_of
 from riskatlas.layers.disclosure.margin import Margin
 from riskatlas.layers.queries.atlas import open_atlas
@@ -34,7 +35,7 @@ class Published:
         folders = [study.published_before] if isinstance(study.published_before, Path) else study.published_before
         self._atlases = {}
         for folder in folders or ():
-            with blaming(f"--published-before {folder}"):
+            with blaming(message("--published-before {folder}", folder=folder)):
                 self._atlases[folder] = open_atlas(folder)
 
     def tables(self, surveyed: Mapping[str, Surveyed], margins: Margins) -> tuple[Margins, list[str]]:
@@ -53,8 +54,11 @@ class Published:
         for folder, atlas in self._atlases.items():
             if atlas.stored.shapes["region"].isin(self._loaded.regions.keys).mean() < 1:
                 warnings.append(
-                    f"{folder} has regions that this map lacks. Regions are compared by their keys, so differences "
-                    "between areas that were merged or split were not checked."
+                    message(
+                        "{folder} has regions that this map lacks. Regions are compared by their keys, so differences "
+                        "between areas that were merged or split were not checked.",
+                        folder=folder,
+                    )
                 )
             lacking = []
             for layer, shown in tables_of(atlas, below).items():
@@ -64,10 +68,13 @@ class Published:
             found |= {(f"{folder}/", layer): own for layer, own in yearly_tables_of(atlas, yearly, below).items()}
             if lacking:
                 warnings.append(
-                    f"{folder}: the earlier counts behind {listing(lacking, 5)} are not among the inputs, or have been "
-                    "revised. What it shows was allowed for, but the counts that it withholds could not all be "
-                    "checked. To check them, keep the earlier years in the file of counts and choose this atlas's "
-                    "with where."
+                    message(
+                        "{folder}: the earlier counts behind {lacking} are not among the inputs, or have been revised. "
+                        "What it shows was allowed for, but the counts that it withholds could not all be checked. To "
+                        "check them, keep the earlier years in the file of counts and choose this atlas's with where.",
+                        folder=folder,
+                        lacking=listing(lacking, 5),
+                    )
                 )
         return found, warnings
 

@@ -11,6 +11,7 @@ from typing import Any
 from riskatlas.build import workers
 from riskatlas.build.cache import Cache, digest, job_key, map_key, release
 from riskatlas.core.errors import InputError
+from riskatlas.core.translation import message, message_of
 from riskatlas.geo.regions import Regions
 from riskatlas.layers.files.failures import is_out_of_memory
 from riskatlas.study.job import Loaded
@@ -56,7 +57,7 @@ class Runner(ExitStack):
                 self._cache.put(keys[name], future.result())
                 yield name, future.result(), False
             elif isinstance(error, InputError) and not is_out_of_memory(error):
-                self._loaded.failed[name] = str(error)
+                self._loaded.failed[name] = message_of(error)
             elif len(self._loaded.jobs) == 1 and self.is_local:
                 raise error
             else:
@@ -149,12 +150,12 @@ def _is_starved(error: BaseException | None) -> bool:
 
 
 def _cause(error: BaseException) -> str:
-    remedy = "Close other programs or use a machine with more, and build again."
+    remedy = message("Close other programs or use a machine with more, and build again.")
     if is_out_of_memory(error):
-        return f"there was too little memory for it. {remedy}"
+        return message("there was too little memory for it. {remedy}", remedy=remedy)
     if isinstance(error, BrokenExecutor):
-        return f"its process stopped unexpectedly, most often for lack of memory. {remedy}"
-    return f"it stopped unexpectedly ({type(error).__name__}: {error})."
+        return message("its process stopped unexpectedly, most often for lack of memory. {remedy}", remedy=remedy)
+    return message("it stopped unexpectedly ({name}: {error}).", name=type(error).__name__, error=error)
 
 
 def _on_worker(step: Callable, key: str, packed_map: bytes, packed_job: bytes) -> Any:

@@ -8,6 +8,7 @@ from riskatlas.build.analyses import Analysed, Announce, attempted, completed, p
 from riskatlas.build.margins import margins_of, table_of
 from riskatlas.core.errors import InputError, plural
 from riskatlas.core.notes import collecting_notes, note
+from riskatlas.core.translation import joined, message
 from riskatlas.estimators.inputs.cells import ACCOUNT, totals
 from riskatlas.estimators.inputs.columns import unclassified
 from riskatlas.estimators.registry import ESTIMATORS
@@ -49,7 +50,7 @@ def survey(job: Job, regions: Regions, below: int, alone: bool, announce: Announ
         inputs, read = prepare(job, regions)
         kinds = plan(request, inputs)
         for kind in [kind for kind in kinds if kind not in RULES]:
-            note(f"There is no {kind} layer under disclosure control. It has no rule yet.")
+            note("There is no {kind} layer under disclosure control. It has no rule yet.", kind=kind)
             kinds.remove(kind)
         raw = run("smr", request, inputs, regions) if "counts" in inputs else None
         early = [kind for kind in kinds if RULES[kind].sees != "stand-in"]
@@ -81,7 +82,7 @@ def protect(
 ) -> Protected:
     margins, inputs = surveyed.margins, surveyed.inputs
     if "counts" in chosen and chosen["counts"].everything:
-        raise InputError(f"there are fewer than {below} cases in all, so nothing can be published.")
+        raise InputError("there are fewer than {below} cases in all, so nothing can be published.", below=below)
     tables = dict(inputs)
     for role in ("counts", "yearly"):
         name = role if role in margins else "counts"
@@ -95,13 +96,13 @@ def protect(
         for kind in [kind for kind in ESTIMATORS if kind in (*surveyed.results, *surveyed.waiting)]:
             release = _release(job, kind, surveyed, chosen, below)
             if release.withheld.everything:
-                note(f"There is no {kind} layer under disclosure control. It has too few cases.")
+                note("There is no {kind} layer under disclosure control. It has too few cases.", kind=kind)
             elif kind in surveyed.results:
                 results[kind] = protected(surveyed.results[kind], release)
             elif fitted := attempted(kind, job.request, tables, regions, announce):
                 results[kind] = protected(fitted[kind], release)
     if not results:
-        raise InputError(f"no analysis could be run. {' '.join([*surveyed.notes, *notes][-3:])}")
+        raise InputError("no analysis could be run. {text}", text=joined(" ", [*surveyed.notes, *notes][-3:]))
     # These notes are of the stand-in, so their figures could mislead but cannot tell.
     told = without_figures(surveyed.notes)
     further = [own for own in notes if without_figures([own])[0] not in told]
@@ -158,11 +159,18 @@ def _statement(chosen: dict[str, Withheld], results: dict[str, Result], below: i
     lines = []
     if number := len(chosen.get("counts", Withheld()).ranges):
         lines.append(
-            f"The counts of {plural(number, 'region')} are withheld: those under {below}, and any that would give "
-            "them away. Models were fitted without knowing them, and the tests' p-values are rounded up."
+            message(
+                "The counts of {regions} are withheld: those under {below}, and any that would give them away. Models "
+                "were fitted without knowing them, and the tests' p-values are rounded up.",
+                regions=plural(number, "region"),
+                below=below,
+            )
         )
     if {"delay", "survival"} & results.keys():
         lines.append(
-            f"Survival, completeness and shares of patients are rounded to steps worth {below} people or more."
+            message(
+                "Survival, completeness and shares of patients are rounded to steps worth {below} people or more.",
+                below=below,
+            )
         )
     return lines

@@ -116,17 +116,22 @@ def cluster(address: str, release: Callable[[], str]) -> Iterator[Executor]:
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address} ({error}). Check the address.") from None
+        raise InputError(
+            "no Dask scheduler answers at {address} ({error}). Check the address.", address=address, error=error
+        ) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
         except TimeoutError:
-            raise InputError(f"the scheduler at {address} has no workers. Start some with dask worker.") from None
+            raise InputError(
+                "the scheduler at {address} has no workers. Start some with dask worker.", address=address
+            ) from None
         # An error here is that of a worker which cannot import this release.
         answers = client.run(release, on_error="return")
         if others := [worker for worker, own in answers.items() if own != release() and not isinstance(own, OSError)]:
             raise InputError(
-                f"the worker {others[0]} does not have the same riskatlas, numpy, scipy, pandas and numba as this "
-                "machine, so its numbers could differ. Install the same versions there."
+                "the worker {others} does not have the same riskatlas, numpy, scipy, pandas and numba as this machine, "
+                "so its numbers could differ. Install the same versions there.",
+                others=others[0],
             )
         yield client.get_executor(pure=False)

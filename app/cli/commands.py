@@ -1,7 +1,7 @@
 """What `demo`, `build` and `check` do, and what they print."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +9,14 @@ import typer
 
 from riskatlas.build import build as batch
 from riskatlas.build.analyses import plan
-from riskatlas.build.cache import Cache, usual_folder
-from riskatlas.build.runner import Runner
-from riskatlas.build.workers import usual_workers
-from riskatlas.cli.console import complain, printable, say
+from riskatlas.build.start import Running, failures, place_of, run
+from riskatlas.cli.console import complain, say, tell
 from riskatlas.core.errors import InputError, require_choice
 from riskatlas.core.notes import collecting_notes
+from riskatlas.core.translation import LANGUAGES, message, message_of, speak
 from riskatlas.examples.demo import load_demo
-from riskatlas.geo.memo import keeping_in
 from riskatlas.layers.pages.report import headlines
 from riskatlas.layers.publish import FILES, require_place
-from riskatlas.layers.views.language import LANGUAGES
 from riskatlas.study.inputs import describe_map, prepare
 from riskatlas.study.job import Loaded
 from riskatlas.study.loading import all_failed, load
@@ -30,16 +27,6 @@ from riskatlas.study.settings import study_from
 PARTLY_BUILT = 3
 
 
-@dataclass(frozen=True)
-class Running:
-    """How the work is done. None of it changes a result."""
-
-    workers: int | None = None
-    scheduler: str | None = None
-    cache: Path | None = None
-    no_cache: bool = False
-
-
 def demo(out: Path, simulated: bool, seed: int, language: str, notes: list[str]) -> None:
     require_choice("language", language, LANGUAGES)
     _prepare_place(out)
@@ -48,46 +35,43 @@ def demo(out: Path, simulated: bool, seed: int, language: str, notes: list[str])
 
         file = write_registry(out / "inputs", seed)
         build(file, {"out": out, "language": language}, Running(no_cache=True), notes)
-        say("To try it with your own data, copy", [str(file)])
+        say(message("To try it with your own data, copy"), [str(file)])
     else:
         study, loaded = load_demo(seed)
-        _build(replace(study, language=language), loaded, out, Cache(None, out), Running(), notes)
+        _build(replace(study, language=language), out, Running(no_cache=True), notes, loaded)
 
 
 def build(file: Path | None, options: Mapping[str, Any], running: Running, notes: list[str]) -> None:
     study = study_from(file, options)
-    out = study.out or (file and file.parent / "atlas")
-    if out is None:
-        raise InputError("there is nowhere to write the atlas. Name a folder with --out.")
+    speak(study.language)
+    out = place_of(study)
     _prepare_place(out)
-    cache = Cache(None if running.no_cache else running.cache or usual_folder(), out)
-    with keeping_in(cache):
-        _build(study, load(study), out, cache, running, notes)
+    _build(study, out, running, notes)
 
 
 def _prepare_place(out: Path) -> None:
     # Said at once, and apart from the notes that the atlas stores.
     with collecting_notes() as repairs:
         require_place(out)
-    say("Notes", repairs)
+    say(message("Notes"), repairs)
 
 
-def _build(study: Study, loaded: Loaded, out: Path, cache: Cache, running: Running, notes: list[str]) -> None:
-    with Runner(loaded, cache, running.workers or usual_workers(), running.scheduler) as runner:
-        built = batch.build(study, loaded, notes, runner, out, _announce)
-    cache.forget_old()
-    say("Read", [describe_map(loaded.regions), *built.read])
-    say("Notes", dict.fromkeys([*built.notes, *notes]))
-    say("Disclosure audit", built.audit)
-    say("Wrote", (str(out / name) for name in FILES))
-    say("Findings", headlines(built.atlas))
-    for warning in filter(None, [cache.trouble, *built.warnings]):
-        typer.echo(f"Warning: {warning}", err=True)
+def _build(study: Study, out: Path, running: Running, notes: list[str], loaded: Loaded | None = None) -> None:
+    loaded, built = run(study, out, running, notes, tell, loaded)
+    say(message("Read"), [describe_map(loaded.regions), *built.read])
+    say(message("Notes"), dict.fromkeys([*built.notes, *notes]))
+    say(message("Disclosure audit"), built.audit)
+    say(message("Wrote"), (str(out / name) for name in FILES))
+    say(message("Findings"), headlines(built.atlas))
+    for warning in built.warnings:
+        tell(message("Warning: {warning}", warning=warning))
     _end(loaded.failed, PARTLY_BUILT)
 
 
 def check(file: Path | None, options: Mapping[str, Any], notes: list[str]) -> None:
-    loaded = load(study_from(file, options))
+    study = study_from(file, options)
+    speak(study.language)
+    loaded = load(study)
     read, assumed, planned = {}, {}, {}
     for name, job in loaded.jobs.items():
         try:
@@ -96,21 +80,17 @@ def check(file: Path | None, options: Mapping[str, Any], notes: list[str]) -> No
             planned[name] = [", ".join(plan(job.request, inputs))]
             read[name], assumed[name] = lines, job.notes + own
         except InputError as error:
-            loaded.failed[name] = str(error)
+            loaded.failed[name] = message_of(error)
     if not planned:
         raise all_failed(loaded.failed)
-    say("Read", [describe_map(loaded.regions), *batch.by_outcome(read)])
-    say("Notes", [*loaded.map_notes, *notes, *batch.by_outcome(assumed)])
-    say("A build would run", batch.by_outcome(planned))
+    say(message("Read"), [describe_map(loaded.regions), *batch.by_outcome(read)])
+    say(message("Notes"), [*loaded.map_notes, *notes, *batch.by_outcome(assumed)])
+    say(message("A build would run"), batch.by_outcome(planned))
     _end(loaded.failed, 2)
 
 
-def _announce(step: str) -> None:
-    typer.echo(printable(f"Finished {step}" if step.startswith("outcome ") else f"Working on {step}"), err=True)
-
-
 def _end(failed: Mapping[str, str], code: int) -> None:
-    for name, cause in failed.items():
-        complain(f"the outcome {name} failed: {cause}")
+    for line in failures(failed):
+        complain(line)
     if failed:
         raise typer.Exit(code)

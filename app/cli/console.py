@@ -11,6 +11,7 @@ import typer
 
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import collecting_notes
+from riskatlas.core.translation import message, message_of, speak, speaking, translated
 from riskatlas.layers.files.failures import NO_ROOM, is_out_of_memory
 
 _JAPANESE = "データ、県、一覧"
@@ -28,10 +29,11 @@ def prepare_streams() -> None:
 
 
 @contextmanager
-def session() -> Iterator[list[str]]:
+def session(language: str | None = None) -> Iterator[list[str]]:
     """Collect the notes, and turn bad input, a full disk or too little memory into a message and exit code 2."""
     reserve = bytes(_RESERVE_BYTES)
-    with collecting_notes() as notes:
+    with collecting_notes() as notes, speaking(None):
+        speak(language)
         try:
             yield notes
         except Exception as error:
@@ -39,20 +41,28 @@ def session() -> Iterator[list[str]]:
             # First, since a reader that ran out of memory may have blamed its file.
             if is_out_of_memory(error):
                 _stop(
-                    "there is too little memory. Close other programs, or use fewer --workers, fewer outcomes at a "
-                    "time, or a machine with more."
+                    message(
+                        "there is too little memory. Close other programs, or use fewer --workers, fewer outcomes at a "
+                        "time, or a machine with more."
+                    )
                 )
             if isinstance(error, InputError):
-                _stop(str(error))
+                _stop(message_of(error))
             if isinstance(error, OSError) and error.errno in NO_ROOM:
-                place = error.filename or "a temporary file or the redirected output"
-                _stop(f"{place} could not be written ({error.strerror}). Free some space, and try again.")
+                place = error.filename or message("a temporary file or the redirected output")
+                _stop(
+                    message(
+                        "{place} could not be written ({cause}). Free some space, and try again.",
+                        place=place,
+                        cause=error.strerror,
+                    )
+                )
             raise
 
 
-def _stop(message: str) -> NoReturn:
+def _stop(cause: str) -> NoReturn:
     with suppress(OSError):
-        complain(message)
+        complain(cause)
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
@@ -64,13 +74,17 @@ def _stop(message: str) -> NoReturn:
 
 def say(heading: str, lines: Iterable[str]) -> None:
     if text := "".join(f"\n  - {printable(line)}" for line in lines):
-        typer.echo(f"{heading}:{text}\n")
+        typer.echo(f"{translated(heading)}:{text}\n")
 
 
-def complain(message: str) -> None:
-    typer.echo(f"Error: {printable(message)}", err=True)
+def tell(line: str) -> None:
+    typer.echo(printable(line), err=True)
+
+
+def complain(cause: str) -> None:
+    tell(message("Error: {cause}", cause=cause))
 
 
 def printable(text: str) -> str:
     """Names come from users' files, and must not steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", translated(text))

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from riskatlas.cli.console import say, session
+from riskatlas.core.translation import message
 
 _MOST_LISTED = 30
 
@@ -28,7 +29,7 @@ def export(
     ] = False,
 ) -> None:
     """Write an atlas's layers for a GIS or a spreadsheet, with a data dictionary; or as maps for a paper."""
-    with session() as notes:
+    with session(language) as notes:
         from riskatlas.layers.exports.export import export_atlas
 
         try:
@@ -37,5 +38,10 @@ def export(
             )
         finally:
             # One may be of a draft that is still there.
-            say("Notes", notes)
-        say("Wrote", map(str, files) if len(files) <= _MOST_LISTED else [f"{len(files):,} files in {out}"])
+            say(message("Notes"), notes)
+        say(
+            message("Wrote"),
+            map(str, files)
+            if len(files) <= _MOST_LISTED
+            else [message("{count:,} files in {out}", count=len(files), out=out)],
+        )

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from riskatlas import __version__
 from riskatlas.cli.console import prepare_streams, session
 from riskatlas.cli.export import export
 from riskatlas.cli.serve import serve
 from riskatlas.core.errors import InputError
+from riskatlas.core.version import VERSION
 
 # The options that a study file names differently, and those that it does not hold.
 _STUDY_KEYS = {"column": "columns", "covariate": "covariates", "sheet": "sheets"}
@@ -31,7 +31,7 @@ def _column(text: str) -> Any:
 
 def _show_version(asked: bool) -> None:
     if asked:
-        typer.echo(f"riskatlas {__version__}")
+        typer.echo(f"riskatlas {VERSION}")
         raise typer.Exit
 
 
@@ -51,10 +51,10 @@ def demo(
         bool, Option("--simulated", help="Make up a whole registry, with its input files, to show every layer.")
     ] = False,
     seed: Annotated[int, Option(help="The seed of every simulation.", min=0, max=2**63 - 1)] = 0,
-    language: Annotated[str, Option(help="The pages' language: en or ja.")] = "en",
+    language: Annotated[str, Option(help="The language of the pages and the messages: en or ja.")] = "en",
 ) -> None:
     """Build an atlas of real deaths around Tokyo in 1990."""
-    with session() as notes:
+    with session(language) as notes:
         from riskatlas.cli import commands as _commands
 
         _commands.demo(out, simulated, seed, language, notes)
@@ -111,7 +111,7 @@ def _build_or_check(
     seed: Annotated[int, Option(help="The seed of every simulation.", min=0, max=2**63 - 1)] = 0,
     title: Annotated[str | None, Option(help="The pages' title; by default the counts' file name.")] = None,
     credit: Annotated[str, Option(help="The data's source, shown on both pages.", show_default=False)] = "",
-    language: Annotated[str, Option(help="The pages' language: en or ja.")] = "en",
+    language: Annotated[str, Option(help="The language of the pages and the messages: en or ja.")] = "en",
     suppress_below: Annotated[
         int | None, Option(help="Withhold counts from 1 to N - 1, and all that gives them back.", metavar="N")
     ] = None,
@@ -134,7 +134,7 @@ def _build_or_check(
     no_cache: Annotated[bool, Option("--no-cache", help="Neither use nor keep finished work.")] = False,
 ) -> None:
     values_now = locals()
-    with session() as notes:
+    with session(language) as notes:
         given = [
             name for name in context.params if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
         ]
@@ -152,7 +152,9 @@ def _build_or_check(
 def _assignments(pairs: list[str] | None) -> dict[str, str]:
     for pair in pairs or ():
         if "=" not in pair:
-            raise InputError(f"--column {pair} names no header. Write it as ROLE=HEADER, such as cases=deaths.")
+            raise InputError(
+                "--column {pair} names no header. Write it as ROLE=HEADER, such as cases=deaths.", pair=pair
+            )
     return dict(pair.split("=", 1) for pair in pairs or ())
 
 

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from riskatlas.cli.console import say, session
+from riskatlas.core.translation import message
 
 
 def serve(
@@ -34,7 +35,12 @@ def serve(
         from riskatlas.service.server import run
 
         def announce(address: str) -> None:
-            pages = [f"{address}map.html (the map)", f"{address}report.html (the report)", f"{address}docs (the API)"]
-            say("Serving, until Ctrl+C", [f"{address} (for a GIS)", *pages])
+            lines = [
+                message("{address} (for a GIS)", address=address),
+                message("{address}map.html (the map)", address=address),
+                message("{address}report.html (the report)", address=address),
+                message("{address}docs (the API)", address=address),
+            ]
+            say(message("Serving, until Ctrl+C"), lines)
 
         run(settings, port, workers, announce)

@@ -51,7 +51,7 @@ def write_registry(folder: Path, seed: int, truth: Truth | None = None) -> Path:
     study, truth = folder / "study.toml", truth or Truth()
     restore(folder)
     if folder.is_dir() and any(folder.iterdir()) and not _is_ours(study):
-        raise InputError(f"{folder} holds files that the demo would overwrite. Choose another --out.")
+        raise InputError("{folder} holds files that the demo would overwrite. Choose another --out.", folder=folder)
     regions = demo_regions()[0]
     try:
         with drafting(folder, "build") as draft:

@@ -41,12 +41,16 @@ class Files:
         for role, header in request.columns.items():
             read_as = (" ".join(table.attrs.get("headers", {}).get(role, ())) for table in tables.values())
             if not any(fold(header) in fold(headers) for headers in read_as):
-                raise InputError(f"no table has a column '{header}' to read as {role}. Check --column.")
+                raise InputError(
+                    "no table has a column '{header}' to read as {role}. Check --column.", header=header, role=role
+                )
         return tables
 
     def _from_satscan(self, request: Request, cases: Path) -> Tables:
         if not request.population:
-            raise InputError(f"{cases.name}: a SaTScan case file has no people. Give its .pop file as --population.")
+            raise InputError(
+                "{name}: a SaTScan case file has no people. Give its .pop file as --population.", name=cases.name
+            )
         others = self.tables(replace(request, counts=None, population=None, columns={}))
         return {"counts": self._once(satscan.read_counts, cases, request.population, None), **others}
 

@@ -2,8 +2,10 @@
 
 import pandas as pd
 
+from riskatlas.core import translation
 from riskatlas.core.errors import InputError, blaming, listing, plural, require_choice
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.absence import COUNTED_REGIONS, absent_rule
 from riskatlas.estimators.inputs.account import account_lines
 from riskatlas.estimators.inputs.areas import by_area
@@ -41,15 +43,27 @@ def prepare(job: Job, regions: Regions) -> tuple[Tables, list[str]]:
         inputs["sources"] = tables["sources"]
     for role in present_in(tables, ("yearly", "reports", "future_population", "patients", "life_table")):
         table = tables[role]
-        lines.append(f"{source_of(table, role)}: {plural(len(table), 'row')} of {role}, with {listing(table.columns)}.")
+        lines.append(
+            message(
+                "{source}: {rows} of {role}, with {columns}.",
+                source=source_of(table, role),
+                rows=plural(len(table), "row"),
+                role=role,
+                columns=listing(table.columns),
+            )
+        )
     return inputs, lines
 
 
 def describe_map(regions: Regions) -> str:
     frame = regions.frame
-    return (
-        f"{frame.attrs['source']}: {plural(len(frame), 'region')}, with keys from '{frame.attrs['key']}' and names "
-        f"from '{frame.attrs['name']}', in {frame.crs.name}."
+    return message(
+        "{source}: {regions}, with keys from '{key}' and names from '{name}', in {crs_name}.",
+        source=frame.attrs["source"],
+        regions=plural(len(frame), "region"),
+        key=frame.attrs["key"],
+        name=frame.attrs["name"],
+        crs_name=frame.crs.name,
     )
 
 
@@ -57,7 +71,11 @@ def _counts(table: pd.DataFrame, tables: Tables, regions: Regions, request: Requ
     _require_cases(table)
     if "population" in tables:
         if replaced := present(table, ("expected", "population")):
-            note(f"{source_of(table)}: --population was used in place of its own {' and '.join(replaced)}.")
+            note(
+                "{source}: --population was used in place of its own {replaced}.",
+                source=source_of(table),
+                replaced=translation.joined(" and ", replaced),
+            )
         counts = joined(table, tables["population"], request.strata, absent_rule(request.absent), regions)
     else:
         counts = _on_map(table, regions, request)
@@ -87,8 +105,9 @@ def _require_cases(table: pd.DataFrame) -> None:
     with blaming(source_of(table)):
         if not present(table, ("cases", "expected", "population")):
             raise InputError(
-                f"there is no column for cases among {listing(table.columns)}. Name it with --column cases=HEADER, "
-                "or if each row is a patient, give --case-list."
+                "there is no column for cases among {columns}. Name it with --column cases=HEADER, or if each row is a "
+                "patient, give --case-list.",
+                columns=listing(table.columns),
             )
         require_columns(table, "region", "cases")
 
@@ -126,18 +145,37 @@ def _checked(counts: pd.DataFrame, regions: Regions, request: Request) -> list[s
         design_matrix(counts, regions, areas.keys, request.covariates)
     absent = regions.index.difference(counts["region"].unique(), sort=False)
     if len(absent):
-        note(f"{areas.source} has no row for {plural(len(absent), 'region')}, shown as no data: {listing(absent, 10)}.")
+        note(
+            "{source} has no row for {regions}, shown as no data: {absent}.",
+            source=areas.source,
+            regions=plural(len(absent), "region"),
+            absent=listing(absent, 10),
+        )
     if request.max_age is not None and not {"age", "population"} <= set(counts.columns):
-        raise InputError(f"{areas.source}: --max-age needs ages and populations. Add them, or leave it out.")
+        raise InputError(
+            "{source}: --max-age needs ages and populations. Add them, or leave it out.", source=areas.source
+        )
     if request.max_age is not None:
         note("--max-age applies to the rates alone. The ratios and cluster tests are for every age in the counts.")
+    cases = plural(areas.cases.sum(), "case")
     lines = [
-        f"{areas.source}: {plural(len(counts), 'row')}, with {'about ' * areas.has_ranges}"
-        f"{plural(areas.cases.sum(), 'case')} and "
-        f"{areas.expected.sum():,.1f} expected in {plural(len(areas.keys), 'region')}."
+        message(
+            "{source}: {rows}, with {cases} and {expected:,.1f} expected in {regions}.",
+            source=areas.source,
+            rows=plural(len(counts), "row"),
+            cases=message("about {cases}", cases=cases) if areas.has_ranges else cases,
+            expected=areas.expected.sum(),
+            regions=plural(len(areas.keys), "region"),
+        )
     ]
     if read_as := counts.attrs.get("headers", {}):
-        roles = (f"{role} from {listing(map(repr, found), 3)}" for role, found in read_as.items())
-        lines.append(f"columns: {'; '.join(roles)}")
-    lines += [f"{column}: {listing(counts[column].unique(), 25)}" for column in present(counts, ("age", "sex", "year"))]
+        roles = (
+            message("{role} from {found}", role=role, found=listing(map(repr, found), 3))
+            for role, found in read_as.items()
+        )
+        lines.append(message("columns: {roles}", roles=translation.joined("; ", roles)))
+    lines += [
+        message("{column}: {counts}", column=column, counts=listing(counts[column].unique(), 25))
+        for column in present(counts, ("age", "sex", "year"))
+    ]
     return lines + account_lines(areas.account)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing
 from riskatlas.core.notes import collecting_notes, note
+from riskatlas.core.translation import joined, message, message_of
 from riskatlas.geo import keys
 from riskatlas.geo.files import read_shapes
 from riskatlas.geo.points import read_points
@@ -51,7 +52,9 @@ def all_failed(failed: dict[str, str]) -> InputError:
     causes = list(dict.fromkeys(failed.values()))
     if len(causes) == 1:
         return InputError(causes[0])
-    return InputError(" ".join(["every outcome failed.", *(f"{name}: {cause}" for name, cause in failed.items())]))
+    return InputError(
+        joined(" ", [message("every outcome failed."), *(name + ": " + cause for name, cause in failed.items())])
+    )
 
 
 @contextmanager
@@ -60,7 +63,7 @@ def _isolated(name: str, jobs: dict, failed: dict[str, str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        failed[name] = str(error)
+        failed[name] = message_of(error)
         del jobs[name]
         if not jobs:
             raise all_failed(failed) from None
@@ -110,6 +113,6 @@ def _leave_out_empty(jobs: dict[str, Job]) -> None:
     chiefs = {name: _chief(job.tables) for name, job in jobs.items() if job.request.where}
     empty = [name for name, table in chiefs.items() if "cases" in table and (table["cases"] == 0).all()]
     if empty and len(empty) < len(jobs):
-        note(f"These outcomes have no cases, and were left out: {listing(empty)}.")
+        note("These outcomes have no cases, and were left out: {empty}.", empty=listing(empty))
         for name in empty:
             del jobs[name]

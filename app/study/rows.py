@@ -35,15 +35,22 @@ def choose_rows(job: Job, regions: Regions, by_old_keys: bool) -> None:
             if period:
                 table.attrs[CHOSEN_YEARS] = True
             if role == "counts" and "yearly" not in job.tables and len(table) < len(every_year):
-                note(f"{source_of(whole)}: its other years are unused. For their trend, also name it as yearly.")
+                note(
+                    "{source}: its other years are unused. For their trend, also name it as yearly.",
+                    source=source_of(whole),
+                )
         unmet = [name for name in unmet if column_of(table, name) is None]
         if unmet and role in CASES:
             raise InputError(
-                f"{source_of(whole)}: there is no column '{unmet[0]}' to choose this outcome's rows by. Add it, "
-                "or give the outcome files of its own in place of where."
+                "{source}: there is no column '{unmet}' to choose this outcome's rows by. Add it, or give the outcome "
+                "files of its own in place of where.",
+                source=source_of(whole),
+                unmet=unmet[0],
             )
         if "sex" in (column_of(chief, name) for name in unmet):
-            raise InputError(f"{source_of(whole)}: the outcome is for one sex, and this has no sex column. Add one.")
+            raise InputError(
+                "{source}: the outcome is for one sex, and this has no sex column. Add one.", source=source_of(whole)
+            )
         job.tables[role] = table
 
 

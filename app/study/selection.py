@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.study.request import Request, Value
 from riskatlas.tables.counts import DIMENSIONS, add_up, present, source_of
 from riskatlas.tables.labels.ages import age_label
@@ -64,9 +65,14 @@ def _matching(column: str, found: list[str], values: list[Value]) -> list[str]:
                 label = _PARSERS.get(column, str)(text)
                 own = [other for other in found if other == label or (column, label) == ("sex", BOTH)]
         except ValueError as error:
-            raise InputError(f"in where, '{value}' {error}") from None
+            raise InputError("in where, '{value}' {error}", value=value, error=error) from None
         if not own:
-            raise InputError(f"there are no rows for all of {column} = '{value}'. It has {listing(found, 15)}.")
+            raise InputError(
+                "there are no rows for all of {column} = '{value}'. It has {found}.",
+                column=column,
+                value=value,
+                found=listing(found, 15),
+            )
         kept += own
     return kept
 
@@ -83,8 +89,17 @@ def pooled(table: pd.DataFrame, where: Mapping[str, Wanted], strata: list[str]) 
     others = table.columns.difference([*keys, *over, "cases", *RANGE, "expected"], sort=False)
     same = [column for column in others if (groups[column].nunique() <= 1).all()]
     if "population" in table:
-        how = "is the same in each, so it was counted once" if "population" in same else "differs, so it was added too"
-        note(f"{source_of(table)}: rows were added up over {listing(over)}. The population {how}.")
+        how = (
+            message("is the same in each, so it was counted once")
+            if "population" in same
+            else message("differs, so it was added too")
+        )
+        note(
+            "{source}: rows were added up over {over}. The population {how}.",
+            source=source_of(table),
+            over=listing(over),
+            how=how,
+        )
     sums = sums.assign(**{column: groups[column].first().to_numpy() for column in same})
     sums.attrs = table.attrs
     return sums
@@ -96,12 +111,17 @@ def split(name: str, request: Request, table: pd.DataFrame) -> dict[str, Request
         columns = [column_of(table, header) for header in request.split_by]
         if None in columns:
             raise InputError(
-                f"there is no column '{request.split_by[columns.index(None)]}' to split by. "
-                f"The columns are {listing(table.columns)}."
+                "there is no column '{split_by}' to split by. The columns are {columns}.",
+                split_by=request.split_by[columns.index(None)],
+                columns=listing(table.columns),
             )
         groups = selected(table, request.where)[columns].drop_duplicates()
         if len(groups) > MOST_OUTCOMES:
-            raise InputError(f"split_by gives {len(groups):,} outcomes, past the limit of {MOST_OUTCOMES}. Use fewer.")
+            raise InputError(
+                "split_by gives {count:,} outcomes, past the limit of {most_outcomes}. Use fewer.",
+                count=len(groups),
+                most_outcomes=MOST_OUTCOMES,
+            )
         labels = dict.fromkeys(zip(*(_labels(groups, str(column)) for column in columns), strict=True))
         names = [re.sub(r"[\W_]+", "_", "_".join([name, *group])).strip("_") for group in labels]
         require_names(names)
@@ -122,9 +142,13 @@ def require_names(names: Iterable[str]) -> None:
     for name in names:
         if not re.fullmatch(r"\w[\w-]{0,79}", name) or name.lower().split("_")[0] in _RESERVED:
             raise InputError(
-                f"'{name}' cannot name an outcome. Use up to 80 letters, digits, _ or -, not starting with "
-                f"{listing(_RESERVED)}; its title may be any text."
+                "'{name}' cannot name an outcome. Use up to 80 letters, digits, _ or -, not starting with {reserved}; "
+                "its title may be any text.",
+                name=name,
+                reserved=listing(_RESERVED),
             )
         if name.lower() in seen:
-            raise InputError(f"two outcomes would both be named '{name}'. Make their names or labels differ more.")
+            raise InputError(
+                "two outcomes would both be named '{name}'. Make their names or labels differ more.", name=name
+            )
         seen.add(name.lower())

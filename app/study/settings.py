@@ -2,17 +2,22 @@
 
 import difflib
 import inspect
+import os
 import re
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
+import numpy as np
+import pandas as pd
+
 from riskatlas.core.errors import InputError, blaming, listing, require_choice, require_seed, require_whole
+from riskatlas.core.translation import LANGUAGES, message
 from riskatlas.data.standards import STANDARDS
 from riskatlas.estimators.registry import ESTIMATORS
+from riskatlas.geo.regions import Regions
 from riskatlas.layers.pages.map import checked_tiles
-from riskatlas.layers.views.language import LANGUAGES
 from riskatlas.study.request import Request, Study
 
 FORMAT_VERSION = 1
@@ -24,21 +29,48 @@ _OF_ATLAS = {key: hint for key, hint in get_type_hints(Study).items() if key not
 _OF_OUTCOME = {key: hint for key, hint in get_type_hints(Request).items() if key != "arguments"}
 _LAYERS = [name for name, estimator in ESTIMATORS.items() if estimator.inputs]
 
+Outcomes = dict[str, dict[str, Any]]
 
-def study_from(file: Path | None, options: Mapping[str, Any]) -> Study:
-    """`options` are those given on the command line. They take the place of the file's."""
+
+def study_from_keys(study: str | os.PathLike | Mapping[str, Any] | None, keys: Mapping[str, Any]) -> Study:
+    """From Python, where the keys are written as in a study file, and need the same checks."""
+    if not isinstance(study, str | os.PathLike | Mapping | None):
+        raise InputError(
+            "study={study!r} cannot be used. Give a study file's path, or a dict of its keys.", study=study
+        )
+    given = {**study, **keys} if isinstance(study, Mapping) else keys
+    options, outcomes = _read(_as_in_a_file(given), Path())
+    return study_from(Path(study) if isinstance(study, str | os.PathLike) else None, options, outcomes)
+
+
+def _as_in_a_file(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _as_in_a_file(own) for key, own in value.items() if own is not None}
+    if isinstance(value, list | tuple | range):
+        return list(map(_as_in_a_file, value))
+    if isinstance(value, pd.DataFrame | Regions):
+        raise InputError("an atlas is built from files, which it records. Save each table or map, and give its path.")
+    return (
+        os.fspath(value) if isinstance(value, os.PathLike) else value.item() if isinstance(value, np.generic) else value
+    )
+
+
+def study_from(file: Path | None, options: Mapping[str, Any], outcomes: Outcomes | None = None) -> Study:
+    """`options` and `outcomes` are those given beside the file. They take the place of its own."""
     common: dict[str, Any] = {}
-    named: dict[str, dict[str, Any]] = {}
+    named: Outcomes = {}
     if file is not None:
         with blaming(file.name):
-            common, named = _read(file)
+            common, named = _read(_parse(file), file.parent)
     common |= options
+    named = outcomes or named
     if "regions" not in common:
         raise InputError('there are no boundaries. Give --regions, or a study file that has regions = "FILE".')
     whole = {key: common.pop(key) for key in _OF_ATLAS if key in common}
     chosen = {key: value for key, value in options.items() if key not in _OF_ATLAS}
-    outcomes = {name: _request(_overlaid(common, own) | chosen) for name, own in named.items()}
-    study = Study(common=_request(common), outcomes=outcomes, file=file, **whole)
+    # Outcomes that come with the options are the more specific of the two.
+    requests = {name: _request(_overlaid(common, own) | ({} if outcomes else chosen)) for name, own in named.items()}
+    study = Study(common=_request(common), outcomes=requests, file=file, **whole)
     _require_sense(study)
     return study
 
@@ -56,16 +88,19 @@ def _request(keys: Mapping[str, Any]) -> Request:
     return Request(**own, arguments={key: keys[key] for key in _LAYERS if key in keys})
 
 
-def _read(file: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-    keys = _parse(file)
+def _read(keys: dict[str, Any], folder: Path) -> tuple[dict[str, Any], Outcomes]:
     version = keys.pop("format", FORMAT_VERSION)
     if version != FORMAT_VERSION:
-        raise InputError(f"this release reads format = {FORMAT_VERSION}, not {version!r}. Upgrade riskatlas.")
+        raise InputError(
+            "this release reads format = {format_version}, not {version!r}. Upgrade riskatlas.",
+            format_version=FORMAT_VERSION,
+            version=version,
+        )
     outcomes = keys.pop("outcomes", {})
     if not isinstance(outcomes, dict) or not all(isinstance(own, dict) for own in outcomes.values()):
         raise InputError("outcomes must be tables with names. Start each with a line such as [outcomes.lung].")
-    return _checked(keys, _OF_ATLAS | _OF_OUTCOME, "", file.parent), {
-        name: _checked(own, _OF_OUTCOME, f"outcomes.{name}.", file.parent) for name, own in outcomes.items()
+    return _checked(keys, _OF_ATLAS | _OF_OUTCOME, "", folder), {
+        name: _checked(own, _OF_OUTCOME, f"outcomes.{name}.", folder) for name, own in outcomes.items()
     }
 
 
@@ -74,17 +109,20 @@ def _parse(file: Path) -> dict[str, Any]:
         with file.open("rb") as stream:
             content = stream.read(MOST_BYTES + 1)
     except OSError as error:
-        raise InputError(f"the study file cannot be read ({error.strerror}). Check the path.") from None
+        raise InputError("the study file cannot be read ({cause}). Check the path.", cause=error.strerror) from None
     if len(content) > MOST_BYTES:
-        raise InputError(f"a study file may have {MOST_BYTES:,} bytes at most. Is this the right file?")
+        raise InputError(
+            "a study file may have {most_bytes:,} bytes at most. Is this the right file?", most_bytes=MOST_BYTES
+        )
     try:
         return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8. Save the study file as UTF-8.") from None
+        raise InputError("line {line} is not UTF-8. Save the study file as UTF-8.", line=line) from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f"this is not a TOML study file: {error}. Put text in plain quotes, and write paths with / in place of \\."
+            "this is not a TOML study file: {error}. Put text in plain quotes, and write paths with / in place of \\.",
+            error=error,
         ) from None
 
 
@@ -92,7 +130,9 @@ def _checked(keys: Mapping[str, Any], hints: Mapping[str, Any], where: str, fold
     checked: dict[str, Any] = {}
     for key, value in keys.items():
         if key in _OF_ATLAS and key not in hints:
-            raise InputError(f"{where}{key} holds for the whole atlas. Move it above the first [table].")
+            raise InputError(
+                "{where}{key} holds for the whole atlas. Move it above the first [table].", where=where, key=key
+            )
         _require_known(key, [*hints, *_LAYERS], where)
         if key in _LAYERS:
             checked[key] = _arguments(key, value, where)
@@ -109,7 +149,7 @@ def _checked(keys: Mapping[str, Any], hints: Mapping[str, Any], where: str, fold
 
 def _path(text: str, folder: Path, key: str) -> Path:
     if not text or re.search(r"[\x00-\x1f]", text):
-        raise InputError(f"{key} = {text!r} is not a path. Write paths with / in place of \\.")
+        raise InputError("{key} = {text!r} is not a path. Write paths with / in place of \\.", key=key, text=text)
     return folder / Path(text).expanduser()
 
 
@@ -117,12 +157,12 @@ def _require_known(key: str, known: Collection[str], where: str) -> None:
     if key in known:
         return
     if "." in where and key not in _LAYERS and key in (_OF_ATLAS | _OF_OUTCOME):
-        remedy = "If it is for the whole study, move it above the first [table]."
+        remedy = message("If it is for the whole study, move it above the first [table].")
     elif near := difflib.get_close_matches(key, known, 1):
-        remedy = f"Did you mean {near[0]}?"
+        remedy = message("Did you mean {near}?", near=near[0])
     else:
-        remedy = f"The keys are: {listing(known, 100)}."
-    raise InputError(f"the key {where}{key} is not known. {remedy}")
+        remedy = message("The keys are: {known}.", known=listing(known, 100))
+    raise InputError("the key {where}{key} is not known. {remedy}", where=where, key=key, remedy=remedy)
 
 
 def _typed(value: Any, hint: Any, key: str) -> Any:
@@ -131,13 +171,19 @@ def _typed(value: Any, hint: Any, key: str) -> Any:
     try:
         return TypeAdapter(hint).validate_python(value, strict=True)
     except ValidationError as error:
-        raise InputError(f"{key} = {value!r} cannot be used. {error.errors()[0]['msg']}.") from None
+        raise InputError(
+            "{key} = {value!r} cannot be used. {cause}.", key=key, value=value, cause=error.errors()[0]["msg"]
+        ) from None
 
 
 def _arguments(name: str, table: Any, where: str) -> dict[str, Any]:
     """The estimator's own signature says what its table may hold. It checks the values itself."""
     if not isinstance(table, dict):
-        raise InputError(f"{where}{name} must be a table of arguments. Start it with the line [{where}{name}].")
+        raise InputError(
+            "{where}{name} must be a table of arguments. Start it with the line [{where}{name}].",
+            where=where,
+            name=name,
+        )
     estimator = ESTIMATORS[name]
     parameters = inspect.signature(getattr(estimator.load(), name)).parameters
     for key in table:
@@ -158,13 +204,15 @@ def _require_sense(study: Study) -> None:
     checked_tiles(study.tiles)
     for name, request in (study.outcomes or {"": study.common}).items():
         if request.main_file is None:
+            lack = message("the outcome {name} has no cases", name=name) if name else message("there are no cases")
             raise InputError(
-                f"{f'the outcome {name} has' if name else 'there are'} no cases. Give --counts, or in a study file "
-                "counts, yearly, reports or patients."
+                "{lack}. Give --counts, or in a study file counts, yearly, reports or patients.", lack=lack
             )
         if isinstance(request.standard, Path) and not request.standard.is_file():
             raise InputError(
-                f"--standard {request.standard} is not known. Give a file, or one of: {listing(STANDARDS)}."
+                "--standard {standard} is not known. Give a file, or one of: {standards}.",
+                standard=request.standard,
+                standards=listing(STANDARDS),
             )
         require_seed(request.seed)
         require_whole("replicates", request.replicates, 1, 999_999)

@@ -43,5 +43,10 @@ def distances_given(name: str, given: float | Sequence[float]) -> np.ndarray:
     except (TypeError, ValueError):
         distances = np.array([])
     if not 1 <= len(distances) <= MOST_SCALES or not (np.isfinite(distances) & (distances > 0)).all():
-        raise InputError(f"{name}={given!r} cannot be used. Give 1 to {MOST_SCALES} distances above 0.")
+        raise InputError(
+            "{name}={given!r} cannot be used. Give 1 to {most_scales} distances above 0.",
+            name=name,
+            given=given,
+            most_scales=MOST_SCALES,
+        )
     return distances

@@ -10,6 +10,7 @@ import pandas as pd
 from riskatlas.core import progress
 from riskatlas.core.errors import InputError, listing, require_choice
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.clusters.bands import by_band
 from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.focused_statistics import Statistic, Stone, score_statistic, tango_statistic
@@ -74,8 +75,10 @@ def focused(
         distances = _off_centre(distances, centres, areas.keys)
     elif method == "tango" and (unreached := distances.min(axis=1) > scales.max()).any():
         note(
-            f"No region is within the largest scale, {scales.max():,.1f} km, of {listing(sites['source'][unreached])}, "
-            "so the test can say little there. Give larger scales_km."
+            "No region is within the largest scale, {most:,.1f} km, of {source}, so the test can say little there. "
+            "Give larger scales_km.",
+            most=scales.max(),
+            source=listing(sites["source"][unreached]),
         )
 
     def statistic_for(some: np.ndarray) -> Statistic:
@@ -87,7 +90,7 @@ def focused(
     groups = [distances, *distances[:, None]] if len(sites) > 1 else [distances]
     statistics = [statistic_for(group) for group in groups]
     values = [[statistic.candidates(areas.cases[None]).max(axis=1) for statistic in statistics]]
-    with progress.task("Focused test", replicates) as advance:
+    with progress.task(message("Focused test"), replicates) as advance:
         for batch in null.batches(replicates, seed):
             for maps in np.array_split(batch, -(-len(batch) // 128)):
                 values.append([statistic.candidates(maps).max(axis=1) for statistic in statistics])
@@ -120,7 +123,8 @@ def _off_centre(distances: np.ndarray, centres: Places, keys: pd.Index) -> np.nd
         typical = others[others >= _AT_CENTRE_KM].min(initial=np.inf) / 2
         distances = np.where(at_centre & (np.arange(len(keys)) == region), typical, distances)
         note(
-            f"A source is at the centre of {keys[region]}, "
-            f"so its distance was taken as {typical:.2f} km, half way to the next."
+            "A source is at the centre of {keys}, so its distance was taken as {typical:.2f} km, half way to the next.",
+            keys=keys[region],
+            typical=typical,
         )
     return distances

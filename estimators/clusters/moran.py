@@ -45,22 +45,30 @@ def moran(
     require_regions(regions)
     require_simulation(replicates, seed)
     if not 0 < false_discovery_rate < 1:
-        raise InputError(f"false_discovery_rate={false_discovery_rate!r} cannot be used. Give one between 0 and 1.")
+        raise InputError(
+            "false_discovery_rate={false_discovery_rate!r} cannot be used. Give one between 0 and 1.",
+            false_discovery_rate=false_discovery_rate,
+        )
     areas = by_area(counts, regions, strata).require(4)
     rows = regions.index.get_indexer(areas.keys)
     adjacency = regions.adjacency[rows][:, rows]
     degree = adjacency.sum(axis=1)
     if not degree.any():
-        raise InputError(f"{areas.source}: no two regions with data are neighbours. Give some with with_neighbours().")
+        raise InputError(
+            "{source}: no two regions with data are neighbours. Give some with with_neighbours().", source=areas.source
+        )
     if not degree.all():
-        note(f"No local Moran statistic where no neighbour has data: {listing(areas.keys[degree == 0], 10)}.")
+        note("No local Moran statistic where no neighbour has data: {keys}.", keys=listing(areas.keys[degree == 0], 10))
     weights = sparse.csr_array(adjacency / np.maximum(degree, 1)[:, None])
     weights.sort_indices()
     index = _index(areas.cases, areas.expected * areas.cases.sum() / areas.expected.sum())
     centred = index - index.mean()
 
     if np.ptp(index) < 1e-9:
-        note(f"{areas.source}: every region has the same ratio, so there is no pattern for Moran's I to measure.")
+        note(
+            "{source}: every region has the same ratio, so there is no pattern for Moran's I to measure.",
+            source=areas.source,
+        )
         centred = np.zeros(len(index))
         statistic, p_value = 0.0, 1.0
         local, local_p_values = centred, np.ones(len(index))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.core import progress
+from riskatlas.core.translation import message
 from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.closeness_matrices import Matrices
 from riskatlas.estimators.clusters.tango_index import Moments, contributions
@@ -57,7 +58,7 @@ def tango(
     null = Null.of(areas)
     exact = len(centres) <= EXACT_MOMENTS_UP_TO
 
-    with progress.task("Tango's test", replicates + (0 if exact else _PILOT_REPLICATES)) as advance:
+    with progress.task(message("Tango's test"), replicates + (0 if exact else _PILOT_REPLICATES)) as advance:
         matrices = regions.memo.once(("closeness", rows.tobytes(), *scales), lambda: Matrices(centres, scales))
 
         def index_of(cases: np.ndarray) -> np.ndarray:

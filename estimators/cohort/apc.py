@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, require_choice
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.cohort.lexis import Lexis, require_ages
 from riskatlas.estimators.cohort.models import DRIFTS, FULL, Models
 from riskatlas.estimators.inputs.cells import Strata
@@ -20,7 +21,7 @@ from riskatlas.estimators.result import Result
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
 
-_PURPOSE = "an age-period-cohort model"
+_PURPOSE = message("an age-period-cohort model")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,21 +55,28 @@ def apc(
     """
     require_choice("drift_weights", drift_weights, DRIFTS[:3])
     if overdispersion not in (True, False):
-        raise InputError(f"overdispersion={overdispersion!r} cannot be used. Give true or false.")
+        raise InputError(
+            "overdispersion={overdispersion!r} cannot be used. Give true or false.", overdispersion=overdispersion
+        )
     panel = read_years(counts, regions, strata, _PURPOSE).require_periods(3, _PURPOSE)
     require_ages(panel, 3, _PURPOSE)
     if len(panel.sexes) > 1:
-        note(f"{panel.source}: the age, period and cohort effects are those of both sexes together.")
+        note("{source}: the age, period and cohort effects are those of both sexes together.", source=panel.source)
     models = Models(Lexis.of(panel), overdispersion)
     if models.dispersion > 1.5:
         note(
-            f"{panel.source}: the counts vary {models.dispersion:.1f} times as much as Poisson counts about the full "
-            "model, and its limits and tests allow for that."
+            "{source}: the counts vary {dispersion:.1f} times as much as Poisson counts about the full model, and its "
+            "limits and tests allow for that.",
+            source=panel.source,
+            dispersion=models.dispersion,
         )
     drifts = models.drifts.set_index("weights")
     drift = drifts.loc[drift_weights]
     if drift.isna().any() and drifts.loc["age_drift"].notna().all():
-        note(f"{panel.source}: the cases are too few for the full model's drift, so it is the age-drift model's.")
+        note(
+            "{source}: the cases are too few for the full model's drift, so it is the age-drift model's.",
+            source=panel.source,
+        )
         drift = drifts.loc["age_drift"]
     summary = {
         **drift,

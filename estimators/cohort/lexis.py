@@ -59,23 +59,44 @@ class Lexis:
         edges = starts[0] + width * np.arange(rows[-1] + 1)
         if width % step or not np.isin(edges, starts).all():
             raise InputError(
-                f"{self.source}: {purpose} follows cohorts from one age group to the next, and the ages "
-                f"({listing(self.ages.labels, 4)}) and periods ({listing(self.periods.labels, 3)}) cannot be put "
-                "into groups of one width. Give five-year ages with no gap, and single years or five-year periods."
+                "{source}: {purpose} follows cohorts from one age group to the next, and the ages ({labels}) and "
+                "periods ({later}) cannot be put into groups of one width. Give five-year ages with no gap, and "
+                "single years or five-year periods.",
+                source=self.source,
+                purpose=purpose,
+                labels=listing(self.ages.labels, 4),
+                later=listing(self.periods.labels, 3),
             )
         size = width // step
         count = len(self.periods) // size
         if count < least:
             raise InputError(
-                f"{self.source}: {purpose} needs at least {least} periods as long as the age groups are wide "
-                f"({plural(width, 'year')}), and {self.periods.span} makes {count}. Add earlier years."
+                "{source}: {purpose} needs at least {least} periods as long as the age groups are wide ({years}), and "
+                "{span} makes {count}. Add earlier years.",
+                source=self.source,
+                purpose=purpose,
+                least=least,
+                years=plural(width, "year"),
+                span=self.periods.span,
+                count=count,
             )
         table = self.with_periods(list(np.arange(len(self.periods))[-count * size :].reshape(count, size)))
         if size > 1:
-            note(f"{self.source}: for {purpose}, the years {table.periods.span} were added up in {width}s.")
+            note(
+                "{source}: for {purpose}, the years {span} were added up in {width}s.",
+                source=self.source,
+                purpose=purpose,
+                span=table.periods.span,
+                width=width,
+            )
         if len(edges) == len(starts):
             return table, rows
-        note(f"{self.source}: for {purpose}, the ages were added up in groups of {width} years.")
+        note(
+            "{source}: for {purpose}, the ages were added up in groups of {width} years.",
+            source=self.source,
+            purpose=purpose,
+            width=width,
+        )
         ends = [*edges[1:], starts[-1] + self.ages.widths[-1]]
         groups = Ages.of(ages.span_label((int(start), end)) for start, end in zip(edges, ends, strict=True))
         adding = np.eye(len(edges))[rows].T
@@ -85,6 +106,9 @@ class Lexis:
 def require_ages(panel: Panel, least: int, purpose: str) -> None:
     if "age" not in panel.columns or len(panel.ages) < least:
         raise InputError(
-            f"{panel.source}: {purpose} needs counts by age, in at least {least} groups. "
-            "Add an age column, with groups such as 50-54."
+            "{source}: {purpose} needs counts by age, in at least {least} groups. Add an age column, with groups such "
+            "as 50-54.",
+            source=panel.source,
+            purpose=purpose,
+            least=least,
         )

@@ -45,8 +45,11 @@ class Models:
         self._knots = born.max() - width * np.arange(np.ceil(steps.max() - 1e-9), -1, -1)
         if (size := len(table.ages) + len(periods) + len(self._knots)) > MOST_PARAMETERS:
             raise InputError(
-                f"{table.source}: the full model would have {size} parameters, and the limit is {MOST_PARAMETERS}. "
-                "Use five-year ages, or fewer years."
+                "{source}: the full model would have {size} parameters, and the limit is {most_parameters}. Use "
+                "five-year ages, or fewer years.",
+                source=table.source,
+                size=size,
+                most_parameters=MOST_PARAMETERS,
             )
         by_age, by_period = indicators(self._age, len(table.ages)), indicators(self._period, len(periods))
         by_cohort = (1 - np.abs(born[:, None] - self._knots) / width).clip(0)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskatlas.core.errors import listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.cohort.lexis import Lexis, require_ages
 from riskatlas.estimators.cohort.models import FULL, goodness
 from riskatlas.estimators.cohort.predecessors import PER, Transitions
@@ -20,7 +21,7 @@ from riskatlas.estimators.result import Result
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
 
-_PURPOSE = "a transition model"
+_PURPOSE = message("a transition model")
 
 
 def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata: Strata = None) -> "Transition":
@@ -33,7 +34,12 @@ def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata
     panel = read_years(counts, regions, strata, _PURPOSE).require_periods(4, _PURPOSE)
     require_ages(panel, 4, _PURPOSE)
     if pooled := [name for name, axis in (("regions", panel.keys), ("sexes", panel.sexes)) if len(axis) > 1]:
-        note(f"{panel.source}: for {_PURPOSE}, the {listing(pooled)} were added up.")
+        note(
+            "{source}: for {purpose}, the {pooled} were added up.",
+            source=panel.source,
+            purpose=_PURPOSE,
+            pooled=listing(pooled),
+        )
     table, _ = Lexis.of(panel).square(4, _PURPOSE)
     used = -len(table.periods) * table.periods.step // panel.periods.step
     model = Transitions(table)

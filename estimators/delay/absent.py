@@ -95,10 +95,15 @@ def with_absent_rows(
     if len(keys) * delays.size > MOST_CELLS:
         if kind in ("new", "changed"):
             raise InputError(
-                f"regions by periods by reports make {len(keys) * delays.size:,} cells, and the limit is "
-                f"{MOST_CELLS:,}. Use longer periods, or keep the latest."
+                "regions by periods by reports make {count:,} cells, and the limit is {most_cells:,}. Use longer "
+                "periods, or keep the latest.",
+                count=len(keys) * delays.size,
+                most_cells=MOST_CELLS,
             )
-        note(f"{source}: there are too many cells to look into those with no row. They were taken as not collected.")
+        note(
+            "{source}: there are too many cells to look into those with no row. They were taken as not collected.",
+            source=source,
+        )
         return rows
     grid = _Grid(rows, delays, prints_zeros or kind == "collected")
     filled = grid.seen | grid.gaps if _are_unchanged(grid, kind, repeats, source) else grid.seen
@@ -107,13 +112,17 @@ def with_absent_rows(
     filled = filled | zeros
     if zeros.any():
         note(
-            f"{source}: no zeros are printed, so {plural(zeros.sum(), 'absent row')} before a period's first "
-            'case became 0. If they were not collected, give rows="collected".'
+            "{source}: no zeros are printed, so {rows} before a period's first case became 0. If they were not "
+            'collected, give rows="collected".',
+            source=source,
+            rows=plural(zeros.sum(), "absent row"),
         )
     if len(late := np.flatnonzero((grid.leading & ~grid.zeros & grid.seen.any(axis=0)).any(axis=(1, 2)))):
         note(
-            f"{source}: {listing(keys[late], 6)} lack early reports that other regions have. These were taken as "
-            "not collected; if they had no cases, add the rows, with 0."
+            "{source}: {keys} lack early reports that other regions have. These were taken as not collected; if they "
+            "had no cases, add the rows, with 0.",
+            source=source,
+            keys=listing(keys[late], 6),
         )
     region, period, report = np.nonzero(filled)
     carried = {name: np.append(rows[name], 0)[grid.latest_row[filled]] for name in AMOUNTS}
@@ -139,13 +148,17 @@ def _are_unchanged(grid: _Grid, kind: str, repeats: int, source: str) -> bool:
     is_quiet = np.where(resumes, np.roll(change, -1) <= _SMALL_CHANGE, has_stopped)
     if repeats <= 0.05 * absent.sum() and np.average(is_quiet, weights=absent) > 0.5:
         note(
-            f"{source}: a count has a row only where it changed, so {plural(grid.gaps.sum(), 'absent row')} were "
-            'taken as unchanged. If they were not collected, give rows="collected".'
+            "{source}: a count has a row only where it changed, so {rows} were taken as unchanged. If they were not "
+            'collected, give rows="collected".',
+            source=source,
+            rows=plural(grid.gaps.sum(), "absent row"),
         )
         return True
     if (absent[~resumes] > 0).any() and repeats < absent.sum():
         note(
-            f"{source}: some periods have no row in the later reports. These were taken as not collected, so such a "
-            f'count can still grow. They may instead be unchanged. {SETTLE}: "collected" or "changed".'
+            "{source}: some periods have no row in the later reports. These were taken as not collected, so such a "
+            'count can still grow. They may instead be unchanged. {settle}: "collected" or "changed".',
+            source=source,
+            settle=SETTLE,
         )
     return False

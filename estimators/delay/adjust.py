@@ -23,7 +23,8 @@ def adjusted_counts(
     with blaming(source):
         if summary["unit"] not in ("year", FINANCIAL):
             raise InputError(
-                f"the reports are by {summary['unit']}, and counts are adjusted by year. Add the reports up by year."
+                "the reports are by {unit}, and counts are adjusted by year. Add the reports up by year.",
+                unit=summary["unit"],
             )
         if summary["unit"] == FINANCIAL:
             table, totals = (part.assign(year=part["year"].str[:4].astype(int)) for part in (table, totals))
@@ -40,7 +41,10 @@ def adjusted_counts(
             region, keys = pd.factorize(usual["region"], use_na_sentinel=False)
             shares = _by_region(table, [as_text(key) for key in keys], years, whole, summary["sigma"] or 0, source)
     if summary.get("implausible"):
-        note(f"{source}: adjusted by a completeness that no registry could have. Correct the reports first.")
+        note(
+            "{source}: adjusted by a completeness that no registry could have. Correct the reports first.",
+            source=source,
+        )
     by_span = np.stack([shares[:, np.isin(years, span)].mean(axis=1) for span in spans], axis=1)
     return counts.assign(**dict(zip(COLUMNS, by_span[region, period].T, strict=True)))
 
@@ -48,11 +52,17 @@ def adjusted_counts(
 def _require_reported(years: np.ndarray, reported: pd.Series, source: str) -> None:
     if years[-1] > reported.max():
         raise InputError(
-            f"the counts run to {years[-1]} and the reports only to {reported.max()}, so the least complete years "
-            "cannot be adjusted. Add their reports, or leave those years out."
+            "the counts run to {years} and the reports only to {most}, so the least complete years cannot be adjusted. "
+            "Add their reports, or leave those years out.",
+            years=years[-1],
+            most=reported.max(),
         )
     if years[0] < reported.min():
-        note(f"{source}: the years before {reported.min()} have no reports, and were taken to be complete.")
+        note(
+            "{source}: the years before {least} have no reports, and were taken to be complete.",
+            source=source,
+            least=reported.min(),
+        )
 
 
 def _over_years(rows: pd.DataFrame, years: np.ndarray) -> np.ndarray:
@@ -74,11 +84,16 @@ def _by_region(
     matched = [key if key in reported else spelled.get(loose_key(key), "") for key in keys]
     if not any(matched):
         raise InputError(
-            f"none of its regions ({listing(keys, 3)}) is in the reports ({listing(sorted(reported), 3)}). "
-            "Give both the same keys."
+            "none of its regions ({keys}) is in the reports ({reported}). Give both the same keys.",
+            keys=listing(keys, 3),
+            reported=listing(sorted(reported), 3),
         )
     if lacking := [key for key, found in zip(keys, matched, strict=True) if not found]:
-        note(f"{source}: {listing(lacking, 10)} have no reports, and took the completeness of the whole.")
+        note(
+            "{source}: {lacking} have no reports, and took the completeness of the whole.",
+            source=source,
+            lacking=listing(lacking, 10),
+        )
     own = known.set_index(["region", "year"])[list(COLUMNS)].reindex(pd.MultiIndex.from_product([matched, years]))
     shares = own.to_numpy(float).reshape(len(keys), len(years), len(COLUMNS))
     typical = whole.copy()

@@ -9,10 +9,11 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 
 # What `delay`'s argument `rows` can say.
 KINDS = ("new", "cumulative", "changed", "collected")
-SETTLE = "Say which with rows= (in a study file, under [delay])"
+SETTLE = message("Say which with rows= (in a study file, under [delay])")
 AMOUNTS = ["cases", "margin"]
 SERIES = ["region", "part", "period"]
 # Fewer removals than this can be corrections, whatever their share.
@@ -48,17 +49,18 @@ def are_new_cases(rows: pd.DataFrame, source: str) -> bool:
     change = cases[later] - before
     falls = np.maximum(-change - rows["margin"].to_numpy()[later] - rows["margin"].to_numpy()[later - 1], 0)
     if (cases < 0).any():
-        return _taken_as_new(source, "some counts are negative")
+        return _taken_as_new(source, message("some counts are negative"))
     rises = np.maximum(change, 0).sum()
     reports = rows["report"].to_numpy()
     if len(later) and np.median(cases) <= _FEW and _is_mostly_absent(rows):
         # Small counts with rows only where something happened. Running totals then rise, and never repeat.
         if falls.sum() > max(2 * rises, _FEW):
-            return _taken_as_new(source, "the counts fall away from one report to the next")
+            return _taken_as_new(source, message("the counts fall away from one report to the next"))
         if falls.sum() > rises or unchanged(rows, SERIES) > 0.25 * len(later):
             raise InputError(
                 "most periods have few rows and small counts, which could be cumulative or each report's additions. "
-                f'{SETTLE}: "cumulative" or "new".'
+                '{settle}: "cumulative" or "new".',
+                settle=SETTLE,
             )
     # Where a count has a row only when it changes, corrections loom large.
     is_sparse = (reports[later] - reports[later - 1] > 1).any() and change.all() and rises > falls.sum()
@@ -71,21 +73,25 @@ def are_new_cases(rows: pd.DataFrame, source: str) -> bool:
     is_late = delays >= np.quantile(np.unique(delays), 2 / 3)
     still_falling = falls[is_late].sum() > 0.1 * before[is_late].sum()
     if lost > 0.75 or (lost > 0.5 and still_falling):
-        return _taken_as_new(source, "the counts fall away from one report to the next")
+        return _taken_as_new(source, message("the counts fall away from one report to the next"))
     by_report = np.bincount(reports[later], falls)
     is_one_correction = by_report.max() > 0.8 * falls.sum() and len(np.unique(reports[later])) > 2
     if falls.sum() > 0.15 * before.sum() or (still_falling and lost > 0.1 and not is_one_correction):
         raise InputError(
-            f"the counts end {lost:.0%} below their highest. That is much for corrections to cumulative counts, and "
-            f'little if each row holds only its report\'s additions. {SETTLE}: "cumulative" or "new".'
+            "the counts end {lost:.0%} below their highest. That is much for corrections to cumulative counts, and "
+            'little if each row holds only its report\'s additions. {settle}: "cumulative" or "new".',
+            lost=lost,
+            settle=SETTLE,
         )
     return False
 
 
 def _taken_as_new(source: str, reason: str) -> bool:
     note(
-        f"{source}: {reason}, so they were read as each report's additions, and added up to running totals. "
-        'If they are cumulative already, give rows="cumulative".'
+        "{source}: {reason}, so they were read as each report's additions, and added up to running totals. If they "
+        'are cumulative already, give rows="cumulative".',
+        source=source,
+        reason=reason,
     )
     return True
 

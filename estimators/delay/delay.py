@@ -87,7 +87,9 @@ def delay(
     if rows is not None:
         require_choice("rows", rows, KINDS)
     if max_delay is not None and (isinstance(max_delay, bool) or not isinstance(max_delay, Real) or not max_delay > 0):
-        raise InputError(f"max_delay={max_delay!r} cannot be used. Give a positive number of periods.")
+        raise InputError(
+            "max_delay={max_delay!r} cannot be used. Give a positive number of periods.", max_delay=max_delay
+        )
     if regions is not None:
         from riskatlas.geo.regions import require_regions
 
@@ -114,7 +116,7 @@ def delay(
     summary |= _summary(data, pattern, totals)
     if cause := implausible(totals, data.unit, np.bincount(data.latest["period"]), len(data.edges) - 1):
         summary["implausible"] = cause
-        note(f"{data.source}: the adjusted counts should not be used. {CAUSES[cause]}")
+        note("{source}: the adjusted counts should not be used. {causes}", source=data.source, causes=CAUSES[cause])
     development = _development(data, pattern)
     return Delay(table, summary, totals, development, triangle, convergence, account=data.account.frame())
 
@@ -133,14 +135,19 @@ def _last_delay(data: Reports, method: str, max_delay: float | None) -> float:
     if max_delay is not None:
         if max_delay <= data.edges[0]:
             raise InputError(
-                f"{data.source}: max_delay={max_delay} is not after the first reports, which come at a delay of "
-                f"{data.edges[0]:g}. Count it from the period's start."
+                "{source}: max_delay={max_delay} is not after the first reports, which come at a delay of {edges:g}. "
+                "Count it from the period's start.",
+                source=data.source,
+                max_delay=max_delay,
+                edges=data.edges[0],
             )
         return float(max_delay)
     if method == "pooled" and np.isfinite(data.closing):
         note(
-            f"{data.source}: the reports of old periods stop at a delay of {data.closing:g}, so a count was taken "
-            "to be final then. To allow for later cases, give max_delay=inf."
+            "{source}: the reports of old periods stop at a delay of {closing:g}, so a count was taken to be final "
+            "then. To allow for later cases, give max_delay=inf.",
+            source=data.source,
+            closing=data.closing,
         )
         return data.closing
     return np.inf
@@ -149,12 +156,17 @@ def _last_delay(data: Reports, method: str, max_delay: float | None) -> float:
 def _pattern(data: Reports, method: str, last: float, seed: int) -> Pattern:
     steps = data.pooled_steps
     if (steps["after"] == steps["before"]).all():
-        note(f"{data.source}: no count changed from one report to the next, so all were taken to be complete.")
+        note(
+            "{source}: no count changed from one report to the next, so all were taken to be complete.",
+            source=data.source,
+        )
     if method == "pooled":
         if len(data.edges) < 5 and np.isinf(last):
             note(
-                f"{data.source}: the reports follow a period for only {plural(len(data.edges) - 1, 'step')}, so the "
-                "cases that come later are estimated mostly by assumption. Five steps or more give a steady result."
+                "{source}: the reports follow a period for only {steps}, so the cases that come later are estimated "
+                "mostly by assumption. Five steps or more give a steady result.",
+                source=data.source,
+                steps=plural(len(data.edges) - 1, "step"),
             )
         return Pooled(data, last, seed)
     if method == "chain_ladder":
@@ -162,16 +174,19 @@ def _pattern(data: Reports, method: str, last: float, seed: int) -> Pattern:
         if len(ladder.undefined):
             delays = listing(f"{delay:g}" for delay in ladder.undefined)
             note(
-                f"{data.source}: no case had been reported at a delay of {delays}, so the chain ladder has no factor "
-                "there, and took 1. The default method needs none."
+                "{source}: no case had been reported at a delay of {delays}, so the chain ladder has no factor there, "
+                "and took 1. The default method needs none.",
+                source=data.source,
+                delays=delays,
             )
         return ladder
     geometric = Geometric(data, last)
     if geometric.borrowing:
         note(
-            f"{data.source}: {listing(data.labels[geometric.borrowing], 8)} took the geometric series of all periods "
-            "together. A series of its own needs two additions, the first positive, that fall, and that sum to no "
-            "less than has been reported."
+            "{source}: {labels} took the geometric series of all periods together. A series of its own needs two "
+            "additions, the first positive, that fall, and that sum to no less than has been reported.",
+            source=data.source,
+            labels=listing(data.labels[geometric.borrowing], 8),
         )
     return geometric
 
@@ -207,7 +222,10 @@ def _by_region(
     from riskatlas.estimators.delay.regional import regional_lateness
 
     if regions is None:
-        note(f"{data.source}: without regions=, each area's completeness leans on the whole, not on its neighbours.")
+        note(
+            "{source}: without regions=, each area's completeness leans on the whole, not on its neighbours.",
+            source=data.source,
+        )
     lateness = regional_lateness(data, pattern, regions)
     added = Growth(common.size * lateness.factor, np.hypot(common.log_sd, lateness.log_sd))
     region, period, reported = (data.latest[column].to_numpy() for column in ("region", "period", "cases"))

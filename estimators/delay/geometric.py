@@ -96,8 +96,9 @@ class Geometric:
         before, added = steps["before"].to_numpy(), (steps["after"] - steps["before"]).to_numpy()
         if len(set(zip(start, end, strict=True))) < 2:
             raise InputError(
-                f"{self._reports.source}: the geometric model needs two additions, that is, three reports of one "
-                "period. Add a collection, or leave out method= to use the default."
+                "{source}: the geometric model needs two additions, that is, three reports of one period. Add a "
+                "collection, or leave out method= to use the default.",
+                source=self._reports.source,
             )
         first, share = before, 0.0
         for _ in range(8):

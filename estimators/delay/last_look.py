@@ -3,16 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.translation import message
+
 CAUSES = {
-    "removals": (
+    "removals": message(
         "The reports imply that over half of the cases will be removed again. Probably each row holds a report's new "
         "cases, not its running total."
     ),
-    "unfinished": (
+    "unfinished": message(
         "The reports imply that even the oldest period lacks most of its cases. Probably the rows of unchanged counts "
         "are absent, or running totals were added up twice."
     ),
-    "jump": (
+    "jump": message(
         "The newest year's final count would be over five times, or under a fifth of, that of the years before. "
         "Probably its report covers another share of the year or of the area than earlier first reports did, or has a "
         "wrong date."

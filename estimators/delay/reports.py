@@ -11,6 +11,7 @@ from scipy import sparse
 
 from riskatlas.core.errors import InputError, blaming, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.delay.absent import with_absent_rows
 from riskatlas.estimators.delay.cumulative import SERIES, are_new_cases, over_parts, running_totals, unchanged
 from riskatlas.estimators.delay.rows import checked_reports, named, with_likely_counts
@@ -76,8 +77,11 @@ class Reports:
         parts = 1 if np.allclose(places, places.round(), rtol=0, atol=1e-3) else 2
         if places[-1] * parts > MOST_DELAYS:
             raise InputError(
-                f"{self.source}: the delays span {places[-1]:,.0f} steps between reports, and the limit is "
-                f"{MOST_DELAYS // parts:,}. Check the dates, or use longer periods."
+                "{source}: the delays span {places:,.0f} steps between reports, and the limit is {most_delays:,}. "
+                "Check the dates, or use longer periods.",
+                source=self.source,
+                places=places[-1],
+                most_delays=MOST_DELAYS // parts,
             )
         inner = delays[0] + self.spacing / parts * np.arange(max(1, round(places[-1] * parts)))
         return np.append(inner.round(6), delays[-1])
@@ -135,7 +139,9 @@ def read_reports(reports: pd.DataFrame, regions: "Regions | None", kind: str | N
         prints_zeros = bool((rows.drop_duplicates(SERIES)["cases"] == 0).any())
         if kind == "new":
             rows = running_totals(rows)
-        _require_not_negative(rows, columns, "the running total" if kind == "new" else "the cumulative count")
+        _require_not_negative(
+            rows, columns, message("the running total") if kind == "new" else message("the cumulative count")
+        )
         rows = _one_a_date(rows, columns[1], kind, source)
         repeats = unchanged(rows, SERIES)
         rows = over_parts(rows, kind in ("new", "changed"))
@@ -186,10 +192,14 @@ def _in_order(rows: pd.DataFrame, times: pd.Series, columns: list[str]) -> tuple
     return rows.iloc[np.lexsort((rank, report, period, rows["part"], region))].reset_index(drop=True), keys, delays
 
 
-def _require_not_negative(rows: pd.DataFrame, columns: list[str], what: str = "the count") -> None:
+def _require_not_negative(rows: pd.DataFrame, columns: list[str], what: str = message("the count")) -> None:
     if (negative := rows["cases"] < 0).any():
         where = named(rows[negative], [*present(rows, ("key", "region"))[:1], *columns])
-        raise InputError(f"{what} is negative at {where}. Correct it, or leave the cell blank if it is not known.")
+        raise InputError(
+            "{what} is negative at {where}. Correct it, or leave the cell blank if it is not known.",
+            what=what,
+            where=where,
+        )
 
 
 def _without_unknown_starts(rows: pd.DataFrame, times: pd.Series, source: str) -> pd.DataFrame:
@@ -202,8 +212,10 @@ def _without_unknown_starts(rows: pd.DataFrame, times: pd.Series, source: str) -
     if partial.empty:
         return rows
     note(
-        f"{source}: the reports begin after most cases of {listing(times.index[partial], 8)} had come in, so those "
-        "periods were left out. To keep them, give cumulative counts."
+        "{source}: the reports begin after most cases of {times} had come in, so those periods were left out. To keep "
+        "them, give cumulative counts.",
+        source=source,
+        times=listing(times.index[partial], 8),
     )
     return rows[rows["period"] > partial.max()]
 
@@ -217,17 +229,25 @@ def _delays(rows: pd.DataFrame, report: str) -> tuple[str, pd.Series, np.ndarray
     periods, collections = ([Period.of(label) for label in rows[column].unique()] for column in ("year", report))
     examples = {period.kind: period.label for period in periods}
     if len(examples) > 1:
-        raise InputError(f"the periods are of several kinds, such as {listing(examples.values())}. Use one kind.")
+        raise InputError(
+            "the periods are of several kinds, such as {values}. Use one kind.", values=listing(examples.values())
+        )
     if len(periods) > MOST_PERIODS:
-        raise InputError(f"there are {len(periods):,} periods, and the limit is {MOST_PERIODS:,}. Keep the latest.")
+        raise InputError(
+            "there are {count:,} periods, and the limit is {most_periods:,}. Keep the latest.",
+            count=len(periods),
+            most_periods=MOST_PERIODS,
+        )
     [unit] = examples
     times = pd.Series({period.label: period.time(unit) for period in periods}).sort_values()
     reported = {collection.label: collection.time(unit) for collection in collections}
     delays = (_looked_up(rows[report], reported) - _looked_up(rows["year"], times.to_dict())).round(6)
     if (delays < 0).any():
         raise InputError(
-            f"some periods are reported before they began: {named(rows[delays < 0], ['year', report])}. "
-            f"{report} is when the count was collected, not the delay; write it as the periods are, or as a date."
+            "some periods are reported before they began: {named}. {report} is when the count was collected, not the "
+            "delay; write it as the periods are, or as a date.",
+            named=named(rows[delays < 0], ["year", report]),
+            report=report,
         )
     return unit, times, delays
 
@@ -237,5 +257,9 @@ def _one_a_date(rows: pd.DataFrame, edition: str, kind: str, source: str) -> pd.
     twice = rows.duplicated([*SERIES, "report"], keep="last")
     if twice.any() and kind != "new":
         editions = listing(sorted(rows.loc[twice, edition].unique()), 5)
-        note(f"{source}: the report of {editions} has the same date as the next one, which stands for both.")
+        note(
+            "{source}: the report of {editions} has the same date as the next one, which stands for both.",
+            source=source,
+            editions=editions,
+        )
     return rows[~twice].reset_index(drop=True)

@@ -8,6 +8,7 @@ from scipy.special import pdtr
 
 from riskatlas.core.errors import InputError, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.tables.amounts import LARGEST_COUNT, amounts
 from riskatlas.tables.checks import without_any_totals
@@ -48,7 +49,11 @@ def checked_reports(
     account = account.leaving("totals left out", rows["cases"].sum())
 
     if divided := present(rows, _PARTS):
-        note(f"{source}: the reports were added up over {listing(divided)}, so all share one completeness.")
+        note(
+            "{source}: the reports were added up over {divided}, so all share one completeness.",
+            source=source,
+            divided=listing(divided),
+        )
     low, high = bounds(rows)
     rows = rows.assign(
         region=rows.get("region", ""),
@@ -58,7 +63,12 @@ def checked_reports(
     )
     if (blank := rows["cases"].isna()).any():
         where = named(rows[blank], ["region", *periods])
-        note(f"{source}: {plural(blank.sum(), 'report')} with a blank count left out: {where}.")
+        note(
+            "{source}: {reports} with a blank count left out: {where}.",
+            source=source,
+            reports=plural(blank.sum(), "report"),
+            where=where,
+        )
     return rows[["region", "part", *periods, "cases", "margin"]], account
 
 
@@ -91,8 +101,10 @@ def with_likely_counts(rows: pd.DataFrame, source: str) -> pd.DataFrame:
     rows.loc[hidden, "cases"] = likely
     rows.loc[hidden, "margin"] = np.maximum(likely - low, high - likely)
     note(
-        f"{source}: the growth was fitted with {plural(hidden.sum(), 'withheld count')} at the value expected within "
-        "the range. Where the latest count is withheld, `reported` is blank and the limits are widened by the range."
+        "{source}: the growth was fitted with {counts} at the value expected within the range. Where the latest count "
+        "is withheld, `reported` is blank and the limits are widened by the range.",
+        source=source,
+        counts=plural(hidden.sum(), "withheld count"),
     )
     return rows
 
@@ -108,10 +120,17 @@ def _without_repeats(rows: pd.DataFrame, keys: list[str], source: str) -> pd.Dat
         others = repeated.columns.drop([*keys, *figures])
         telling = [column for column in others if not repeated.duplicated([*keys, column]).any()]
         raise InputError(
-            f"several rows have the same period and report, and different counts: {named(repeated, keys)}. "
-            + (f"They differ in {listing(telling, 3)}: keep one value of it." if telling else "Keep one of each.")
+            message(
+                "several rows have the same period and report, and different counts: {named}. ",
+                named=named(repeated, keys),
+            )
+            + (
+                message("They differ in {telling}: keep one value of it.", telling=listing(telling, 3))
+                if telling
+                else message("Keep one of each.")
+            )
         )
-    note(f"{source}: {plural(len(rows) - len(distinct), 'repeated row')} counted once.")
+    note("{source}: {rows} counted once.", source=source, rows=plural(len(rows) - len(distinct), "repeated row"))
     return distinct
 
 

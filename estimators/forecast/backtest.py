@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, require_whole
 from riskatlas.core.notes import collecting_notes, note
+from riskatlas.core.translation import message
 from riskatlas.estimators.forecast.forecast import note_no_ages
 from riskatlas.estimators.forecast.future import MOST_YEARS_AHEAD, Future
 from riskatlas.estimators.forecast.methods import METHODS, Method
@@ -43,8 +44,8 @@ def backtest(
     """
     chosen = [Method.checked(name, seed) for name in column_names(methods)]
     if not chosen:
-        raise InputError(f"methods is empty. Choose from: {', '.join(METHODS)}.")
-    panel = read_years(counts, regions, strata, "a back-test").require_periods(4, "a back-test")
+        raise InputError("methods is empty. Choose from: {methods}.", methods=", ".join(METHODS))
+    panel = read_years(counts, regions, strata, message("a back-test")).require_periods(4, message("a back-test"))
     most = min(len(panel.periods) - 3, max(MOST_YEARS_AHEAD // panel.periods.step, 1))
     leave_out = min(max(10 // panel.periods.step, 1), most) if leave_out is None else leave_out
     require_whole("leave_out", leave_out, 1, most)
@@ -57,7 +58,7 @@ def backtest(
     if not trials:
         raise InputError(next(iter(refusals.values())))
     for name, refusal in refusals.items():
-        note(f"The back-test lacks some or all forecasts by {name!r}. {refusal}")
+        note("The back-test lacks some or all forecasts by {name!r}. {refusal}", name=name, refusal=refusal)
     table = pd.concat(trials, ignore_index=True)
     doubts = doubts_of_counts(panel, leave_out * panel.periods.step + RECENT_YEARS)
     summary = {"leave_out": leave_out, "seed": seed} | doubts
@@ -69,7 +70,9 @@ def _trials(
 ) -> list[pd.DataFrame]:
     known = panel.first(len(panel.periods) - hidden)
     if not known.cases.any():
-        refusals[methods[0].name] = f"{panel.source}: there are no cases up to {known.periods.labels[-1]}."
+        refusals[methods[0].name] = message(
+            "{source}: there are no cases up to {labels}.", source=panel.source, labels=known.periods.labels[-1]
+        )
         return []
     # What has been reported so far is forecast from the same share of the people.
     future = Future(Periods(panel.periods.labels[-hidden:]), panel.exposure[..., -hidden:])

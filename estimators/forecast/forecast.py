@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.forecast.frames import Frames
 from riskatlas.estimators.forecast.future import Future, latest_people, read_future
 from riskatlas.estimators.forecast.methods import DEFAULT, Method
@@ -74,8 +75,8 @@ def forecast(
     if nordpred is not None and method != "nordpred":
         raise InputError("nordpred= sets up method='nordpred'. Choose that method, or leave the settings out.")
     if by_age not in (None, True, False):
-        raise InputError(f"by_age={by_age!r} cannot be used. Give true or false.")
-    panel = read_years(counts, regions, strata, "a forecast").require_periods(3, "a forecast")
+        raise InputError("by_age={by_age!r} cannot be used. Give true or false.", by_age=by_age)
+    panel = read_years(counts, regions, strata, message("a forecast")).require_periods(3, message("a forecast"))
     panel, future = read_future(counts if population is None else population, panel, regions, strata)
     note_no_ages(panel)
     if standard is None and "age" in panel.columns:
@@ -86,7 +87,10 @@ def forecast(
     if method != DEFAULT:
         _, lower, upper = Outlook.of(panel, future, Method(), fitted).totals()
         if ((whole.totals()[0] < lower) | (whole.totals()[0] > upper)).any():
-            note(f"The forecast by {method!r} lies outside the default's 95% limits. Compare the two with backtest().")
+            note(
+                "The forecast by {method!r} lies outside the default's 95% limits. Compare the two with backtest().",
+                method=method,
+            )
     cells = frames.cells(whole, nowhere).drop(columns="region")
     totals = frames.totals(whole, nowhere, people.sum(axis=0, keepdims=True)).drop(columns="region")
     summary = {
@@ -128,7 +132,10 @@ def _last_look(panel: Panel, future: Future, totals: pd.DataFrame) -> dict[str, 
 
 def note_no_ages(panel: Panel) -> None:
     if "age" not in panel.columns:
-        note(f"{panel.source}: without ages, the forecast cannot tell an ageing population from a rising risk.")
+        note(
+            "{source}: without ages, the forecast cannot tell an ageing population from a rising risk.",
+            source=panel.source,
+        )
 
 
 def _for_every_region(frame: pd.DataFrame, panel: Panel, labels: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.axes import Ages, Periods, refuse_rolling, require_apart
 from riskatlas.estimators.inputs.cells import Strata, checked_rows
 from riskatlas.estimators.inputs.columns import unclassified, with_usual_headers
@@ -48,8 +49,9 @@ def read_future(
         require_apart(periods)
         if periods.are_financial != panel.periods.are_financial:
             note(
-                f"{source}: calendar and financial years are mixed, so a financial year was placed as the calendar "
-                "year in which it begins."
+                "{source}: calendar and financial years are mixed, so a financial year was placed as the calendar year "
+                "in which it begins.",
+                source=source,
             )
         rows = add_up(rows, panel.columns) if rows.duplicated(list(panel.columns)).any() else rows
         people = lay_out(rows, panel.keys, panel.sexes, panel.ages.labels, periods.labels)["population"]
@@ -67,10 +69,10 @@ def latest_people(panel: Panel) -> np.ndarray:
 def _by_year(rows: pd.DataFrame, source: str) -> pd.DataFrame:
     """The person-time of periods shorter than a year adds up to that of the year."""
     periods = Periods.of(rows["year"])
-    refuse_rolling(periods, "a forecast")
+    refuse_rolling(periods, message("a forecast"))
     if periods.are_years:
         return rows
-    year_of = calendar_years(periods, "a forecast", source)
+    year_of = calendar_years(periods, message("a forecast"), source)
     rows = rows[rows["year"].isin(year_of)]
     return add_up(rows.assign(year=rows["year"].map(year_of)), present(rows, AXES))
 
@@ -81,16 +83,29 @@ def _after(rows: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     later = sorted(label for label, span in years.items() if span[0] > last)
     if not later:
         raise InputError(
-            f"there is no population after {last}, when the counts end; it has {listing(sorted(years), 8)}. "
-            "Give the population of the years to forecast."
+            "there is no population after {last}, when the counts end; it has {years}. Give the population of the "
+            "years to forecast.",
+            last=last,
+            years=listing(sorted(years), 8),
         )
     if straddling := [label for label, span in years.items() if span[0] <= last < span[-1]]:
-        note(f"There is no forecast for {listing(straddling)}, which starts before the counts end.")
+        note(
+            "There is no forecast for {straddling}, which starts before the counts end.", straddling=listing(straddling)
+        )
     near = [label for label in later if years[label][-1] <= last + MOST_YEARS_AHEAD]
     if not near:
-        raise InputError(f"it starts in {later[0]}, and a forecast goes {MOST_YEARS_AHEAD} years past {last} at most.")
+        raise InputError(
+            "it starts in {later}, and a forecast goes {most_years_ahead} years past {last} at most.",
+            later=later[0],
+            most_years_ahead=MOST_YEARS_AHEAD,
+            last=last,
+        )
     if len(near) < len(later):
-        note(f"The forecast stops at {near[-1]}: it goes {MOST_YEARS_AHEAD} years past the counts at most.")
+        note(
+            "The forecast stops at {near}: it goes {most_years_ahead} years past the counts at most.",
+            near=near[-1],
+            most_years_ahead=MOST_YEARS_AHEAD,
+        )
     return rows[rows["year"].isin(near)]
 
 
@@ -98,19 +113,35 @@ def _on_common_cells(panel: Panel, rows: pd.DataFrame, source: str) -> tuple[Pan
     for column in AXES[:3]:
         if column in panel.columns and column not in rows:
             if column == "region" or column == "age" or len(panel.sexes) > 1:
-                note(f"{source} has no {column}, so the counts were added up over {column}.")
+                note(
+                    "{source} has no {column}, so the counts were added up over {column}.", source=source, column=column
+                )
             panel = panel.added_up(column)
         elif column in rows and column not in panel.columns and rows[column].nunique() > 1:
-            note(f"{panel.source} has no {column}, so {source} was added up over {column}.")
+            note(
+                "{source} has no {column}, so {other_source} was added up over {column}.",
+                source=panel.source,
+                column=column,
+                other_source=source,
+            )
     if panel.by_region and not rows["region"].isin(panel.keys).all():
         spelt = {loose_key(key): key for key in panel.keys}
         theirs = rows["region"].unique()
         matches = {key: spelt.get(loose_key(key), key) for key in theirs if key not in panel.keys}
         if respelt := [key for key, match in matches.items() if match != key and match not in theirs]:
-            note(f"{source}: keys such as {respelt[0]} were matched to the counts' {matches[respelt[0]]}.")
+            note(
+                "{source}: keys such as {respelt} were matched to the counts' {matches}.",
+                source=source,
+                respelt=respelt[0],
+                matches=matches[respelt[0]],
+            )
             rows = rows.assign(region=rows["region"].replace({key: matches[key] for key in respelt}))
         if uncounted := [key for key in matches if key not in respelt]:
-            note(f"{source}: there are no counts, and so no forecast, for {listing(uncounted, 10)}.")
+            note(
+                "{source}: there are no counts, and so no forecast, for {uncounted}.",
+                source=source,
+                uncounted=listing(uncounted, 10),
+            )
     if "age" not in panel.columns:
         return panel, rows
     ages.require_real_ages(rows["age"].unique())
@@ -119,12 +150,19 @@ def _on_common_cells(panel: Panel, rows: pd.DataFrame, source: str) -> tuple[Pan
     groups = Ages.of(ours.values())
     if not np.array_equal(_edges(groups), _edges(panel.ages)):
         raise InputError(
-            f"its age groups reach beyond those of the counts, which run from {panel.ages.labels[0]} to "
-            f"{panel.ages.labels[-1]}. Give groups that start and end where the counts' do."
+            "its age groups reach beyond those of the counts, which run from {labels} to {last}. Give groups "
+            "that start and end where the counts' do.",
+            labels=panel.ages.labels[0],
+            last=panel.ages.labels[-1],
         )
     if len(groups) < len(panel.ages):
         pooled = listing(sorted(set(groups.labels) - set(panel.ages.labels)))
-        note(f"{panel.source}: ages were pooled to match {source}: {pooled}.")
+        note(
+            "{source}: ages were pooled to match {other_source}: {pooled}.",
+            source=panel.source,
+            other_source=source,
+            pooled=pooled,
+        )
         adding = np.array([[ours[label] == group for label in panel.ages.labels] for group in groups.labels], float)
         cases, people, exposure = (adding @ part for part in (panel.cases, panel.population, panel.exposure))
         completeness = np.divide(exposure, people, out=np.ones_like(people), where=people > 0)
@@ -142,7 +180,9 @@ def _require_filled(groups: Ages, spans: dict[str, ages.Span], places: dict[str,
     for label, start, width in zip(groups.labels, groups.starts, groups.widths, strict=True):
         inside = [span for theirs, span in spans.items() if places[theirs] == label]
         if sum(min(end, 100) - min(first, 100) for first, end in inside) < min(start + width, 100) - min(start, 100):
-            raise InputError(f"it lacks some or all of the ages {label}, which the counts have. Add their rows.")
+            raise InputError(
+                "it lacks some or all of the ages {label}, which the counts have. Add their rows.", label=label
+            )
 
 
 def _complete(panel: Panel, people: np.ndarray, periods: Periods, source: str) -> tuple[Panel, np.ndarray]:
@@ -152,15 +192,19 @@ def _complete(panel: Panel, people: np.ndarray, periods: Periods, source: str) -
     if short.all():
         labels = (panel.keys, panel.sexes, panel.ages.labels, periods.labels)
         first = (axis[place] for axis, place in zip(labels, np.argwhere(lacking)[0], strict=True))
-        others = f" and {plural(lacking.sum() - 1, 'other cell')}" if lacking.sum() > 1 else ""
+        others = message(" and {cells}", cells=plural(lacking.sum() - 1, "other cell")) if lacking.sum() > 1 else ""
         raise InputError(
-            f"there is no population for {' / '.join(filter(None, first))}{others}. "
-            "Give every region, sex and age of the counts in every future year."
+            "there is no population for {filter}{others}. Give every region, sex and age of the counts in every future "
+            "year.",
+            filter=" / ".join(filter(None, first)),
+            others=others,
         )
     if short.any():
         note(
-            f"{source}: a blank or missing row leaves {plural(short.sum(), 'region')} with no forecast, and out of "
-            f"the totals: {listing(panel.keys[short], 10)}."
+            "{source}: a blank or missing row leaves {regions} with no forecast, and out of the totals: {keys}.",
+            source=source,
+            regions=plural(short.sum(), "region"),
+            keys=listing(panel.keys[short], 10),
         )
     return panel.within(~short, "regions with no future population left out"), np.nan_to_num(people[~short])
 
@@ -172,7 +216,10 @@ def _require_same_scale(panel: Panel, people: np.ndarray, periods: Periods) -> N
     before, allowed = np.append(now, then[:-1]), np.maximum(1.7, 1.05**years)
     for odd in np.flatnonzero((then > before * allowed) | (then < before / allowed)):
         raise InputError(
-            f"it has {then[odd]:,.0f} people a year in {periods.labels[odd]}, after {before[odd]:,.0f} in "
-            f"{periods.labels[odd - 1] if odd else panel.periods.labels[-1]}. Give the same people as the counts "
-            "have, not in thousands; for a span of years give person-years, the sum over its years."
+            "it has {then:,.0f} people a year in {labels}, after {before:,.0f} in {last}. Give the same people "
+            "as the counts have, not in thousands; for a span of years give person-years, the sum over its years.",
+            then=then[odd],
+            labels=periods.labels[odd],
+            before=before[odd],
+            last=periods.labels[odd - 1] if odd else panel.periods.labels[-1],
         )

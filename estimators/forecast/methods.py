@@ -56,7 +56,11 @@ class Method:
         """These methods step by the width of an age group. Years between two steps are interpolated."""
         purpose = f"method={self.name!r}"
         if len(table.ages) < 3:
-            raise InputError(f"{table.source}: {purpose} needs at least 3 age groups. Add ages, or use the default.")
+            raise InputError(
+                "{source}: {purpose} needs at least 3 age groups. Add ages, or use the default.",
+                source=table.source,
+                purpose=purpose,
+            )
         square, rows = table.square(3 if self.name == "nordpred" else 4, purpose)
         last, width = square.periods, table.cohort_width
         # A last period that is cut short is placed as if it were whole.

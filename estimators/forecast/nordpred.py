@@ -33,7 +33,9 @@ class Settings:
     @classmethod
     def of(cls, given: Mapping[str, Any] | None) -> "Settings":
         if not isinstance(given, Mapping | None):
-            raise InputError(f"nordpred={given!r} cannot be used. Give settings by name, such as {{'link': 'log'}}.")
+            raise InputError(
+                "nordpred={given!r} cannot be used. Give settings by name, such as {{'link': 'log'}}.", given=given
+            )
         for name in given or {}:
             require_choice("nordpred", name, [field.name for field in fields(cls)])
         settings = cls(**(given or {}))
@@ -42,10 +44,12 @@ class Settings:
             if getattr(settings, name) is not None:
                 require_whole(name, getattr(settings, name), least, OLDEST)
         if settings.recent not in (None, True, False):
-            raise InputError(f"recent={settings.recent!r} cannot be used. Give true or false.")
+            raise InputError("recent={recent!r} cannot be used. Give true or false.", recent=settings.recent)
         cut = settings.cut
         if not (isinstance(cut, list | tuple) and cut and all(isinstance(x, Real) and 0 <= float(x) <= 1 for x in cut)):
-            raise InputError(f"cut={cut!r} cannot be used. Give a list of shares from 0 to 1, one for each period.")
+            raise InputError(
+                "cut={cut!r} cannot be used. Give a list of shares from 0 to 1, one for each period.", cut=cut
+            )
         return settings
 
 
@@ -56,13 +60,20 @@ def nordpred(table: Lexis, steps: int, settings: Settings) -> np.ndarray:
     ages, power = len(table.ages) - first, 5 if settings.link == "power5" else None
     most = len(table.periods)
     if settings.periods and settings.periods > most:
-        raise InputError(f"{table.source}: periods={settings.periods} is more than the {most} that there are.")
+        raise InputError(
+            "{source}: periods={periods} is more than the {most} that there are.",
+            source=table.source,
+            periods=settings.periods,
+            most=most,
+        )
     for periods in [settings.periods] if settings.periods else range(min(most, 6), min(most, 4) - 1, -1):
         cases, exposure = table.cases[first:, -periods:], table.exposure[first:, -periods:]
         if not (exposure > 0).all():
             raise InputError(
-                f"{table.source}: Nordpred's method needs counts in every cell from age {table.ages.labels[first]}. "
-                "Fill the blanks, or use the default method."
+                "{source}: Nordpred's method needs counts in every cell from age {labels}. Fill the blanks, or use the "
+                "default method.",
+                source=table.source,
+                labels=table.ages.labels[first],
             )
         age, period = np.indices(cases.shape).reshape(2, -1)
         # The first and last period and cohort have no effect of their own, which defines the drift.

@@ -23,7 +23,9 @@ def transition_rates(table: Lexis, steps: int, method: str, seed: int) -> np.nda
     """
     if not (table.exposure > 0).all():
         raise InputError(
-            f"{table.source}: method={method!r} needs counts in every cell. Fill the blanks, or use the default method."
+            "{source}: method={method!r} needs counts in every cell. Fill the blanks, or use the default method.",
+            source=table.source,
+            method=method,
         )
     before = table.rates * PER if method == "particle" else table.cases
     model = Transitions(table)

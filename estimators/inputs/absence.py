@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, option, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import joined, message
 from riskatlas.estimators.inputs.columns import named_cells, named_periods
 from riskatlas.estimators.inputs.evidence import Evidence
 from riskatlas.tables.counts import present
@@ -19,7 +20,7 @@ ZERO, MISSING, WITHHELD = "zero", "missing", "withheld"
 Absent = str | Range | None
 # In the `attrs` of one outcome's counts: the regions that have rows for other outcomes only.
 COUNTED_REGIONS = "counted_regions"
-_SETTLE = f"If that is wrong, give {option('absent')}"
+_SETTLE = message("If that is wrong, give {absent}", absent=option("absent"))
 
 
 def absent_rule(absent: object) -> Absent:
@@ -29,8 +30,12 @@ def absent_rule(absent: object) -> Absent:
         return given_range(absent)
     except InputError:
         raise InputError(
-            f"absent={absent!r} cannot be used. Give '{ZERO}', '{MISSING}', '{WITHHELD}', or the range of the "
-            "withheld counts, such as '1-9'."
+            "absent={absent!r} cannot be used. Give '{zero}', '{missing}', '{withheld}', or the range of the withheld "
+            "counts, such as '1-9'.",
+            absent=absent,
+            zero=ZERO,
+            missing=MISSING,
+            withheld=WITHHELD,
         ) from None
 
 
@@ -60,15 +65,24 @@ def settled(
     if absent is None:
         _note_verdict(cells, evidence, observed, hidden, source)
     elif not observed.all():
-        note(f"{source}: left out as not observed, as asked: {places(cells, ~observed)}.")
+        note("{source}: left out as not observed, as asked: {places}.", source=source, places=places(cells, ~observed))
     if hidden is None:
         return cells.assign(cases=cells["cases"].mask(is_filled, 0.0))[observed]
     low, high = hidden.closed(prints_zeros=bool((cells["cases"] == 0).any()))
     is_empty = is_filled & (evidence.size == 0)
-    reason = "As asked" if absent else f"It prints no count from 1 to {high}, where chance would give many, so"
+    reason = (
+        message("As asked")
+        if absent
+        else message("It prints no count from 1 to {high}, where chance would give many, so", high=high)
+    )
     note(
-        f"{source}: {reason} its {plural((is_filled & ~is_empty).sum(), 'absent row')} were taken to be withheld "
-        f"counts of {low} to {high}.{'' if absent else f' {_SETTLE}: zero, missing, or their range.'}"
+        "{source}: {reason} its {rows} were taken to be withheld counts of {low} to {high}.{text}",
+        source=source,
+        reason=reason,
+        rows=plural((is_filled & ~is_empty).sum(), "absent row"),
+        low=low,
+        high=high,
+        text="" if absent else message(" {settle}: zero, missing, or their range.", settle=_SETTLE),
     )
     least, most = bounds(cells)
     cells = cells.assign(cases=cells["cases"].mask(is_empty, 0.0))
@@ -104,26 +118,36 @@ def _note_verdict(
 ) -> None:
     if not observed.all():
         note(
-            f"{source}: there are no rows for {places(cells, ~observed)}. Chance would hardly give no cases there, "
-            f"so that was taken as not observed, and left out. {_SETTLE}: zero."
+            "{source}: there are no rows for {places}. Chance would hardly give no cases there, so that was taken as "
+            "not observed, and left out. {settle}: zero.",
+            source=source,
+            places=places(cells, ~observed),
+            settle=_SETTLE,
         )
     if hidden is not None:
         return
     is_filled = observed & ~evidence.listed & (evidence.size > 0)
     if (whole := is_filled & ~_has_rows(evidence)).any():
         note(
-            f"{source}: the regions or years with no rows, where that may well be chance, were taken to have no "
-            f"cases: {places(cells, whole)}. {_SETTLE}: missing."
+            "{source}: the regions or years with no rows, where that may well be chance, were taken to have no cases: "
+            "{places}. {settle}: missing.",
+            source=source,
+            places=places(cells, whole),
+            settle=_SETTLE,
         )
     elif is_filled.any():
-        note(f"{source}: {plural(is_filled.sum(), 'group')} of people with no row were taken to have no cases.")
+        note(
+            "{source}: {groups} of people with no row were taken to have no cases.",
+            source=source,
+            groups=plural(is_filled.sum(), "group"),
+        )
 
 
 def places(cells: pd.DataFrame, chosen: np.ndarray) -> str:
     """Whole years, whole regions, and regions in some years: `the years 2016, 2019; Harbour in 2000 to 2009`."""
     columns = present(cells, ("region", "year"))
     if len(columns) < 2:
-        return _whole(cells[chosen], columns[0]) if columns else "the table"
+        return _whole(cells[chosen], columns[0]) if columns else message("the table")
     parts = []
     pairs = cells[columns].assign(chosen=chosen).groupby(columns, as_index=False, sort=False)["chosen"].any()
     for column in ("year", "region"):
@@ -133,8 +157,13 @@ def places(cells: pd.DataFrame, chosen: np.ndarray) -> str:
             pairs = pairs[~is_whole]
     pairs = pairs[pairs["chosen"]]
     regions = sorted(pairs["region"].unique())
-    parts += [f"{key} in {named_periods(pairs['year'][pairs['region'] == key])}" for key in regions[:6]]
-    return "; ".join(parts) + (f"; and {plural(len(regions) - 6, 'more region')}" if len(regions) > 6 else "")
+    parts += [
+        message("{key} in {periods}", key=key, periods=named_periods(pairs["year"][pairs["region"] == key]))
+        for key in regions[:6]
+    ]
+    return joined("; ", parts) + (
+        message("; and {regions}", regions=plural(len(regions) - 6, "more region")) if len(regions) > 6 else ""
+    )
 
 
 def _whole(rows: pd.DataFrame, column: str) -> str:
@@ -144,5 +173,5 @@ def _whole(rows: pd.DataFrame, column: str) -> str:
     return (
         listing(sorted(rows["region"].unique()))
         if count <= 10
-        else f"{count:,} regions ({named_cells(rows, ['region'], 6)})"
+        else message("{count:,} regions ({cells})", count=count, cells=named_cells(rows, ["region"], 6))
     )

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.translation import message
+
 GIVEN = "given"
 ANALYSED = "analysed"
 EARLY_YEARS = "years before those fitted left out"
@@ -54,9 +56,12 @@ class Account:
         steps = [step for step, *_ in self.balances]
         balances = np.array([amounts for _, *amounts in self.balances], float).reshape(-1, 2)
         rows = np.concatenate([balances[:1], np.diff(balances, axis=0), balances[-1:]])
-        table = pd.DataFrame(rows, columns=["cases", "population"])
-        table.insert(0, "step", pd.array([*steps, ANALYSED] if steps else [], "str"))
-        return table if (table["cases"] % 1 != 0).any() else table.astype({"cases": int})
+        cases, population = rows.T
+        names = pd.array([*steps, ANALYSED] if steps else [], "str")
+        is_whole = (cases % 1 == 0).all()
+        return pd.DataFrame(
+            {"step": names, "cases": cases.astype(int) if is_whole else cases, "population": population}
+        )
 
 
 def account_lines(account: pd.DataFrame) -> list[str]:
@@ -64,6 +69,7 @@ def account_lines(account: pd.DataFrame) -> list[str]:
     lines = []
     for step, cases, population in account.itertuples(index=False):
         sign = "" if step in (GIVEN, ANALYSED) else "+"
-        people = "" if np.isnan(population) else f", {population:{sign},.0f} person-years"
-        lines.append(f"account: {step}: {cases:{sign},.0f} cases{people}")
+        people = "" if np.isnan(population) else message(", {people} person-years", people=f"{population:{sign},.0f}")
+        count = f"{cases:{sign},.0f}"
+        lines.append(message("account: {step}: {count} cases{people}", step=message(step), count=count, people=people))
     return lines

@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs import completeness, expected
 from riskatlas.estimators.inputs.cells import Cells, Strata, checked_cells, nothing_to_estimate, require_people
 from riskatlas.estimators.inputs.columns import named_periods, unclassified
@@ -82,8 +83,10 @@ class Areas:
             raise nothing_to_estimate(self.source)
         if len(self.keys) < regions:
             raise InputError(
-                f"{self.source}: there are data for {plural(len(self.keys), 'region')}, and this method "
-                f"compares regions. Give at least {regions}."
+                "{source}: there are data for {regions}, and this method compares regions. Give at least {least}.",
+                source=self.source,
+                regions=plural(len(self.keys), "region"),
+                least=regions,
             )
         return self
 
@@ -122,7 +125,9 @@ def by_area(
     own_rates = cells.denominator == "population" and reference is None
     columns = present(cells.rows, ("age", "sex", STRATUM, *further))
     if own_rates and not over_time and _covers_different_years(cells.rows):
-        note(f"{source}: the regions do not all cover the same years, so the expected counts are by year.")
+        note(
+            "{source}: the regions do not all cover the same years, so the expected counts are by year.", source=source
+        )
         columns = present(cells.rows, (*columns, "year"))
     stated = add_up(cells.rows[present(cells.rows, ("region", "cases", *RANGE))], ["region"]).set_index("region")
     cells = cells if ranges else cells.filled([columns])
@@ -161,7 +166,9 @@ def without_blank_periods(cells: Cells) -> Cells:
     if not is_empty.any() or is_empty.all():
         return cells
     empty = named_periods(cells.rows["year"][is_empty])
-    note(f"{cells.source}: there are no counts for {empty}, so the fit leaves that time out.")
+    note(
+        "{source}: there are no counts for {empty}, so the fit leaves that time out.", source=cells.source, empty=empty
+    )
     return cells.keeping(~is_empty, "regions and years not observed left out")
 
 
@@ -174,11 +181,17 @@ def complete_regions(cells: Cells) -> Cells:
     dropped = rows["region"].isin(blank)
     lost = rows.loc[dropped, "cases"].sum()
     advice = (
-        " If a blank is a withheld count, give its range with withheld= (--withheld)." if is_blank(rows).any() else ""
+        message(" If a blank is a withheld count, give its range with withheld= (--withheld).")
+        if is_blank(rows).any()
+        else ""
     )
     note(
-        f"{cells.source}: a blank count or denominator leaves {plural(len(blank), 'region')} with no data"
-        f"{f', and {lost:,.0f} cases out of the analysis' if lost else ''}: {listing(blank, 10)}.{advice}"
+        "{source}: a blank count or denominator leaves {regions} with no data{text}: {blank}.{advice}",
+        source=cells.source,
+        regions=plural(len(blank), "region"),
+        text=message(", and {lost:,.0f} cases out of the analysis", lost=lost) if lost else "",
+        blank=listing(blank, 10),
+        advice=advice,
     )
     return cells.keeping(~dropped, "regions with a blank left out")
 
@@ -197,9 +210,13 @@ def _note_absent_regions(cells: Cells, order: pd.Index) -> None:
     is_cut_off = 1 < least <= _SMALL and (cells.rows["cases"] <= least + 1).sum() >= _AT_A_CUT_OFF
     if len(absent) and is_cut_off and not is_withheld(cells.rows).any() and not cells.was_joined:
         note(
-            f"{cells.source} has no count under {least:.0f}, and no row for {plural(len(absent), 'region')}: "
-            f"{listing(absent, 5)}. If they were dropped for having few cases, the others' level is too high. "
-            "Add their rows, or give the populations as a table of their own."
+            "{source} has no count under {least:.0f}, and no row for {regions}: {absent}. If they were dropped for "
+            "having few cases, the others' level is too high. Add their rows, or give the populations as a table of "
+            "their own.",
+            source=cells.source,
+            least=least,
+            regions=plural(len(absent), "region"),
+            absent=listing(absent, 5),
         )
 
 
@@ -207,18 +224,27 @@ def _note_gaps(rows: pd.DataFrame, crude: bool, source: str) -> None:
     """Say where a population falls short of a full adjustment."""
     if crude:
         note(
-            f"{source} has no ages, so the ratios are not adjusted for age: "
-            "an area with more old people will look worse than it is."
+            "{source} has no ages, so the ratios are not adjusted for age: an area with more old people will look "
+            "worse than it is.",
+            source=source,
         )
     unknown = unclassified(rows)
     cases, people = rows.loc[unknown, ["cases", "population"]].sum()
     if cases:
-        note(f"{source}: the observed counts include {plural(cases, 'case')} of unknown age or sex.")
+        note(
+            "{source}: the observed counts include {cases} of unknown age or sex.",
+            source=source,
+            cases=plural(cases, "case"),
+        )
     if people:
         share = (rows["population"] * unknown).groupby(rows["region"]).sum() / rows.groupby("region")[
             "population"
         ].sum()
         note(
-            f"{source}: {people:,.0f} people of unknown age or sex add nothing to the expected counts, which "
-            f"raises the ratios where they live; they are {share.max():.1%} of {share.idxmax()}, the most."
+            "{source}: {people:,.0f} people of unknown age or sex add nothing to the expected counts, which raises the "
+            "ratios where they live; they are {most:.1%} of {region}, the most.",
+            source=source,
+            people=people,
+            most=share.max(),
+            region=share.idxmax(),
         )

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from riskatlas.core.errors import InputError, listing
+from riskatlas.core.translation import message
 from riskatlas.tables.labels import ages
 from riskatlas.tables.labels.calendars import FINANCIAL, Period
 from riskatlas.tables.labels.periods import are_rolling, gaps_in, periods_of
@@ -129,16 +130,25 @@ def unevenness(periods: Periods) -> str | None:
         return None
     if not periods.are_years:
         missing = gaps_in(labels)
-        return f"there is a gap at {listing(missing, 5)}. Add the missing periods." if missing else None
+        return (
+            message("there is a gap at {missing}. Add the missing periods.", missing=listing(missing, 5))
+            if missing
+            else None
+        )
     if (widths[1:-1] != widths[1]).any() or widths.max() > widths[1]:
         odd = labels[int(np.argmax(widths != np.median(widths)))]
-        return f"they differ in length, as {odd} does. Add them up into periods of one length."
+        return message("they differ in length, as {odd} does. Add them up into periods of one length.", odd=odd)
     starts[0] -= widths[1] - widths[0]
     steps = np.diff(starts)
     if (steps == steps.min()).all():
         return None
-    gaps = [f"between {labels[i]} and {labels[i + 1]}" for i in np.flatnonzero(steps > steps.min())]
-    return f"there is a gap {listing(gaps, 5)}. Add the missing years, or keep a run of periods that has no gap."
+    gaps = [
+        message("between {labels} and {later}", labels=labels[i], later=labels[i + 1])
+        for i in np.flatnonzero(steps > steps.min())
+    ]
+    return message(
+        "there is a gap {gaps}. Add the missing years, or keep a run of periods that has no gap.", gaps=listing(gaps, 5)
+    )
 
 
 def require_apart(periods: Periods) -> None:
@@ -146,8 +156,9 @@ def require_apart(periods: Periods) -> None:
     for earlier, later in () if periods.are_rolling else pairwise(periods.each):
         if later.start < earlier.stop:
             raise InputError(
-                f"the periods {earlier.label} and {later.label} overlap. "
-                "Use the same periods for every region, sex and age."
+                "the periods {label} and {later_label} overlap. Use the same periods for every region, sex and age.",
+                label=earlier.label,
+                later_label=later.label,
             )
 
 
@@ -158,7 +169,9 @@ def refuse_rolling(periods: Periods, purpose: str) -> None:
             if period.stop <= apart[0].start:
                 apart.insert(0, period)
         raise InputError(
-            f"the periods {listing(periods.labels, 3)} are rolling spans, which count each case several times, and "
-            f"{purpose} needs each case once. Give single years, or keep only spans that do not overlap: "
-            f"{listing((period.label for period in apart), 8)}."
+            "the periods {labels} are rolling spans, which count each case several times, and {purpose} needs each "
+            "case once. Give single years, or keep only spans that do not overlap: {apart}.",
+            labels=listing(periods.labels, 3),
+            purpose=purpose,
+            apart=listing((period.label for period in apart), 8),
         )

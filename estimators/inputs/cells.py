@@ -70,7 +70,7 @@ class Cells:
         """Without a sex that has people but cannot have the disease, which would halve the rates."""
         if self.denominator != "population" or (sex := one_sex(self.rows)) is None:
             return self
-        note(f"{self.source} has only {sex} cases, so only the {sex} population was used.")
+        note("{source} has only {sex} cases, so only the {sex} population was used.", source=self.source, sex=sex)
         return self.keeping(self.rows["sex"].isin([sex, ages.UNKNOWN]), "people of the other sex left out")
 
     def filled(self, factors: Sequence[Sequence[str]]) -> "Cells":
@@ -79,9 +79,10 @@ class Cells:
         if not hidden.any():
             return self
         note(
-            f"{self.source}: {plural(hidden.sum(), 'withheld count')} entered the tests and the models over time "
-            "as values within their ranges, drawn as if nothing set their regions and years apart. "
-            "Figures that add them up are estimates."
+            "{source}: {counts} entered the tests and the models over time as values within their ranges, drawn as if "
+            "nothing set their regions and years apart. Figures that add them up are estimates.",
+            source=self.source,
+            counts=plural(hidden.sum(), "withheld count"),
         )
         rows = self.rows.sort_values(self.keys) if self.keys else self.rows
         usable = rows[~is_blank(rows) & rows[self.denominator].notna()]
@@ -95,9 +96,9 @@ class Cells:
         """For whatever adds the periods up."""
         if "year" in self.keys and are_rolling(labels := self.rows["year"].unique()):
             raise InputError(
-                f"the periods {listing(bounds_of(labels), 3)} are rolling spans, so adding them up would count "
-                "cases more than once. Keep spans that do not overlap, or take each on its own, as "
-                "rates(by='year') does."
+                "the periods {bounds} are rolling spans, so adding them up would count cases more than once. Keep "
+                "spans that do not overlap, or take each on its own, as rates(by='year') does.",
+                bounds=listing(bounds_of(labels), 3),
             )
         return self
 
@@ -106,9 +107,10 @@ class Cells:
         if not (self.one_census or self._has_fixed_population()):
             return self
         note(
-            f"{self.source}: the population is the same in every year, as when one census stands for all. "
-            "Ageing and growth then pass for a change of risk, which can even reverse a trend. "
-            "Give the populations of two or more censuses."
+            "{source}: the population is the same in every year, as when one census stands for all. Ageing and growth "
+            "then pass for a change of risk, which can even reverse a trend. Give the populations of two or more "
+            "censuses.",
+            source=self.source,
         )
         return replace(self, account=self.account.remarking("one population stands for every year"))
 
@@ -211,32 +213,42 @@ def _carried(given: pd.DataFrame, rows: pd.DataFrame) -> Account | None:
 
 def require_people(rows: pd.DataFrame, keys: list[str], denominator: str) -> None:
     """Expected counts are often rounded, so they need only be above 0 in each region."""
+    if not (rows[denominator] == 0).any():
+        return
     has_cases = rows["cases"].fillna(rows.get(CASES_MIN, 0)) > 0
     impossible = has_cases & (rows[denominator] == 0) & ~unclassified(rows) & (denominator == "population")
     if not impossible.any():
         keys = present(rows, ["region"])
-        by_region = rows[denominator].groupby(group_numbers(rows, keys)) if (rows[denominator] == 0).any() else None
-        impossible = has_cases & (by_region is not None and by_region.transform("sum", skipna=False) == 0)
+        by_region = rows[denominator].groupby(group_numbers(rows, keys))
+        impossible = has_cases & (by_region.transform("sum", skipna=False) == 0)
     if impossible.any():
         raise InputError(
-            f"there are cases but no people ({denominator} is 0) in {named_cells(rows[impossible], keys)}. "
-            "Correct the figures, use wider groups, or leave the count blank."
+            "there are cases but no people ({denominator} is 0) in {cells}. Correct the figures, use wider "
+            "groups, or leave the count blank.",
+            denominator=denominator,
+            cells=named_cells(rows[impossible], keys),
         )
 
 
 def note_strange_zeros(cells: Cells) -> None:
     """Zeros that were typed for regions or years in which nobody was counting."""
+    columns = present(cells.rows, ("region", "year"))
+    if not columns or not (cells.rows["cases"] == 0).any():
+        return
     rows = cells.rows[~unclassified(cells.rows) & ~is_blank(cells.rows)]
-    columns = present(rows, ("region", "year"))
-    if not columns or not (rows["cases"] == 0).any():
+    if not (rows["cases"] == 0).any():
         return
     evidence = Evidence.of(rows, np.ones(len(rows), bool), cells.keys, cells.denominator).with_zeros_unlisted()
     if evidence.are_years and not (observed := evidence.observed()).all():
         note(
-            f"{cells.source}: many cases would be expected, but there are 0 cases in {places(rows, ~observed)}. "
-            "If cases were not counted, remove those rows."
+            "{source}: many cases would be expected, but there are 0 cases in {places}. If cases were not counted, "
+            "remove those rows.",
+            source=cells.source,
+            places=places(rows, ~observed),
         )
 
 
 def nothing_to_estimate(source: str) -> InputError:
-    return InputError(f"{source}: there are no cases, so there is nothing to estimate. Check the column of cases.")
+    return InputError(
+        "{source}: there are no cases, so there is nothing to estimate. Check the column of cases.", source=source
+    )

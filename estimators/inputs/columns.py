@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from riskatlas.core.errors import listing
+from riskatlas.core.translation import message
 from riskatlas.tables.counts import present, require_columns
 from riskatlas.tables.labels import ages
 from riskatlas.tables.labels.headers import with_roles
@@ -34,14 +36,20 @@ def with_usual_headers(table: pd.DataFrame, keyed: bool = False) -> pd.DataFrame
 
 def unclassified(rows: pd.DataFrame) -> pd.Series:
     """The rows of unknown age or sex, for which there is no rate."""
-    return (rows[present(rows, ("age", "sex"))] == ages.UNKNOWN).any(axis=1)
+    # Column by column, as every estimator asks many times, and comparing a frame is ten times as slow.
+    unknown = np.zeros(len(rows), bool)
+    for column in present(rows, ("age", "sex")):
+        unknown |= (rows[column] == ages.UNKNOWN).to_numpy(bool, na_value=False)
+    return pd.Series(unknown, rows.index)
 
 
 def named_cells(rows: pd.DataFrame, keys: list[str], limit: int = 10) -> str:
     """For a message: `A5 / 65+ / 2019, A6 / 65+ / 2019 and 3 more`."""
     distinct = rows[keys].drop_duplicates()
-    shown = ", ".join(" / ".join(map(str, row)) for row in distinct.head(limit).to_numpy()) or "the table"
-    return shown + (f" and {len(distinct) - limit:,} more" if keys and len(distinct) > limit else "")
+    shown = ", ".join(" / ".join(map(str, row)) for row in distinct.head(limit).to_numpy()) or message("the table")
+    return shown + (
+        message(" and {count:,} more", count=len(distinct) - limit) if keys and len(distinct) > limit else ""
+    )
 
 
 def named_periods(labels: Iterable) -> str:
@@ -52,4 +60,7 @@ def named_periods(labels: Iterable) -> str:
             runs[-1].append(label)
         else:
             runs.append([label])
-    return listing((", ".join(run) if len(run) < 3 else f"{run[0]} to {run[-1]}" for run in runs), 8)
+    return listing(
+        (", ".join(run) if len(run) < 3 else message("{run} to {last}", run=run[0], last=run[-1]) for run in runs),
+        8,
+    )

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from riskatlas.core.errors import InputError
+from riskatlas.core.translation import message
 from riskatlas.estimators.numerics.limits import Z
 from riskatlas.tables.amounts import amounts
 from riskatlas.tables.counts import CARRIED, present
@@ -34,10 +35,16 @@ def _checked(rows: pd.DataFrame, column: str) -> np.ndarray:
     is_share = column == "completeness"
     if column not in rows:
         return np.zeros(len(rows))
-    wanted = "the share of the cases that has been reported, such as 0.95" if is_share else "a standard error"
+    wanted = (
+        message("the share of the cases that has been reported, such as 0.95")
+        if is_share
+        else message("a standard error")
+    )
     values = amounts(rows[column], 0, 10, wanted)
     if is_share and (values == 0).any():
-        raise InputError(f"row {values.idxmin()}: completeness is 0, so nothing has been reported. Remove the row.")
+        raise InputError(
+            "row {row}: completeness is 0, so nothing has been reported. Remove the row.", row=values.idxmin()
+        )
     return values.fillna(float(is_share)).to_numpy(float)
 
 

@@ -73,7 +73,11 @@ def from_reference(rows: pd.DataFrame, reference: pd.DataFrame, strata: Sequence
         keys = present(reference, present(rows, (*DIMENSIONS[1:], *strata)))
         for column in present(rows, ("age", "sex")):
             if column not in keys:
-                note(f"{source} has no {column}, so the expected counts are not adjusted for it.")
+                note(
+                    "{source} has no {column}, so the expected counts are not adjusted for it.",
+                    source=source,
+                    column=column,
+                )
         if "age" in keys:
             rows, reference = _on_common_ages(rows, reference, has_counts, strata, source)
         if has_counts:
@@ -89,7 +93,7 @@ def from_reference(rows: pd.DataFrame, reference: pd.DataFrame, strata: Sequence
         )
         rate = pd.Series(rates["rate"].to_numpy(), rows.index).mask(unclassified(rows) | (rows["population"] == 0), 0)
         if rate.isna().any():
-            raise InputError(f"there is no rate for {named_cells(rows[rate.isna()], keys, 20)}. Add it.")
+            raise InputError("there is no rate for {cells}. Add it.", cells=named_cells(rows[rate.isna()], keys, 20))
     return rows.assign(expected=rows["population"] * rate / PER)
 
 

@@ -107,12 +107,21 @@ class Panel:
         periods = self.periods
         if len(periods) < least:
             raise InputError(
-                f"{self.source}: there are counts for {plural(len(periods), 'period')} "
-                f"({listing(periods.labels, 6)}), and {purpose} needs at least {least}. "
-                "Add earlier years, or give the counts by single year."
+                "{source}: there are counts for {periods} ({labels}), and {purpose} needs at least {least}. Add "
+                "earlier years, or give the counts by single year.",
+                source=self.source,
+                periods=plural(len(periods), "period"),
+                labels=listing(periods.labels, 6),
+                purpose=purpose,
+                least=least,
             )
         if even and (fault := unevenness(periods)):
-            raise InputError(f"{self.source}: {purpose} needs evenly spaced periods, and {fault}")
+            raise InputError(
+                "{source}: {purpose} needs evenly spaced periods, and {fault}",
+                source=self.source,
+                purpose=purpose,
+                fault=fault,
+            )
         return self
 
 
@@ -147,7 +156,7 @@ def read_panel(
     rows = usable.rows.assign(population=usable.rows[denominator])
     left_out = int(cells.rows["cases"].drop(rows.index).sum())
     if pooled := [key for key in cells.keys if key not in AXES]:
-        note(f"{source}: the counts were added up over {listing(pooled)}.")
+        note("{source}: the counts were added up over {pooled}.", source=source, pooled=listing(pooled))
         rows = add_up(rows, columns)
     if not rows["cases"].sum():
         raise nothing_to_estimate(source)
@@ -184,7 +193,10 @@ def read_panel(
 
 def note_no_map(panel: Panel, regions: "Regions | None") -> None:
     if panel.by_region and regions is None:
-        note(f"{panel.source}: without regions=, each region is drawn towards the whole, not towards its neighbours.")
+        note(
+            "{source}: without regions=, each region is drawn towards the whole, not towards its neighbours.",
+            source=panel.source,
+        )
 
 
 def lay_out(rows: pd.DataFrame, *labels: Iterable[str]) -> dict[str, np.ndarray]:
@@ -218,13 +230,20 @@ def _usable(cells: Cells) -> Cells:
     if (unknown := unclassified(cells.rows)).any():
         if lost := cells.rows.loc[unknown, "cases"].sum():
             total = cells.rows["cases"].sum()
-            note(f"{source}: {plural(lost, 'case')} of unknown age or sex, out of {total:,.0f}, were left out.")
+            note(
+                "{source}: {cases} of unknown age or sex, out of {total:,.0f}, were left out.",
+                source=source,
+                cases=plural(lost, "case"),
+                total=total,
+            )
         cells = cells.keeping(~unknown, "unknown age or sex left out")
     if (blank := is_blank(cells.rows) | cells.rows[cells.denominator].isna()).any():
         note(
-            f"{source}: a blank count or denominator leaves out {plural(blank.sum(), 'row')}: "
-            f"{named_cells(cells.rows[blank], cells.keys, 3)}. If a blank count means no cases, write 0; "
-            "if it is withheld, give its range with withheld= (--withheld)."
+            "{source}: a blank count or denominator leaves out {rows}: {cells}. If a blank count means no cases, "
+            "write 0; if it is withheld, give its range with withheld= (--withheld).",
+            source=source,
+            rows=plural(blank.sum(), "row"),
+            cells=named_cells(cells.rows[blank], cells.keys, 3),
         )
         cells = cells.keeping(~blank, "groups with a blank left out")
     return _while_counted(cells.keeping(cells.rows[cells.denominator] > 0, "groups with a blank left out"))
@@ -242,7 +261,7 @@ def _while_counted(cells: Cells) -> Cells:
     uncounted = evidence.uncounted_periods() & outer[evidence.period] & evidence.are_years
     if uncounted.any():
         empty = named_periods(rows["year"][uncounted])
-        note(f"{cells.source}: the fit leaves out {empty}, whose 0 cases cannot be chance.")
+        note("{source}: the fit leaves out {empty}, whose 0 cases cannot be chance.", source=cells.source, empty=empty)
     return cells.keeping(~uncounted, "years before or after counting left out")
 
 
@@ -254,8 +273,9 @@ def _with_regions_compared(cells: Cells) -> Cells:
         return cells
     pairs = has_rows.stack()
     note(
-        f"{cells.source}: there are no data for {places(pairs.index.to_frame(index=False), ~pairs.to_numpy())}, so "
-        "the total is of different regions in different years, and its trend may reflect that. "
-        "For the whole's trend, keep the regions that cover every year."
+        "{source}: there are no data for {places}, so the total is of different regions in different years, and its "
+        "trend may reflect that. For the whole's trend, keep the regions that cover every year.",
+        source=cells.source,
+        places=places(pairs.index.to_frame(index=False), ~pairs.to_numpy()),
     )
     return replace(cells, account=cells.account.remarking("the regions differ between years"))

@@ -43,7 +43,10 @@ def impossible_rates(table: pd.DataFrame) -> pd.Series:
 def note_impossible_ratios(totals: pd.DataFrame, source: str) -> None:
     if (impossible := impossible_ratios(totals)).any():
         note(
-            f"{source}: the ratio in {listing(totals.index[impossible], 10)} is over {MOST_RATIO:.0f} times the usual "
-            "one, which is implausible. Check for a population in thousands or with a digit lost, for a total among "
-            "the regions, and for cases of unknown address that were put there."
+            "{source}: the ratio in {totals} is over {most_ratio:.0f} times the usual one, which is implausible. Check "
+            "for a population in thousands or with a digit lost, for a total among the regions, and for cases of "
+            "unknown address that were put there.",
+            source=source,
+            totals=listing(totals.index[impossible], 10),
+            most_ratio=MOST_RATIO,
         )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import joined, message
 from riskatlas.estimators.inputs.axes import Periods, refuse_rolling
 from riskatlas.estimators.inputs.cells import Strata, nothing_to_estimate
 from riskatlas.estimators.inputs.panel import Panel, read_panel
@@ -44,13 +45,27 @@ def calendar_years(periods: Periods, purpose: str, source: str) -> dict[str, str
     is_whole = days.groupby(years, sort=False).sum() >= _DAYS_OF_A_YEAR
     if not is_whole.any():
         raise InputError(
-            f"{purpose} steps by years, and the periods ({listing(periods.labels, 3)}) make up no whole calendar "
-            "year. Add the missing periods, or use trend()."
+            "{purpose} steps by years, and the periods ({labels}) make up no whole calendar year. Add the missing "
+            "periods, or use trend().",
+            purpose=purpose,
+            labels=listing(periods.labels, 3),
         )
     is_inner = is_whole.cummax() & is_whole[::-1].cummax()[::-1]
-    remarks = {"left out, as not whole": ~is_inner, "kept, though not whole": is_inner & ~is_whole}
-    said = "".join(f"; {listing(rows.index[rows], 5)} {what}" for what, rows in remarks.items() if rows.any())
-    note(f"{source}: for {purpose}, the periods were added up into calendar years{said}.")
+    remarks = {message("left out, as not whole"): ~is_inner, message("kept, though not whole"): is_inner & ~is_whole}
+    said = joined(
+        "",
+        (
+            message("; {rows} {what}", rows=listing(rows.index[rows], 5), what=what)
+            for what, rows in remarks.items()
+            if rows.any()
+        ),
+    )
+    note(
+        "{source}: for {purpose}, the periods were added up into calendar years{said}.",
+        source=source,
+        purpose=purpose,
+        said=said,
+    )
     return years[years.map(is_inner)].to_dict()
 
 

@@ -10,5 +10,5 @@ def raised(notes: Mapping[str, str], failed: Mapping[str, Any], source: str) -> 
     """The names of the checks that failed, for the summary. Each draws its note: the cause and a remedy."""
     names = [name for name, has_failed in failed.items() if has_failed]
     for name in names:
-        note(f"{source}: {notes[name]}")
+        note("{source}: {notes}", source=source, notes=notes[name])
     return names

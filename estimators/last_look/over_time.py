@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from riskatlas.core.errors import listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.axes import Periods
 from riskatlas.estimators.inputs.expected import PER
 from riskatlas.estimators.inputs.panel import Panel
@@ -36,10 +37,16 @@ def without_silences(panel: Panel) -> Panel:
 
 def note_silences(silent: np.ndarray, keys: pd.Index, periods: Periods, source: str) -> None:
     labels = np.array(periods.labels)
-    where = [f"{key} {listing(labels[row], 3)}".strip() for key, row in zip(keys, silent, strict=True) if row.any()]
+    where = [
+        message("{key} {labels}", key=key, labels=listing(labels[row], 3)).strip()
+        for key, row in zip(keys, silent, strict=True)
+        if row.any()
+    ]
     note(
-        f"{source}: there are no cases where many were expected, so these zeros were taken as not observed, and "
-        f"left out: {listing(where, 5)}. Leave blank what was not counted."
+        "{source}: there are no cases where many were expected, so these zeros were taken as not observed, and left "
+        "out: {where}. Leave blank what was not counted.",
+        source=source,
+        where=listing(where, 5),
     )
 
 
@@ -73,15 +80,30 @@ def leaps_of_whole(cases: np.ndarray, expected: np.ndarray, periods: Periods, so
     # How far the cases a year, and the people, move in that first leap.
     moved = np.abs(np.diff(np.log(np.array([cases[pair] + 0.5, expected[pair]]) / periods.widths[pair])))
     if not cases[pair].all():
-        cause = f"There are no cases in {labels[places[0] + int(cases[pair].argmin())]}: if none were counted"
+        cause = message(
+            "There are no cases in {labels}: if none were counted", labels=labels[places[0] + int(cases[pair].argmin())]
+        )
     elif moved[1] > moved[0]:
-        cause = "The population leaps with it: check that it is person-years in each, and not in thousands. If not"
+        cause = message(
+            "The population leaps with it: check that it is person-years in each, and not in thousands. If not"
+        )
     else:
-        cause = "Cases were probably counted for part of a period, twice, or in another way. If so"
-    steps = (f"{'rises' if signs[at] > 0 else 'falls'} from {labels[at]} to {labels[at + 1]}" for at in places)
+        cause = message("Cases were probably counted for part of a period, twice, or in another way. If so")
+    steps = (
+        message(
+            "{text} from {labels} to {later}",
+            text="rises" if signs[at] > 0 else "falls",
+            labels=labels[at],
+            later=labels[at + 1],
+        )
+        for at in places
+    )
     note(
-        f"{source}: the rate {listing(steps, 4)} by more than a population's risk can, so no finding is reported. "
-        f"{cause}, correct that period or leave it out."
+        "{source}: the rate {steps} by more than a population's risk can, so no finding is reported. {cause}, correct "
+        "that period or leave it out.",
+        source=source,
+        steps=listing(steps, 4),
+        cause=cause,
     )
     return {"leaps": [labels[place + 1] for place in places]}
 
@@ -93,11 +115,16 @@ def leaps_of_regions(
     rows = np.flatnonzero(signs.any(axis=1))
     if not len(rows):
         return {}
-    where = (f"{keys[row]} in {periods.labels[np.abs(signs[row]).argmax() + 1]}" for row in rows)
+    where = (
+        message("{keys} in {labels}", keys=keys[row], labels=periods.labels[np.abs(signs[row]).argmax() + 1])
+        for row in rows
+    )
     note(
-        f"{source}: against the other regions, the rate leaps by more than a population's risk can in "
-        f"{listing(where, 6)}, so the findings leave those regions out. Check for a count of part of a period, "
-        "a wrong population, or a change of boundary."
+        "{source}: against the other regions, the rate leaps by more than a population's risk can in {where}, so the "
+        "findings leave those regions out. Check for a count of part of a period, a wrong population, or a change of "
+        "boundary.",
+        source=source,
+        where=listing(where, 6),
     )
     return {"leaping_regions": keys[rows].tolist()}
 
@@ -108,8 +135,9 @@ def impossible_change(percents: ArrayLike, source: str) -> dict[str, Any]:
     if not ((changes > _STEEPEST_RISE) | (changes < _STEEPEST_FALL)).any():
         return {}
     note(
-        f"{source}: the fitted rate more than doubles or halves in a year, so no finding is reported. Probably some "
-        "periods have no cases or only part of them, or the series is too short. Leave out what was not fully counted."
+        "{source}: the fitted rate more than doubles or halves in a year, so no finding is reported. Probably some "
+        "periods have no cases or only part of them, or the series is too short. Leave out what was not fully counted.",
+        source=source,
     )
     return {"impossible": "change"}
 
@@ -119,7 +147,8 @@ def impossible_rate(rates: ArrayLike, source: str) -> dict[str, Any]:
     if not (np.asarray(rates, float) > PER).any():
         return {}
     note(
-        f"{source}: the rate is more than one case a person a year, so no finding is reported. Check that the "
-        "population is not in thousands, and that cases were counted in the same way throughout."
+        "{source}: the rate is more than one case a person a year, so no finding is reported. Check that the "
+        "population is not in thousands, and that cases were counted in the same way throughout.",
+        source=source,
     )
     return {"impossible": "rate"}

@@ -81,9 +81,14 @@ def calibrate(disease: Disease, ages: np.ndarray, target: np.ndarray, other_deat
     highest = risk(MOST_CANCERS * arising)[-1]
     if not highest > target[-1]:
         raise InputError(
-            f"lifetime_risk={target[-1]:.4g} cannot be reached. With never_at_risk={disease.never_at_risk:g}, "
-            f"frailty_sd={disease.frailty_sd:g}, dwell={disease.dwell:g} and deaths from other causes, the most is "
-            f"{highest:.4g}. Lower lifetime_risk or never_at_risk."
+            "lifetime_risk={target:.4g} cannot be reached. With never_at_risk={never_at_risk:g}, "
+            "frailty_sd={frailty_sd:g}, dwell={dwell:g} and deaths from other causes, the most is {highest:.4g}. Lower "
+            "lifetime_risk or never_at_risk.",
+            target=target[-1],
+            never_at_risk=disease.never_at_risk,
+            frailty_sd=disease.frailty_sd,
+            dwell=disease.dwell,
+            highest=highest,
         )
     arising *= optimize.brentq(lambda total: risk(total * arising)[-1] - target[-1], 0, MOST_CANCERS, xtol=1e-14)
     return Calibrated(ages, np.append(0, np.cumsum(arising)), other_deaths, target, risk(arising))

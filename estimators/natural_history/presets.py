@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.arguments import number, numbers, settings
 from riskatlas.core.errors import InputError, listing, require_whole
+from riskatlas.core.translation import message
 
 # What the report prints. A dict holds a value for each sex.
 _REPORTED: dict[str, dict[str, Any]] = {
@@ -128,19 +129,20 @@ def read_disease(
         listed.append((name, values[name], source))
     disease = Disease(**values)
     faults = {
-        "never_at_risk=1 leaves nobody at risk. Give a smaller share": disease.never_at_risk == 1,
-        "growth_shares must add up to 1, with one for each of doubling_days": (
+        message("never_at_risk=1 leaves nobody at risk. Give a smaller share"): disease.never_at_risk == 1,
+        message("growth_shares must add up to 1, with one for each of doubling_days"): (
             len(disease.growth_shares) != len(disease.doubling_days) or abs(disease.growth_shares.sum() - 1) > 1e-6
         ),
-        "surface_mm must be at least 1.5 times onset_mm": disease.surface_mm < 1.5 * disease.onset_mm,
-        "stage_mm must be two rising diameters: those at which a cancer becomes regional, and distant": (
+        message("surface_mm must be at least 1.5 times onset_mm"): disease.surface_mm < 1.5 * disease.onset_mm,
+        message("stage_mm must be two rising diameters: those at which a cancer becomes regional, and distant"): (
             len(disease.stage_mm) != 2 or disease.stage_mm[0] >= disease.stage_mm[-1]
         ),
-        "cure must be three probabilities: for localised, regional and distant cancers": len(disease.cure) != 3,
+        message("cure must be three probabilities: for localised, regional and distant cancers"): len(disease.cure)
+        != 3,
     }
     for cause, bad in faults.items():
         if bad:
-            raise InputError(f"{cause}.")
+            raise InputError("{cause}.", cause=cause)
     return disease, listed
 
 
@@ -153,10 +155,13 @@ def read_screening(
     values, schedule = usual | given, ("start_age", "stop_age", "interval")
     if "ages" in given:
         if any(key in given for key in schedule):
-            raise InputError(f"screening has ages as well as one of {listing(schedule)}. Give one kind of schedule.")
+            raise InputError(
+                "screening has ages as well as one of {schedule}. Give one kind of schedule.",
+                schedule=listing(schedule),
+            )
         values = {key: value for key, value in values.items() if key not in schedule}
         ages = np.unique(numbers("ages", given["ages"], 0, end_age))
-        require_whole("the number of screens", len(ages), 1, 1500)
+        require_whole(message("the number of screens"), len(ages), 1, 1500)
     else:
         start = number("start_age", values["start_age"], 0, end_age)
         stop = number("stop_age", values["stop_age"], start, end_age)

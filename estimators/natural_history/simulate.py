@@ -11,6 +11,7 @@ from scipy.special import betaincinv
 from riskatlas.core import progress
 from riskatlas.core.errors import InputError, blaming, require_choice, require_seed, require_whole
 from riskatlas.core.notes import collecting_notes, note
+from riskatlas.core.translation import message
 from riskatlas.data.japan_rates import japan_2016
 from riskatlas.estimators.last_look.doubts import raised
 from riskatlas.estimators.natural_history.calibration import STEP, Calibrated, calibrate
@@ -26,11 +27,11 @@ _LESIONS_A_BATCH = 200_000
 # In Japan, the risk of all cancers together is two in three.
 _HIGHEST_RISK = 0.8
 _DOUBTS = {
-    "life_expectancy": (
+    "life_expectancy": message(
         "The deaths from all causes imply a life expectancy that no population has, so the simulated lives are not "
         "plausible. Give all_cause_rate per 100,000, or population in person-years."
     ),
-    "too_common": (
+    "too_common": message(
         "Nearly everyone gets the cancer, which is not plausible. The cases and the population probably cover "
         "different years, or the rates are in another unit. Give rate per 100,000, or population in person-years."
     ),
@@ -95,7 +96,7 @@ def simulate(
     size = int(_LESIONS_A_BATCH / max(model.lesions[-1], 1))
     # The others get no lesion, and so are the same in both arms.
     tally = live(0, disease, model, schedule, first)
-    with progress.task("Simulating lives", at_risk) as advance:
+    with progress.task(message("Simulating lives"), at_risk) as advance:
         for start in range(0, at_risk, size):
             people = min(size, at_risk - start)
             tally += live(people, disease, model, schedule, batches.spawn(1)[0])
@@ -105,9 +106,13 @@ def simulate(
     target_age, age = (np.diff(risk) @ middles / risk[-1] for risk in (model.target, model.risk))
     if abs(age - target_age) > 2:
         note(
-            f"To reach a risk of {target:.3g} with never_at_risk={disease.never_at_risk:g} and deaths from other "
-            f"causes, the mean age at diagnosis is {age:.0f}, where the rates have {target_age:.0f}. Lower "
-            "never_at_risk to match the ages too, as a comparison of screening ages needs."
+            "To reach a risk of {target:.3g} with never_at_risk={never_at_risk:g} and deaths from other causes, the "
+            "mean age at diagnosis is {age:.0f}, where the rates have {target_age:.0f}. Lower never_at_risk to match "
+            "the ages too, as a comparison of screening ages needs.",
+            target=target,
+            never_at_risk=disease.never_at_risk,
+            age=age,
+            target_age=target_age,
         )
     summary = {"preset": preset, "sex": sex, "lives": lives, "seed": seed, "end_age": disease.end_age}
     summary |= {"target_risk": target, "mean_age": age, "target_mean_age": target_age}
@@ -127,11 +132,14 @@ def _calibrated(disease: Disease, rates: pd.DataFrame, sex: str, own: bool) -> t
         if not {DIAGNOSES, ALL_DEATHS} <= set(events.given):
             raise InputError("it needs cases or rate, and all_cause_deaths or all_cause_rate. Add what is missing.")
         if events.sexes != ("both",) and sex not in events.sexes:
-            raise InputError(f"it has no rows for sex '{sex}'. Add them, or give the other sex=.")
+            raise InputError("it has no rows for sex '{sex}'. Add them, or give the other sex=.", sex=sex)
         if events.ages.starts[0] > 0 or events.end < disease.end_age:
             raise InputError(
-                f"the ages run from {events.ages.labels[0]} to {events.ages.labels[-1]}, and end_age="
-                f"{disease.end_age:g} needs them all from birth. Give rates= that do, or a lower end_age."
+                "the ages run from {labels} to {last}, and end_age={end_age:g} needs them all from birth. Give "
+                "rates= that do, or a lower end_age.",
+                labels=events.ages.labels[0],
+                last=events.ages.labels[-1],
+                end_age=disease.end_age,
             )
         ages = np.linspace(0, disease.end_age, round(disease.end_age / STEP) + 1)
         groups = np.searchsorted(events.ages.starts, (ages[1:] + ages[:-1]) / 2) - 1
@@ -140,7 +148,9 @@ def _calibrated(disease: Disease, rates: pd.DataFrame, sex: str, own: bool) -> t
         doubtful = cohort.require_possible(hazards, events)
         target = np.append(0, cohort.accrued(hazards, DIAGNOSES)[place])
         if not target[-1]:
-            raise InputError(f"there are no cases before end_age={disease.end_age:g}, so no age curve to follow.")
+            raise InputError(
+                "there are no cases before end_age={end_age:g}, so no age curve to follow.", end_age=disease.end_age
+            )
     other = np.maximum(hazards[ALL_DEATHS, place] - hazards[DEATHS, place], 1e-12)
     target *= (disease.lifetime_risk or target[-1]) / target[-1]
     return calibrate(disease, ages, target, np.append(0, np.cumsum(other * np.diff(ages)))), doubtful

@@ -9,6 +9,7 @@ from scipy import special
 from riskatlas.core.arguments import number
 from riskatlas.core.errors import InputError, require_choice
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.expected import PER
 from riskatlas.estimators.last_look.doubts import raised
 from riskatlas.estimators.natural_history import day_walter
@@ -34,12 +35,12 @@ _NAMES = {MEAN: "mean_sojourn", SHAPE: "shape", SENSITIVITY: "sensitivity", LEVE
 _HIGHEST_RATE = 0.1
 _LONGEST_YEARS = 25
 _DOUBTS = {
-    "too_common": (
+    "too_common": message(
         "More than a tenth of people get the cancer in a year or at one screen, which is not plausible. The population "
         "is probably in thousands, or the cases are rates. Give counts of cases, and population as people or "
         "person-years."
     ),
-    "too_long": (
+    "too_long": message(
         "The sojourn time is several decades, which is not plausible. The times are probably in months, or the tables "
         "are not of the same cancer and population. Give interval, start and end in years, and check each table's "
         "population."
@@ -95,7 +96,9 @@ def sojourn(
     start, free = np.array([-7.0, 0.05, 0, 0, 0.8]), [LEVEL, GROWTH, MEAN]
     if shape is not None:
         if distribution == "exponential":
-            raise InputError(f"shape={shape!r} cannot be used: the exponential has none. Choose another distribution.")
+            raise InputError(
+                "shape={shape!r} cannot be used: the exponential has none. Choose another distribution.", shape=shape
+            )
         start[SHAPE] = np.log(number("shape", shape, 0.2, 5))
     elif distribution != "exponential":
         free.append(SHAPE)
@@ -105,7 +108,9 @@ def sojourn(
         free.append(SENSITIVITY)
     if len(cells) < len(free):
         raise InputError(
-            f"there are {len(cells)} counts for {len(free)} parameters. Add age groups, or give sensitivity= or shape=."
+            "there are {count} counts for {parameters} parameters. Add age groups, or give sensitivity= or shape=.",
+            count=len(cells),
+            parameters=len(free),
         )
     model = Model(cells, distribution)
     best, means = day_walter.best_fit(model, start, free), np.linspace(LEAST[MEAN], MOST[MEAN], 12)
@@ -119,9 +124,11 @@ def sojourn(
     dispersion = best.deviance / freedom if p_value < 0.01 else 1.0
     if dispersion > 1:
         note(
-            f"The Day-Walter model fits poorly (deviance {best.deviance:,.0f} on {freedom} degrees of freedom). The "
-            "limits were widened, but the estimates may be wrong. Keep the ages at which incidence rises "
-            "exponentially, with min_age= and max_age=."
+            "The Day-Walter model fits poorly (deviance {deviance:,.0f} on {freedom} degrees of freedom). The limits "
+            "were widened, but the estimates may be wrong. Keep the ages at which incidence rises exponentially, with "
+            "min_age= and max_age=.",
+            deviance=best.deviance,
+            freedom=freedom,
         )
     table = _parameters(model, best, free, RISE * dispersion, screened)
     mean, lower, upper = table.loc[0, ["estimate", "lower", "upper"]].to_numpy(float)
@@ -187,11 +194,11 @@ def _parameters(model: Model, best: Fit, free: list[int], rise: float, screened:
 
 def _unidentified(screened: bool) -> str:
     if screened:
-        return (
-            "These data cannot separate onset from sojourn time: see .profile. Add interval cancers or incidence, "
-            "or give sensitivity= or shape=."
+        return message(
+            "These data cannot separate onset from sojourn time: see .profile. Add interval cancers or incidence, or "
+            "give sensitivity= or shape=."
         )
-    return (
+    return message(
         "Incidence alone cannot separate onset from sojourn time: more cancers that wait longer look the same. Any "
         "limits rest wholly on onset being exponential from birth. See .profile, and add screening data."
     )

@@ -6,6 +6,7 @@ import pandas as pd
 from riskatlas.core.arguments import number
 from riskatlas.core.errors import InputError, blaming, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.inputs.cells import checked_rows, nothing_to_estimate
 from riskatlas.estimators.inputs.columns import with_usual_headers
@@ -54,16 +55,24 @@ def read_cells(
                 earlier = [_totals(cells)] * 2
             earlier.append(_totals(cells))
             if (impossible := (cells["cases"] > 0) & (cells["population"] == 0)).any():
-                raise InputError(f"there are cases but no people at age {cells['age_from'][impossible].iloc[0]:g}.")
+                raise InputError(
+                    "there are cases but no people at age {age_from:g}.", age_from=cells["age_from"][impossible].iloc[0]
+                )
             cells = cells[(cells["age_from"] >= youngest) & (cells["age_to"] <= oldest + 1) & (cells["population"] > 0)]
             if not 0 < len(cells) <= _MOST_CELLS:
                 raise InputError(
-                    f"it has {len(cells):,} groups with people in them, and the model takes 1 to {_MOST_CELLS:,}. "
-                    "Check min_age and max_age, or use wider groups."
+                    "it has {count:,} groups with people in them, and the model takes 1 to {most_cells:,}. Check "
+                    "min_age and max_age, or use wider groups.",
+                    count=len(cells),
+                    most_cells=_MOST_CELLS,
                 )
         balances += [*earlier, _totals(cells)]
         if cells["open"].any():
-            note(f"{source}: the open age group was taken to span {_OPEN_WIDTH} years.")
+            note(
+                "{source}: the open age group was taken to span {open_width} years.",
+                source=source,
+                open_width=_OPEN_WIDTH,
+            )
         parts.append(cells.drop(columns="open"))
     cells = pd.concat(parts, ignore_index=True)
     if not cells["cases"].any():
@@ -91,12 +100,16 @@ def _incidence(table: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[lis
     require_columns(rows, "age")
     ages.require_real_ages(table["age"].drop_duplicates().astype(str))
     if pooled := [column for column in present(rows, ("region", "sex", "year")) if rows[column].nunique() > 1]:
-        note(f"{source}: the counts were added up over {listing(pooled)}.")
+        note("{source}: the counts were added up over {pooled}.", source=source, pooled=listing(pooled))
     earlier = [_totals(table), _totals(rows)]
     rows = add_up(rows, ["age"])
     usable = (rows["age"] != ages.UNKNOWN) & rows[["cases", "population"]].notna().all(axis=1)
     if not usable.all():
-        note(f"{source}: left out, for a blank or an unknown age: {listing(rows.loc[~usable, 'age'])}.")
+        note(
+            "{source}: left out, for a blank or an unknown age: {rows}.",
+            source=source,
+            rows=listing(rows.loc[~usable, "age"]),
+        )
     rows = _with_ages(rows[usable], ages.spans(rows["age"])).sort_values("age_from")
     return rows.assign(kind="incidence", round=0, interval=0.0, start=0.0, end=0.0), earlier
 
@@ -110,9 +123,11 @@ def _screening(table: pd.DataFrame, at_screen: bool, interval: float | None) -> 
     rows = pd.DataFrame(
         {
             "age": parse_cells(table["age"], ages.age_label),
-            "round": amounts(table["round"], 1, 60, "the number of the screen, with 1 for the first", blanks=False),
+            "round": amounts(
+                table["round"], 1, 60, message("the number of the screen, with 1 for the first"), blanks=False
+            ),
             **{
-                name: amounts(table[name], 0, 30, "years (not months)", blanks=False)
+                name: amounts(table[name], 0, 30, message("years (not months)"), blanks=False)
                 for name in ("interval", "start", "end")
             },
             **{name: amounts(table[name], 0, 1e12, "a count", blanks=False) for name in ("cases", "population")},
@@ -121,15 +136,17 @@ def _screening(table: pd.DataFrame, at_screen: bool, interval: float | None) -> 
     if at_screen:
         rows[["start", "end"]] = 0.0
     faults = {
-        "the age is not known. Give the age at the screen": rows["age"].isin([ages.UNKNOWN, ages.ALL]),
-        "round and cases must be whole numbers": (rows[["round", "cases"]] % 1 > 0).any(axis=1),
-        "a later round needs the years between screens. Give interval=": (rows["round"] > 1) & (rows["interval"] == 0),
-        "there are more cases than people. Check the two columns": rows["cases"] > rows["population"],
-        "end is not after start. Give both in years since the screen": (rows["end"] <= rows["start"]) & (not at_screen),
+        message("the age is not known. Give the age at the screen"): rows["age"].isin([ages.UNKNOWN, ages.ALL]),
+        message("round and cases must be whole numbers"): (rows[["round", "cases"]] % 1 > 0).any(axis=1),
+        message("a later round needs the years between screens. Give interval="): (rows["round"] > 1)
+        & (rows["interval"] == 0),
+        message("there are more cases than people. Check the two columns"): rows["cases"] > rows["population"],
+        message("end is not after start. Give both in years since the screen"): (rows["end"] <= rows["start"])
+        & (not at_screen),
     }
     for cause, bad in faults.items():
         if bad.any():
-            raise InputError(f"row {bad.idxmax()}: {cause}.")
+            raise InputError("row {row}: {cause}.", row=bad.idxmax(), cause=cause)
     # A bare number is the exact age at the screen, not a group's lower bound.
     spans = {
         label: (start, start if label.isdigit() else end) for label, (start, end) in ages.spans(rows["age"]).items()

@@ -10,6 +10,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 
 from riskatlas.core import progress
+from riskatlas.core.translation import message
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -52,7 +53,9 @@ class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("riskatlas."):
             self.announced = True
-            with progress.task("Compiling riskatlas's kernels. Only the first run after installing waits for this."):
+            with progress.task(
+                message("Compiling riskatlas's kernels. Only the first run after installing waits for this.")
+            ):
                 pass
 
     def on_end(self, ended: Any) -> None:

@@ -38,7 +38,9 @@ class Null:
         totals = np.bincount(stratum, rows["cases"].to_numpy()).astype(np.int64)
         if totals.sum() > MOST_CASES:
             raise InputError(
-                f"{totals.sum():,} cases are too many to simulate; the limit is {MOST_CASES:,}. Check the column."
+                "{count:,} cases are too many to simulate; the limit is {most_cases:,}. Check the column.",
+                count=totals.sum(),
+                most_cases=MOST_CASES,
             )
         # Cases of unknown age have no people of their own, and fall as all the others do.
         expected[expected.sum(axis=1) == 0] = expected.sum(axis=0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.prevention.risk_inputs import ALL_DEATHS, DEATHS, DIAGNOSES, Events
 from riskatlas.tables.hazards import LifeTable
 from riskatlas.tables.labels.sexes_and_years import BOTH
@@ -15,8 +16,10 @@ from riskatlas.tables.life_expectancy import require_human
 BIRTHS = {"male": 1.05, "female": 1.0, BOTH: 1.0}
 # The rate of the open age group is that of about its first ten years.
 _OPEN_YEARS = 10
-_UNITS = "Give all_cause_rate per 100,000, or all_cause_deaths with population in person-years (people times years)"
-_REMEDIES = {"short": _UNITS, "long": f"{_UNITS}, and count the deaths from every cause"}
+_UNITS = message(
+    "Give all_cause_rate per 100,000, or all_cause_deaths with population in person-years (people times years)"
+)
+_REMEDIES = {"short": _UNITS, "long": message("{units}, and count the deaths from every cause", units=_UNITS)}
 
 
 def survival(hazard: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,8 +100,9 @@ class Cohort:
             inside = self.group == group
             if (rates[DEATHS][:, inside].mean(axis=1) > rates[ALL_DEATHS][:, inside].max(axis=1) * (1 + 1e-9)).any():
                 raise InputError(
-                    f"at ages {events.ages.labels[group]} more die of the cancer than of all causes. Check that "
-                    "population is in person-years (people times years), and that the rates are per 100,000."
+                    "at ages {labels} more die of the cancer than of all causes. Check that population is in "
+                    "person-years (people times years), and that the rates are per 100,000.",
+                    labels=events.ages.labels[group],
                 )
         return ALL_DEATHS in events.given and self._require_human(rates, events)
 
@@ -108,17 +112,27 @@ class Cohort:
         years = np.arange(int(self.edges[0]), max(int(np.ceil(last)), int(self.edges[0]) + 1))
         steps = np.searchsorted(self.edges[:-1], years + 0.5, "right") - 1
         hazards = rates[ALL_DEATHS][:, np.maximum(steps, 0)]
-        return require_human(hazards, int(years[0]), lambda row: f"sex '{self.sexes[row]}'", events.source, _REMEDIES)
+        return require_human(
+            hazards,
+            int(years[0]),
+            lambda row: message("sex '{sexes}'", sexes=self.sexes[row]),
+            events.source,
+            _REMEDIES,
+        )
 
 
 def _by_age(table: LifeTable, sex: str, year: int | None, region: str) -> np.ndarray:
     if sex != BOTH and table.sexes == (BOTH,):
-        note(f"{table.source} is not divided by sex, so it serves for both.")
+        note("{source} is not divided by sex, so it serves for both.", source=table.source)
         sex = BOTH
     if sex != BOTH or BOTH in table.sexes or len(table.sexes) > 2:
         return table.by_age(sex, year, region)
     if len(table.sexes) == 1:
-        note(f"The counts have no sex, and were taken to be {table.sexes[0]}, as {table.source} is.")
+        note(
+            "The counts have no sex, and were taken to be {sexes}, as {source} is.",
+            sexes=table.sexes[0],
+            source=table.source,
+        )
     hazards = np.array([table.by_age(one, year, region) for one in table.sexes])
     births = np.array([BIRTHS[one] for one in table.sexes])[:, None]
     alive = births * survival(hazards, np.ones(hazards.shape[1]))[0]

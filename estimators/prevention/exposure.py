@@ -9,6 +9,7 @@ import pandas as pd
 from riskatlas.core.arguments import number, numbers, settings
 from riskatlas.core.errors import InputError, listing, require_whole
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 
 _RISKS = ("relative_risk", "attributable_fraction", "sites")
 _CHANGES = ("target_prevalence", "reduction", "index_change")
@@ -28,7 +29,7 @@ def rate_change(
     require_whole("end_year", end, start, last_year + 100)
     since = years - start - number("lag", given.get("lag", 0), 0, 100)
     if since[-1] <= 0:
-        note(f"With this start_year and lag, the change in exposure has no effect by {years[-1]}.")
+        note("With this start_year and lag, the change in exposure has no effect by {years}.", years=years[-1])
     change, risk = _one_of(given, _CHANGES), _one_of(given, _RISKS, optional="lung" in given)
     sites = _sites(given, risk)
     index = None
@@ -52,8 +53,9 @@ def rate_change(
             removed = -number("index_change", given["index_change"], -1, 1) / index * progress
     if np.max(removed) > 1 + 1e-9:
         raise InputError(
-            f"index_fraction={index!r} is less than the fall at that site. An exposure cannot take away more deaths "
-            "than it causes."
+            "index_fraction={index!r} is less than the fall at that site. An exposure cannot take away more deaths "
+            "than it causes.",
+            index=index,
         )
     fraction = np.average(sites["attributable_fraction"], weights=sites["deaths"])
     sites["change"] = -100 * removed[-1] * sites["attributable_fraction"]
@@ -67,20 +69,26 @@ def no_sites() -> pd.DataFrame:
 def _one_of(given: Mapping[str, Any], keys: tuple[str, ...], optional: bool = False) -> str | None:
     found = [key for key in keys if key in given]
     if len(found) > 1 or not (found or optional):
-        raise InputError(f"exposure needs exactly one of {listing(keys)}; it has {listing(found) or 'none'}.")
+        raise InputError(
+            "exposure needs exactly one of {keys}; it has {found}.", keys=listing(keys), found=listing(found) or "none"
+        )
     return found[0] if found else None
 
 
 def _needed(given: Mapping[str, Any], key: str) -> Any:
     if given.get(key) is None:
-        raise InputError(f"exposure needs {key} with these settings. Add it.")
+        raise InputError("exposure needs {key} with these settings. Add it.", key=key)
     return given[key]
 
 
 def _shares(given: Mapping[str, Any], key: str) -> np.ndarray:
     shares = numbers(key, _needed(given, key), 0, 1)
     if shares.sum() > 1 + 1e-9:
-        raise InputError(f"{key}={given[key]!r} adds up to more than 1. Give each level's share of all the people.")
+        raise InputError(
+            "{key}={given!r} adds up to more than 1. Give each level's share of all the people.",
+            key=key,
+            given=given[key],
+        )
     return shares
 
 
@@ -88,7 +96,12 @@ def _excess(given: Mapping[str, Any], key: str, relative_risk: float | list[floa
     """The population's risk above that of the unexposed, as a multiple of it."""
     shares, risks = _shares(given, key), numbers("relative_risk", relative_risk, 0, 1000, above=True)
     if len(shares) != len(risks):
-        raise InputError(f"{key} has {len(shares)} levels, and relative_risk {len(risks)}. Give one for each level.")
+        raise InputError(
+            "{key} has {count} levels, and relative_risk {risks}. Give one for each level.",
+            key=key,
+            count=len(shares),
+            risks=len(risks),
+        )
     return float(shares @ (risks - 1))
 
 
@@ -102,7 +115,7 @@ def _sites(given: Mapping[str, Any], risk: str | None) -> pd.DataFrame:
         raise InputError("sites cannot be used. Give a list of dicts with site, deaths and attributable_fraction.")
     rows = []
     for place, site in enumerate(listed, 1):
-        site = settings("a row of sites", site, ("site", "deaths", *_RISKS[:2]))
+        site = settings(message("a row of sites"), site, ("site", "deaths", *_RISKS[:2]))
         if _one_of(site, _RISKS[:2]) == "relative_risk":
             if risk == "sites" and np.size(site["relative_risk"]) > 1:
                 raise InputError("a site has several relative risks. Give its attributable_fraction instead.")
@@ -138,12 +151,13 @@ class _Lung:
     def __init__(self, given: Mapping[str, Any], since: np.ndarray, duration: int) -> None:
         model = _LUNG | settings("lung", given["lung"], _LUNG)
         self.per_age, self.per_smoked, self.per_quit = (
-            number(f"lung {key}", _needed(model, key), -1, 1) for key in ("age", "years_smoked", "years_quit")
+            number(message("lung {key}", key=key), _needed(model, key), -1, 1)
+            for key in ("age", "years_smoked", "years_quit")
         )
-        self.start_age = number("lung start_age", model["start_age"], 5, 40)
-        self.former_quit = number("lung former_years_quit", model["former_years_quit"], 0, 60)
+        self.start_age = number(message("lung start_age"), model["start_age"], 5, 40)
+        self.former_quit = number(message("lung former_years_quit"), model["former_years_quit"], 0, 60)
         self.current = number("prevalence", _needed(given, "prevalence"), 0, 1, above=True)
-        self.former = number("lung former", model["former"], 0, 1 - self.current)
+        self.former = number(message("lung former"), model["former"], 0, 1 - self.current)
         if "reduction" in given:
             self.quitters = self.current * number("reduction", given["reduction"], 0, 1)
         else:

@@ -93,8 +93,10 @@ def lifetime_risk(
         found = {event: _overall(cohort, events, common, event) for event in wanted}
     if wanted == [DIAGNOSES] and cohort.first and not cohort.cancer_free:
         note(
-            f"{events.source} has no deaths from this cancer, so all who had it before age {start:g} were taken to "
-            "live as long as others. That overstates the risk from that age on; add a column deaths."
+            "{source} has no deaths from this cancer, so all who had it before age {start:g} were taken to live as "
+            "long as others. That overstates the risk from that age on; add a column deaths.",
+            source=events.source,
+            start=start,
         )
 
     sexes = [*events.sexes, BOTH] if len(events.sexes) > 1 else list(events.sexes)
@@ -110,7 +112,10 @@ def lifetime_risk(
     if events.keys is None:
         return LifetimeRisk(overall, summary, overall, curve, account=events.account.frame())
     if regions is None:
-        note(f"{events.source}: without regions=, each region's rates lean on the whole, not on its neighbours.")
+        note(
+            "{source}: without regions=, each region's rates lean on the whole, not on its neighbours.",
+            source=events.source,
+        )
     shared = {event: found[event][3][-1] for event in wanted}
     regional = _by_region(cohort, events, common, own, regions, prefixes, shared)
     return LifetimeRisk(regional, summary, overall, curve, account=events.account.frame())
@@ -123,7 +128,10 @@ def _ages(events: Events, table: LifeTable | None, from_age: float | None, to_ag
         )
     youngest = max(events.ages.starts[0], table.first_age if table else 0)
     if youngest >= events.end:
-        raise InputError(f"the life table starts at age {youngest:g}, after the counts end. Give one for their ages.")
+        raise InputError(
+            "the life table starts at age {youngest:g}, after the counts end. Give one for their ages.",
+            youngest=youngest,
+        )
     start = (
         youngest if from_age is None else number("from_age", from_age, youngest, min(events.end, ages.OLDEST) - 0.01)
     )
@@ -132,7 +140,11 @@ def _ages(events: Events, table: LifeTable | None, from_age: float | None, to_ag
         end = number("to_age", to_age, start, min(end, ages.OLDEST + 1), above=True)
     if (from_age is None and start > 0) or (to_age is None and np.isfinite(end)):
         span = ages.span_label((int(start), end))
-        note(f"{events.source}: the risk is for the ages {span} only, as the counts or the life table are.")
+        note(
+            "{source}: the risk is for the ages {span} only, as the counts or the life table are.",
+            source=events.source,
+            span=span,
+        )
     return start, end
 
 
@@ -141,15 +153,19 @@ def _all_causes(cohort: Cohort, events: Events, table: LifeTable | None) -> tupl
     if table is None:
         return None, {}
     if ALL_DEATHS in events.given:
-        note(f"{events.source}: its deaths from all causes were not used, as there is a life table.")
+        note("{source}: its deaths from all causes were not used, as there is a life table.", source=events.source)
     if table.first_year is not None:
         first, last = table.first_year, table.first_year + table.hazards.shape[2] - 1
         year = last if events.year is None else min(max(events.year, first), last)
         if year != events.year and (first < last or events.year):
-            note(f"{table.source}: the lifetime risk uses the life table of {year}.")
+            note("{source}: the lifetime risk uses the life table of {year}.", source=table.source, year=year)
     oldest = table.first_age + table.hazards.shape[3] - 1
     if oldest < 95 and cohort.edges[-1] > oldest + 1:
-        note(f"{table.source} ends at age {oldest}, so that age's death rate was used for all who are older.")
+        note(
+            "{source} ends at age {oldest}, so that age's death rate was used for all who are older.",
+            source=table.source,
+            oldest=oldest,
+        )
     spelt = {loose_key(region): region for region in table.regions if region}
     keys = [] if events.keys is None else events.keys
     own = {
@@ -164,9 +180,15 @@ def _all_causes(cohort: Cohort, events: Events, table: LifeTable | None) -> tupl
     if spelt and lacking:
         if "" not in table.regions:
             raise InputError(
-                f"{table.source} has no rows for {listing(lacking, 10)}. Add them, or rows with no region."
+                "{source} has no rows for {lacking}. Add them, or rows with no region.",
+                source=table.source,
+                lacking=listing(lacking, 10),
             )
-        note(f"{table.source}: the table for everywhere serves for {listing(lacking, 10)}.")
+        note(
+            "{source}: the table for everywhere serves for {lacking}.",
+            source=table.source,
+            lacking=listing(lacking, 10),
+        )
     return cohort.hazards(table, events.year), own
 
 
@@ -241,7 +263,11 @@ def _by_region(
         variance += max(shared_variance[event] - 1 / max(observed[:, event].sum(), 1), 0)
         margin = Z * np.sqrt(variance)
         if (centre > 0).any():
-            note(f"{events.source}: the rates of {listing(events.keys[centre > 0], 10)} add up to over 1; shown as 1.")
+            note(
+                "{source}: the rates of {keys} add up to over 1; shown as 1.",
+                source=events.source,
+                keys=listing(events.keys[centre > 0], 10),
+            )
         table = table.join(_columns(prefix, *np.exp(np.minimum([centre, centre - margin, centre + margin], 0))))
     table = table.set_axis(events.keys)
     table.loc[table["expected"] == 0, table.columns[2:]] = np.nan

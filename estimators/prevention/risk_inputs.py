@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing, plural, require_choice
 from riskatlas.core.notes import collecting_notes, note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.inputs.areas import complete_regions, without_blank_periods
 from riskatlas.estimators.inputs.axes import Ages
@@ -83,7 +84,10 @@ def read_events(
         table, columns = _event_columns(table, cases_are, source)
         counted, regions = "population" in table, regions if "region" in table else None
         if "completeness" in table:
-            note(f"{source}: the lifetime risk is that of the cases reported so far; completeness was not used.")
+            note(
+                "{source}: the lifetime risk is that of the cases reported so far; completeness was not used.",
+                source=source,
+            )
         if not counted:
             table = _rates_alone(table, list(columns.values()), source)
         with collecting_notes() as notes:
@@ -107,7 +111,12 @@ def read_events(
         raise nothing_to_estimate(source)
     years = [year for label in rows[0].get("year", pd.Series()).unique() for year in years_of(label)]
     if rows[0].get("year", pd.Series()).nunique() > 1:
-        note(f"{source}: the lifetime risk is that of the rates of {min(years)}-{max(years)} taken together.")
+        note(
+            "{source}: the lifetime risk is that of the rates of {least}-{most} taken together.",
+            source=source,
+            least=min(years),
+            most=max(years),
+        )
     year = round(np.mean(years)) if years else None
     analysed = rows[0][rows[0]["region"].isin(keys)]
     account = parts[0][0].changed(analysed, "regions with a blank left out").account if counted else Account()
@@ -129,12 +138,16 @@ def _event_columns(table: pd.DataFrame, cases_are: str | None, source: str) -> t
         cases_are = "deaths" if "death" in read_as or "死亡" in read_as else None
         if cases_are is None and "罹患" not in read_as:
             note(
-                f"{source}: the cases were taken to be diagnoses, so the lifetime risk is that of developing the "
-                "disease. If they are deaths, give cases_are='deaths'."
+                "{source}: the cases were taken to be diagnoses, so the lifetime risk is that of developing the "
+                "disease. If they are deaths, give cases_are='deaths'.",
+                source=source,
             )
     if cases_are == "deaths" and DIAGNOSES in columns:
         if DEATHS in columns:
-            raise InputError(f"cases_are='deaths', yet there is also a column {columns[DEATHS]}. Keep one of the two.")
+            raise InputError(
+                "cases_are='deaths', yet there is also a column {columns}. Keep one of the two.",
+                columns=columns[DEATHS],
+            )
         columns[DEATHS] = columns.pop(DIAGNOSES)
     return table, dict(sorted(columns.items()))
 
@@ -142,7 +155,7 @@ def _event_columns(table: pd.DataFrame, cases_are: str | None, source: str) -> t
 def _rates_alone(table: pd.DataFrame, columns: list[str], source: str) -> pd.DataFrame:
     if "region" in table or not all(column.endswith("rate") for column in columns):
         require_columns(table, "population")
-    note(f"{source} has rates but no population, so the risks have no limits.")
+    note("{source} has rates but no population, so the risks have no limits.", source=source)
     table = normalise(table, keyed=False)
     # Totals of rates are not sums, so they cannot be checked as those of counts are.
     for column, total in (("age", ages.ALL), ("sex", BOTH)):
@@ -158,10 +171,10 @@ def _cells(
     measures = ["cases", "expected", "rate", *(name for names in _COLUMNS.values() for name in names)]
     own = table.drop(columns=present(table, [name for name in measures if name != column]))
     if column.endswith("rate"):
-        events = amounts(table[column], 0, 10 * PER, "a rate per 100,000") * amounts(table["population"]) / PER
+        events = amounts(table[column], 0, 10 * PER, message("a rate per 100,000")) * amounts(table["population"]) / PER
     else:
         own = with_ranges(own.rename(columns={column: "cases"})).rename(columns={"cases": column})
-        events = amounts(own[column], 0, 1e12, "a count")
+        events = amounts(own[column], 0, 1e12, message("a count"))
     own = own.drop(columns=column).assign(cases=events)
     if CASES_MAX in own and column != "cases" and "cases" in table:
         own = own.drop(columns=list(RANGE))
@@ -177,14 +190,23 @@ def _cells(
     ages.require_real_ages(cells.rows["age"].unique())
     unknown = unclassified(cells.rows)
     if lost := cells.rows.loc[unknown, "cases"].sum():
-        note(f"{cells.source}: the lifetime risk leaves out {lost:,.0f} {column} of unknown age or sex.")
+        note(
+            "{source}: the lifetime risk leaves out {lost:,.0f} {column} of unknown age or sex.",
+            source=cells.source,
+            lost=lost,
+            column=column,
+        )
     keys = sorted(cells.rows["region"].unique()) if "region" in cells.keys else []
     cells = without_blank_periods(cells.keeping(~unknown, "unknown age or sex left out"))
     if keys:
         cells = complete_regions(cells)
     elif (blank := is_blank(cells.rows) | cells.rows["population"].isna()).any():
         where = listing(cells.rows.loc[blank, "age"].unique(), 5)
-        raise InputError(f"{column} or population is blank at the ages {where}. Fill it in, with 0 for none.")
+        raise InputError(
+            "{column} or population is blank at the ages {where}. Fill it in, with 0 for none.",
+            column=column,
+            where=where,
+        )
     return cells.filled([[key for key in cells.keys if key != "region"], present(cells.rows, ["region"])]), keys
 
 
@@ -195,16 +217,22 @@ def _peopled(
     ends, peopled = groups.starts + groups.widths, people.sum(axis=0) > 0
     gaps = [(int(end), start) for end, start in zip(ends, groups.starts[1:], strict=False) if start > end]
     if gaps:
-        raise InputError(f"there are no rows for the ages {listing(map(ages.span_label, gaps))}. Add them.")
+        raise InputError("there are no rows for the ages {gaps}. Add them.", gaps=listing(map(ages.span_label, gaps)))
     last = max(np.flatnonzero(peopled.all(axis=0)).tolist(), default=len(groups) - 1)
     for sex, group in np.argwhere(~peopled[:, : last + 1]):
         raise InputError(
-            f"there are no people aged {groups.labels[group]} (sex: {sexes[sex]}), so that age has no rate. "
-            "Add them, or use wider age groups."
+            "there are no people aged {labels} (sex: {sexes}), so that age has no rate. Add them, or use wider age "
+            "groups.",
+            labels=groups.labels[group],
+            sexes=sexes[sex],
         )
     if last == len(groups) - 1:
         return groups, counts, people
     label = ages.span_label((int(groups.starts[last]), ends[-1]))
-    note(f"The oldest {plural(len(groups) - last, 'age group')} were pooled to {label}, as some have no people.")
+    note(
+        "The oldest {groups} were pooled to {label}, as some have no people.",
+        groups=plural(len(groups) - last, "age group"),
+        label=label,
+    )
     counts, people = (np.add.reduceat(part, np.arange(last + 1), axis=-1) for part in (counts, people))
     return Ages.of([*groups.labels[:last], label]), counts, people

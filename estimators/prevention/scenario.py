@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from riskatlas.core.arguments import number
 from riskatlas.core.errors import InputError, blaming, listing, require_whole
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.forecast.future import Future, read_future
 from riskatlas.estimators.inputs.account import EARLY_YEARS
 from riskatlas.estimators.inputs.axes import Ages
@@ -90,7 +91,9 @@ def scenario(
         number("target_reduction", target_reduction, 0, 1)
     if max_age is not None:
         require_whole("max_age", max_age, 0, ages.OLDEST)
-    panel = read_years(counts, regions, strata, "a projection").require_periods(3, "a projection", even=False)
+    panel = read_years(counts, regions, strata, message("a projection")).require_periods(
+        3, message("a projection"), even=False
+    )
     future = None
     if population is not None:
         panel, future = read_future(population, panel, regions, strata)
@@ -98,7 +101,11 @@ def scenario(
     last = int(periods.starts[-1] + periods.widths[-1] - 1)
     recent = periods.middles > min(last - _FITTED_YEARS, periods.middles[-3] - 1)
     if not recent.all():
-        note(f"{panel.source}: the projection is fitted to the years from {periods.starts[recent][0]} on.")
+        note(
+            "{source}: the projection is fitted to the years from {starts} on.",
+            source=panel.source,
+            starts=periods.starts[recent][0],
+        )
     times = periods.middles[recent]
     target_year = last + 10 if target_year is None else target_year
     require_whole("target_year", target_year, last + 1, last + MOST_YEARS_AHEAD)
@@ -109,21 +116,28 @@ def scenario(
         groups, weights, adding = _age_groups(panel, by_age, max_age)
         cases, people = (adding @ part.sum(axis=1)[..., recent] for part in (panel.cases, panel.exposure))
         if empty := [label for label, total in zip(groups.labels, people.sum(axis=(0, 2)), strict=True) if not total]:
-            raise InputError(f"there are no people aged {listing(empty)}. Add them, or give a lower max_age.")
+            raise InputError(
+                "there are no people aged {empty}. Add them, or give a lower max_age.", empty=listing(empty)
+            )
     if not cases.any():
         raise nothing_to_estimate(panel.source)
     change, sites = np.zeros((len(groups), len(years))), no_sites()
     if exposure is not None:
         change, sites = rate_change(exposure, groups.middles, years, last)
         if future is None:
-            note(f"The deaths avoided are for the population of {periods.labels[-1]}. For another, give population=.")
+            note(
+                "The deaths avoided are for the population of {labels}. For another, give population=.",
+                labels=periods.labels[-1],
+            )
 
     surface = fit_surface(cases.sum(axis=0), people.sum(axis=0), groups.middles, times, target_year)
     rate, covariance = surface.adjusted(years, PER * weights)
     if not rate[-1] < PER:
         raise InputError(
-            f"{panel.source}: the rate rises too steeply to be projected to {target_year}. Check that cases were "
-            "counted in the same way in every year."
+            "{source}: the rate rises too steeply to be projected to {target_year}. Check that cases were counted in "
+            "the same way in every year.",
+            source=panel.source,
+            target_year=target_year,
         )
     rates, base = surface.rates(years), baseline_year - years[0]
     effect = weights @ (rates * (1 + change)) / (weights @ rates)
@@ -153,7 +167,7 @@ def scenario(
     summary |= doubts_of_counts(panel, RECENT_YEARS)
     if "leaps" not in summary:
         summary |= impossible_change(100 * (rate[-1] / rate[-2] - 1), panel.source)
-    is_of_age = adding.any(axis=0)[:, None]
+    is_of_age = np.reshape(adding.any(axis=0), (-1, 1))
     fitted = panel.after(EARLY_YEARS, recent).after("ages above max_age left out", recent & is_of_age)
     account = fitted.account.frame()
     if not panel.by_region:
@@ -163,7 +177,10 @@ def scenario(
     from riskatlas.estimators.numerics.local import local_trends
 
     if regions is None:
-        note(f"{panel.source}: without regions=, each region's trend leans on the whole, not on its neighbours.")
+        note(
+            "{source}: without regions=, each region's trend leans on the whole, not on its neighbours.",
+            source=panel.source,
+        )
     lately = times > min(last - _LOCAL_YEARS, times[-3] - 1)
     expected = (people * surface.rates(times)).sum(axis=1)
     local = local_trends(cases.sum(axis=1)[:, lately], expected[:, lately], times[lately], panel.keys, regions)
@@ -198,7 +215,7 @@ def _people_by_year(panel: Panel, future: Future | None, years: np.ndarray) -> n
         known = np.concatenate([known, future.population.sum(axis=1) / future.periods.widths], axis=-1)
         times = np.concatenate([times, future.periods.middles])
         if future.periods.starts[-1] + future.periods.widths[-1] <= years[-1]:
-            note(f"The future population ends in {future.periods.labels[-1]}, and was held from then on.")
+            note("The future population ends in {labels}, and was held from then on.", labels=future.periods.labels[-1])
     return known @ np.array([np.interp(years, times, one) for one in np.eye(len(times))])
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, plural, require_whole
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs import completeness
 from riskatlas.estimators.inputs.areas import without_blank_periods
 from riskatlas.estimators.inputs.cells import Cells, Strata, checked_cells
@@ -68,7 +69,7 @@ def rates(
         elif max_age is not None:
             raise InputError("max_age needs an age column. Add one, or leave max_age out.")
         else:
-            note(f"{source} has no ages, so only the crude rates are given, and the limits are theirs.")
+            note("{source} has no ages, so only the crude rates are given, and the limits are theirs.", source=source)
     rows = cells.rows
     table = _within_ranges(rows, keys, weights)
     _note_blanks(table, rows, keys, weights, source)
@@ -79,8 +80,10 @@ def rates(
     overall = _within_ranges(whole, [], weights).iloc[0].to_dict() if len(whole) and not is_rolling else {}
     if (impossible := impossible_rates(table)).any():
         note(
-            f"{source}: there are more cases than person-years in {named_cells(table[impossible], keys)}, which is "
-            "implausible. Check for a population in thousands, and for columns that were swapped."
+            "{source}: there are more cases than person-years in {cells}, which is implausible. Check for a "
+            "population in thousands, and for columns that were swapped.",
+            source=source,
+            cells=named_cells(table[impossible], keys),
         )
     if "year" in keys and table["year"].str.isdigit().all():
         table["year"] = table["year"].astype(int)
@@ -92,8 +95,10 @@ def _on_groups(cells: Cells, groups: dict[str, str], keys: list[str], max_age: i
     unknown = cells.rows["age"] == ages.UNKNOWN
     cases, people = cells.rows.loc[unknown, ["cases", "population"]].sum()
     if cases or people:
-        left_out = f"{plural(cases, 'case')} and {people:,.0f} people"
-        note(f"{cells.source}: the adjusted rates leave out {left_out} of unknown age.")
+        left_out = message("{cases} and {people:,.0f} people", cases=plural(cases, "case"), people=people)
+        note(
+            "{source}: the adjusted rates leave out {left_out} of unknown age.", source=cells.source, left_out=left_out
+        )
     if max_age is not None:
         cells = cells.keeping(~unknown, "unknown age or sex left out")
         cells = cells.keeping(cells.rows["age"].isin(groups), "ages above max_age left out")
@@ -152,13 +157,20 @@ def _by_age(rows: pd.DataFrame, table: pd.DataFrame, keys: list[str], groups: pd
 def _note_blanks(
     table: pd.DataFrame, rows: pd.DataFrame, keys: list[str], weights: pd.Series | None, source: str
 ) -> None:
-    causes = {"no rates, as a cell is blank": is_blank(table) | table["population"].isna()}
+    causes = {message("no rates, as a cell is blank"): is_blank(table) | table["population"].isna()}
     if weights is not None:
         has_empty_group = (_by_age(rows, table, keys, weights.index)[1] == 0).any(axis=1)
-        causes["no adjusted rate, as an age group has no row, or cases but no people"] = (
+        causes[message("no adjusted rate, as an age group has no row, or cases but no people")] = (
             table["lower"].isna() & ~is_blank(table) & (table["population"] > 0)
         )
-        causes["an age group with no people, whose rate was taken as 0"] = table["adjusted"].notna() & has_empty_group
+        causes[message("an age group with no people, whose rate was taken as 0")] = (
+            table["adjusted"].notna() & has_empty_group
+        )
     for cause, affected in causes.items():
         if affected.any():
-            note(f"{source}: {named_cells(table[affected], keys)}: {cause}.")
+            note(
+                "{source}: {cells}: {cause}.",
+                source=source,
+                cells=named_cells(table[affected], keys),
+                cause=cause,
+            )

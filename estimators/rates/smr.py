@@ -38,8 +38,10 @@ def smr(counts: pd.DataFrame, reference: pd.DataFrame | None = None, *, strata: 
     ratio = areas.cases.sum() / areas.expected.sum()
     if ratio and not 0.5 < ratio < 2:
         note(
-            f"{areas.source}: there are {ratio:.3g} times as many cases as expected in all. Check that both "
-            "cover the same years and people, and that reference rates are per 100,000."
+            "{source}: there are {ratio:.3g} times as many cases as expected in all. Check that both cover the same "
+            "years and people, and that reference rates are per 100,000.",
+            source=areas.source,
+            ratio=ratio,
         )
     cases: dict[str, int | None] = {"cases": int(least.sum())}
     if areas.has_ranges:

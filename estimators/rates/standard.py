@@ -7,6 +7,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing, require_choice
 from riskatlas.core.notes import collecting_notes, note
+from riskatlas.core.translation import message
 from riskatlas.data.standards import STANDARDS
 from riskatlas.tables.counts import normalise, require_columns, require_distinct, source_of
 from riskatlas.tables.labels import ages
@@ -38,7 +39,11 @@ def usual_standard(labels: Iterable[str], source: str) -> str | None:
         with collecting_notes():
             age_weights(ages.spans(labels), read_standard(DEFAULT_STANDARD), None, source)
     except InputError:
-        note(f"{source}: the ages do not fit {DEFAULT_STANDARD}, so their own population is the standard.")
+        note(
+            "{source}: the ages do not fit {default_standard}, so their own population is the standard.",
+            source=source,
+            default_standard=DEFAULT_STANDARD,
+        )
         return None
     return DEFAULT_STANDARD
 
@@ -56,22 +61,35 @@ def age_weights(
     edges = {edge for span in theirs.values() for edge in span}
     if start not in edges or end not in edges:
         raise InputError(
-            f"the ages {ages.span_label((start, end))} start or end inside an age group of the standard, or "
-            "outside it. Give a max_age at the end of one of its groups, or another standard."
+            "the ages {ages} start or end inside an age group of the standard, or outside it. Give a max_age at "
+            "the end of one of its groups, or another standard.",
+            ages=ages.span_label((start, end)),
         )
     theirs = {label: span for label, span in theirs.items() if start <= span[0] < end}
-    for table, whose in ((spans, "counts have"), (theirs, "standard has")):
+    for table, whose in ((spans, message("counts have")), (theirs, message("standard has"))):
         gaps = _gaps(table)
         if gaps:
-            raise InputError(f"the {whose} no rows for the ages {listing(gaps)}. Add them, with 0 where needed.")
+            raise InputError(
+                "the {whose} no rows for the ages {gaps}. Add them, with 0 where needed.",
+                whose=whose,
+                gaps=listing(gaps),
+            )
     if start > 0 or end < (math.inf if max_age is None else max_age + 1):
-        note(f"{source}: the rates are for the ages {ages.span_label((start, end))} only, as the counts are.")
+        note(
+            "{source}: the rates are for the ages {ages} only, as the counts are.",
+            source=source,
+            ages=ages.span_label((start, end)),
+        )
     our_groups, their_groups = ages.common_groups(spans, theirs)
     weights = standard[list(theirs)].groupby(their_groups).sum()
     # Infants stand apart in several standards and in few tables; joining them is routine.
     pooled = [group for group in weights.index if list(their_groups.values()).count(group) > 1 and group != "0-4"]
     if pooled:
-        note(f"{source}: the standard's age groups were pooled to match the counts: {listing(pooled)}.")
+        note(
+            "{source}: the standard's age groups were pooled to match the counts: {pooled}.",
+            source=source,
+            pooled=listing(pooled),
+        )
     return our_groups, weights / weights.sum()
 
 
@@ -79,8 +97,10 @@ def _up_to(spans: dict[str, ages.Span], max_age: int) -> dict[str, ages.Span]:
     split = [label for label, (start, end) in spans.items() if start <= max_age < end - 1]
     if split:
         raise InputError(
-            f"max_age={max_age} falls inside the age group {ages.span_label(spans[split[0]])}. Choose the last "
-            "age of a group, such as 74 for under 75; if that group is not open, label it as a range."
+            "max_age={max_age} falls inside the age group {ages}. Choose the last age of a group, such as 74 for "
+            "under 75; if that group is not open, label it as a range.",
+            max_age=max_age,
+            ages=ages.span_label(spans[split[0]]),
         )
     return {label: span for label, span in spans.items() if span[0] <= max_age}
 

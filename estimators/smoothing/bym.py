@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, plural, require_choice, require_seed, require_whole
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs import completeness
 from riskatlas.estimators.inputs.areas import Areas, by_area
 from riskatlas.estimators.inputs.cells import Strata
@@ -87,8 +88,9 @@ def bym(
     pooled = areas.expected * areas.cases.sum() / areas.expected.sum()
     if not names and not areas.has_ranges and ((areas.cases - pooled) ** 2 / pooled).sum() < (len(pooled) - 1) / 2:
         note(
-            f"{areas.source}: the counts vary less than chance would make them, "
-            "so every BYM2 ratio is close to the overall one."
+            "{source}: the counts vary less than chance would make them, so every BYM2 ratio is close to the overall "
+            "one.",
+            source=areas.source,
         )
     summary = _summary(posterior) | {"method": method, "covariates": names, **details}
     summary["priors"] = {"sigma": sigma_prior, "phi": phi_prior, "coefficient_variance": coefficient_variance}
@@ -101,8 +103,12 @@ def _require_chains(draws: int, chains: int, seed: int, regions: int) -> None:
     require_seed(seed)
     if draws * chains * regions > MOST_STORED_DRAWS:
         raise InputError(
-            f"{chains} chains of {draws:,} draws of {regions:,} regions are more than {MOST_STORED_DRAWS:,} values "
-            "to hold. Ask for fewer draws, or check a part of the map."
+            "{chains} chains of {draws:,} draws of {regions:,} regions are more than {most_stored_draws:,} values to "
+            "hold. Ask for fewer draws, or check a part of the map.",
+            chains=chains,
+            draws=draws,
+            regions=regions,
+            most_stored_draws=MOST_STORED_DRAWS,
         )
 
 
@@ -112,9 +118,13 @@ def _judge_chains(posterior: Posterior) -> dict[str, Any]:
     size = min(found["ess"].min(), found["parameter_ess"].min())
     if not posterior.converged:
         note(
-            f"The MCMC chains have not mixed well enough to publish: the worst R-hat is {r_hat:.3f} (it should be "
-            f"at most {sampler.LARGEST_R_HAT}) and the smallest effective sample size is {size:,.0f} (it should be "
-            f"at least {sampler.LEAST_EFFECTIVE_SIZE}). Run it again with more draws."
+            "The MCMC chains have not mixed well enough to publish: the worst R-hat is {r_hat:.3f} (it should be at "
+            "most {largest_r_hat}) and the smallest effective sample size is {size:,.0f} (it should be at least "
+            "{least_effective_size}). Run it again with more draws.",
+            r_hat=r_hat,
+            largest_r_hat=sampler.LARGEST_R_HAT,
+            size=size,
+            least_effective_size=sampler.LEAST_EFFECTIVE_SIZE,
         )
     return {"r_hat": r_hat, "ess": size}
 
@@ -122,14 +132,20 @@ def _judge_chains(posterior: Posterior) -> dict[str, Any]:
 def _advise_on_approximation(areas: Areas, posterior: Posterior) -> None:
     total, regions = areas.cases.sum(), len(areas.keys)
     if not posterior.converged:
-        reason = "the approximation did not settle"
+        reason = message("the approximation did not settle")
     elif total < 30 or (areas.cases == 0).mean() > 0.5:
-        reason = f"the counts are very sparse ({plural(total, 'case')} in {regions:,} regions)"
+        reason = message(
+            "the counts are very sparse ({cases} in {regions:,} regions)", cases=plural(total, "case"), regions=regions
+        )
     elif posterior.variation.mean[0] > 1.5:
-        reason = "the risks differ very widely"
+        reason = message("the risks differ very widely")
     else:
         return
-    note(f"{areas.source}: {reason}, so check the BYM2 results with method='mcmc' (--smoothing mcmc).")
+    note(
+        "{source}: {reason}, so check the BYM2 results with method='mcmc' (--smoothing mcmc).",
+        source=areas.source,
+        reason=reason,
+    )
 
 
 def _table(areas: Areas, posterior: Posterior) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from scipy.special import stdtrit
 
 from riskatlas.core.errors import InputError, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.areas import Areas
 from riskatlas.estimators.numerics.limits import TAIL
 from riskatlas.geo.keys import on_map
@@ -23,8 +24,11 @@ def design_matrix(counts: pd.DataFrame, regions: Regions, keys: pd.Index, names:
     """A column of ones, then the covariates, from the counts or else from the boundaries' attributes."""
     if len(names) > min(MOST_COVARIATES, len(keys) - 1):
         raise InputError(
-            f"{plural(len(names), 'covariate')} are too many for {plural(len(keys), 'region')}. "
-            f"Give fewer than there are regions, and at most {MOST_COVARIATES}."
+            "{covariates} are too many for {regions}. Give fewer than there are regions, and at most "
+            "{most_covariates}.",
+            covariates=plural(len(names), "covariate"),
+            regions=plural(len(keys), "region"),
+            most_covariates=MOST_COVARIATES,
         )
     design = np.column_stack([np.ones(len(keys)), *(covariate_values(counts, regions, keys, name) for name in names)])
     _require_independent(design[:, 1:], names)
@@ -34,7 +38,11 @@ def design_matrix(counts: pd.DataFrame, regions: Regions, keys: pd.Index, names:
 def covariate_values(counts: pd.DataFrame, regions: Regions, keys: pd.Index, name: str) -> np.ndarray:
     table = counts if name in counts else regions.frame
     if name not in table or name == "geometry":
-        raise InputError(f"there is no column '{name}' to use as a covariate; the columns are {listing(counts)}.")
+        raise InputError(
+            "there is no column '{name}' to use as a covariate; the columns are {counts}.",
+            name=name,
+            counts=listing(counts),
+        )
     spelled = parse_cells(table["region"], str)
     # Rows that total other regions are on no map.
     inside = on_map(spelled, regions.frame).to_numpy()
@@ -42,18 +50,28 @@ def covariate_values(counts: pd.DataFrame, regions: Regions, keys: pd.Index, nam
     words = table[name][inside][unreadable]
     if len(words):
         raise InputError(
-            f"the covariate '{name}' has values that are not numbers, such as '{words.iloc[0]}'. "
-            "Give each category but one a column of 0 and 1."
+            "the covariate '{name}' has values that are not numbers, such as '{words}'. Give each category but one a "
+            "column of 0 and 1.",
+            name=name,
+            words=words.iloc[0],
         )
     by_region = values.groupby(regions.match(spelled[inside], source_of(counts)).to_numpy())
     least, most = by_region.min().reindex(keys), by_region.max().reindex(keys)
     if not np.isfinite(least + most).all():
         absent = listing(keys[~np.isfinite(least + most)])
-        raise InputError(f"the covariate '{name}' is missing for {absent}. Fill it in, or leave those regions out.")
+        raise InputError(
+            "the covariate '{name}' is missing for {absent}. Fill it in, or leave those regions out.",
+            name=name,
+            absent=absent,
+        )
     _require_no_codes(least, most, name, source_of(table))
     if (least != most).any():
         varying = listing(keys[least != most])
-        raise InputError(f"the covariate '{name}' differs between the rows of {varying}. Give one value a region.")
+        raise InputError(
+            "the covariate '{name}' differs between the rows of {varying}. Give one value a region.",
+            name=name,
+            varying=varying,
+        )
     return least.to_numpy()
 
 
@@ -62,17 +80,25 @@ def _require_no_codes(least: pd.Series, most: pd.Series, name: str, source: str)
 
     def found(codes: list[float]) -> str:
         where = listing(least.index[least.isin(codes) | most.isin(codes)], 10)
-        return f"the covariate '{name}' is {listing(f'{code:.12g}' for code in codes)} for {where}"
+        return message(
+            "the covariate '{name}' is {codes} for {where}",
+            name=name,
+            codes=listing(f"{code:.12g}" for code in codes),
+            where=where,
+        )
 
     if sure:
         raise InputError(
-            f"{found(sure)}. Beside its other values, that is a code for a missing value. Fill it in, or leave those "
-            "regions out. If it is a real value, add 0.001 to it."
+            "{found}. Beside its other values, that is a code for a missing value. Fill it in, or leave those regions "
+            "out. If it is a real value, add 0.001 to it.",
+            found=found(sure),
         )
     if doubtful:
         note(
-            f"{source}: {found(doubtful)}, which was used as a value. If it is a code for a missing value, "
-            "fill it in, or leave those regions out."
+            "{source}: {found}, which was used as a value. If it is a code for a missing value, fill it in, or leave "
+            "those regions out.",
+            source=source,
+            found=found(doubtful),
         )
 
 
@@ -82,14 +108,15 @@ def _require_independent(columns: np.ndarray, names: list[str]) -> None:
     constant = np.ptp(columns, axis=0) <= 1e-12 * np.abs(columns).max(axis=0)
     if constant.any():
         raise InputError(
-            f"constant covariates say nothing beside the intercept: {listing(np.array(names)[constant])}. Remove them."
+            "constant covariates say nothing beside the intercept: {names}. Remove them.",
+            names=listing(np.array(names)[constant]),
         )
     _, sizes, directions = np.linalg.svd((columns - columns.mean(axis=0)) / columns.std(axis=0), full_matrices=False)
     involved = (np.abs(directions[sizes < 1e-6 * sizes[0]]) > 1e-4).any(axis=0)
     if involved.any():
         raise InputError(
-            f"these covariates are collinear, so their effects cannot be told apart: "
-            f"{listing(np.array(names)[involved])}. Remove one of them."
+            "these covariates are collinear, so their effects cannot be told apart: {names}. Remove one of them.",
+            names=listing(np.array(names)[involved]),
         )
 
 
@@ -98,8 +125,10 @@ def weighted_regression(areas: Areas, design: np.ndarray) -> dict[str, np.ndarra
     some = areas.cases > 0
     if not some.all() and design.shape[1] > 1:
         note(
-            f"{areas.source}: the weighted regression of log SMR leaves out {plural((~some).sum(), 'region')} "
-            "with no cases, which biases it. The BYM2 coefficients use every region."
+            "{source}: the weighted regression of log SMR leaves out {regions} with no cases, which biases it. The "
+            "BYM2 coefficients use every region.",
+            source=areas.source,
+            regions=plural((~some).sum(), "region"),
         )
     # Four lines of least squares, where importing statsmodels would take longer than the whole fit.
     root = np.sqrt(areas.cases[some])

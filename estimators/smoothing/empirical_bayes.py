@@ -30,8 +30,9 @@ def empirical_bayes(counts: pd.DataFrame, *, strata: Strata = None) -> "Empirica
     shape = prior.likeliest_shape()
     if shape is None:
         note(
-            f"{areas.source}: the counts vary no more than chance would make them, "
-            "so every empirical Bayes ratio is the overall ratio."
+            "{source}: the counts vary no more than chance would make them, so every empirical Bayes ratio is the "
+            "overall ratio.",
+            source=areas.source,
         )
         mean, rate, rr = prior.overall, None, np.full(len(expected), prior.overall)
     else:

@@ -39,7 +39,7 @@ def age_standard_from(choice: str | Mapping[str, float]) -> AgeStandard:
     try:
         given = {ages.age_label(str(label)): weight for label, weight in choice.items()}
     except ValueError as error:
-        raise InputError(f"age_standard: one of {listing(choice)} {error}") from None
+        raise InputError("age_standard: one of {choice} {error}", choice=listing(choice), error=error) from None
     spans = ages.spans(given)
     if not 0 < len(spans) == len(choice) or not all(
         isinstance(w, Real) and 0 < float(w) < np.inf for w in given.values()
@@ -54,6 +54,6 @@ def _groups(labels: tuple[str, ...]) -> np.ndarray:
     for group, (start, end) in enumerate(ages.spans(labels).values()):
         members = group_of[start : int(min(end, OLDEST + 1))]
         if (members >= 0).any():
-            raise InputError(f"age_standard: the groups {listing(labels)} overlap. Correct them.")
+            raise InputError("age_standard: the groups {labels} overlap. Correct them.", labels=listing(labels))
         members[:] = group
     return group_of

@@ -7,6 +7,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.survival import kernels
 from riskatlas.estimators.survival.cohort import Cohort
 from riskatlas.tables.counts import present
@@ -48,25 +49,34 @@ def background_of(records: Records, cohort: Cohort, life: LifeTable) -> Backgrou
     lacking = (sex < 0) | ~life.present.ravel()[table]
     if lacking.any():
         first = int(np.argmax(lacking))
-        where = f" in region {key}" if (key := life.regions[region[first]]) else ""
+        where = message(" in region {key}", key=key) if (key := life.regions[region[first]]) else ""
         raise InputError(
-            f"{life.source}: the life table has no rows for sex '{SEXES[cohort.sex[first]]}'{where}, which "
-            f"{records.source} has. Add them; read_life_table() takes a list of files, one for each sex."
+            "{source}: the life table has no rows for sex '{sexes}'{where}, which {records_source} has. Add them; "
+            "read_life_table() takes a list of files, one for each sex.",
+            source=life.source,
+            sexes=SEXES[cohort.sex[first]],
+            where=where,
+            records_source=records.source,
         )
     if cohort.age.min() < life.first_age:
         raise InputError(
-            f"{life.source}: the life table starts at age {life.first_age}, and {records.source} has patients "
-            f"aged {cohort.completed_age.min()}. Add the younger ages."
+            "{source}: the life table starts at age {first_age}, and {records_source} has patients aged {least}. Add "
+            "the younger ages.",
+            source=life.source,
+            first_age=life.first_age,
+            records_source=records.source,
+            least=cohort.completed_age.min(),
         )
     hazards = life.hazards.reshape(-1, *life.hazards.shape[2:])
     years, first_year = np.arange(hazards.shape[1] + 1), life.first_year or 1970
     if life.first_year is None:
-        note(f"{life.source} has no years, so the same life table was used for all.")
+        note("{source} has no years, so the same life table was used for all.", source=life.source)
     if not life.cohort:
         new_years, age, day = new_year(first_year + years), cohort.age, cohort.diagnosis
     else:
         note(
-            f"{life.source} is a cohort survival table, so survival was averaged over each completed age and the next."
+            "{source} is a cohort survival table, so survival was averaged over each completed age and the next.",
+            source=life.source,
         )
         surviving = np.exp(-hazards)
         hazards = -np.log((surviving + np.concatenate([surviving[..., 1:], surviving[..., -1:]], axis=2)) / 2)
@@ -79,7 +89,11 @@ def _regions(records: Records, cohort: Cohort, life: LifeTable) -> np.ndarray:
         return np.zeros(len(cohort), np.int32)
     columns = present(records.frame, ("life_table_region", "region"))
     if not columns and len(life.regions) == 1:
-        note(f"{life.source} is for region {life.regions[0]} alone, and was used for every patient.")
+        note(
+            "{source} is for region {regions} alone, and was used for every patient.",
+            source=life.source,
+            regions=life.regions[0],
+        )
         return np.zeros(len(cohort), np.int32)
     cells = records.frame[columns[0]].iloc[cohort.record] if columns else pd.Series("", range(len(cohort)))
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
@@ -90,10 +104,16 @@ def _regions(records: Records, cohort: Cohort, life: LifeTable) -> np.ndarray:
     if strangers := sorted(key or "(blank)" for key, place in zip(keys, places, strict=True) if place < 0):
         if "" not in known:
             raise InputError(
-                f"{life.source}: the life table is by region, and has none for {listing(strangers, 10)}. Add them, or "
-                "rows with a blank region for everywhere else, or give the patients a column life_table_region."
+                "{source}: the life table is by region, and has none for {strangers}. Add them, or rows with a blank "
+                "region for everywhere else, or give the patients a column life_table_region.",
+                source=life.source,
+                strangers=listing(strangers, 10),
             )
-        note(f"{life.source}: its rows with no region were used for {plural(len(strangers), 'region')} that it lacks.")
+        note(
+            "{source}: its rows with no region were used for {regions} that it lacks.",
+            source=life.source,
+            regions=plural(len(strangers), "region"),
+        )
         places[places < 0] = known[""]
     return places[codes]
 
@@ -112,11 +132,17 @@ def beyond_the_table(background: Background, until: np.ndarray, life: LifeTable)
         "outside_table_years": int(np.count_nonzero(in_years)) if life.first_year else 0,
     }
     for count, where, used in zip(
-        counts.values(), ("past its last age", "outside its years"), ("last age", "nearest year"), strict=True
+        counts.values(),
+        (message("past its last age"), message("outside its years")),
+        (message("last age"), message("nearest year")),
+        strict=True,
     ):
         if count:
             note(
-                f"{life.source}: the follow-up of {plural(count, 'patient')} runs {where}, "
-                f"where the {used}'s hazards were used."
+                "{source}: the follow-up of {patients} runs {where}, where the {used}'s hazards were used.",
+                source=life.source,
+                patients=plural(count, "patient"),
+                where=where,
+                used=used,
             )
     return counts

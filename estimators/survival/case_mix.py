@@ -87,8 +87,10 @@ def case_mix(
     intervals, names = len(cuts) - 1, [*terms, *changing]
     if len(examples) * intervals * (intervals + len(names)) > _MOST_VALUES:
         raise InputError(
-            f"{records.source}: age, sex and the covariates make {len(examples):,} kinds of patient, which is too many "
-            "to model. Round the covariates, or group their values."
+            "{source}: age, sex and the covariates make {count:,} kinds of patient, which is too many to model. Round "
+            "the covariates, or group their values.",
+            source=records.source,
+            count=len(examples),
         )
     design = np.zeros((len(examples), intervals, intervals + len(names)))
     design[..., :intervals] = np.eye(intervals)
@@ -105,13 +107,21 @@ def _covariate(
     if levels.dtype.kind in "if" and (len(known) > _MOST_CODES or (known % 1 != 0).any()):
         values = levels.to_numpy(float)[places]
         if not np.isfinite(values).all():
-            raise InputError(f"{source}: the covariate {name} has blanks. Fill them in, or group it into categories.")
+            raise InputError(
+                "{source}: the covariate {name} has blanks. Fill them in, or group it into categories.",
+                source=source,
+                name=name,
+            )
         centred = values - np.average(values, weights=sizes)
         spread = float(np.sqrt(np.average(centred**2, weights=sizes))) or 1.0
         return {f"{name}, per unit": (centred / spread, spread)}
     if len(levels) > _MOST_LEVELS:
         raise InputError(
-            f"{source}: the covariate {name} has {len(levels):,} values. Group them into {_MOST_LEVELS} or fewer."
+            "{source}: the covariate {name} has {count:,} values. Group them into {most_levels} or fewer.",
+            source=source,
+            name=name,
+            count=len(levels),
+            most_levels=_MOST_LEVELS,
         )
     usual, labels = int(np.bincount(places, sizes).argmax()), [as_text(level) or "blank" for level in levels]
     return {

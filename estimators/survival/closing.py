@@ -29,8 +29,9 @@ def closing_day(records: Records, kept: np.ndarray, stated: float | None) -> tup
     if stated is not None:
         if shared is not None and first + shared < stated - SLACK_DAYS and not living[shared + 1 :].any():
             note(
-                f"{records.source}: the follow-up of every living patient ends over a month before closing_date, so "
-                "they count as lost, while later deaths still count. Give the day on which it ends, or leave it out."
+                "{source}: the follow-up of every living patient ends over a month before closing_date, so they count "
+                "as lost, while later deaths still count. Give the day on which it ends, or leave it out.",
+                source=records.source,
             )
         return stated, heaped
     end = _before_strays(exits, living) if shared is None else shared
@@ -39,10 +40,13 @@ def closing_day(records: Records, kept: np.ndarray, stated: float | None) -> tup
     later = kept & (records.exit > first + end)
     gap = (last - end) / YEAR
     note(
-        f"{records.source}: the closing date was taken to be the day on which the living's follow-up ends, and "
-        f"{plural(later.sum(), 'patient')} with an exit up to {gap:.1f} years after it "
-        f"({rows_named(records.frame, later)}) counted as alive then. Correct any date that is mistyped, or give "
-        "closing_date=."
+        "{source}: the closing date was taken to be the day on which the living's follow-up ends, and {patients} with "
+        "an exit up to {gap:.1f} years after it ({rows}) counted as alive then. Correct any date that is "
+        "mistyped, or give closing_date=.",
+        source=records.source,
+        patients=plural(later.sum(), "patient"),
+        gap=gap,
+        rows=rows_named(records.frame, later),
     )
     return float(first + end), heaped
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.survival.age_standards import AgeStandard
 from riskatlas.estimators.survival.closing import closing_day
@@ -191,22 +192,28 @@ def _require_patients(records: Records, kept: np.ndarray, counts: dict[str, int 
     if not kept.any():
         reasons = listing(f"{reason} {count:,}" for reason, count in counts.items() if count)
         raise InputError(
-            f"{records.source}: every record was left out ({reasons}), so there is nothing to estimate. "
-            "Check those columns, and cohort=, period= and closing_date=."
+            "{source}: every record was left out ({reasons}), so there is nothing to estimate. Check those columns, "
+            "and cohort=, period= and closing_date=.",
+            source=records.source,
+            reasons=reasons,
         )
 
 
 def _note_exclusions(records: Records, settings: Settings, counts: dict[str, int | None], places: np.ndarray) -> None:
     source, frame = records.source, records.frame
     if unmarked := [reason for reason in settings.exclude if reason not in records.marks]:
-        note(f"{source} has no column for {listing(unmarked)}, so any such cases are still in the analysis.")
+        note(
+            "{source} has no column for {unmarked}, so any such cases are still in the analysis.",
+            source=source,
+            unmarked=listing(unmarked),
+        )
     reasons = {
-        "bad_record": "that could not be used",
-        "zero_days": "with no days of follow-up (zero_days='one_day' keeps them)",
-        "other_ages": "outside the ages of the age standard",
+        "bad_record": message("that could not be used"),
+        "zero_days": message("with no days of follow-up (zero_days='one_day' keeps them)"),
+        "other_ages": message("outside the ages of the age standard"),
     }
     for reason, words in reasons.items():
         if count := counts.get(reason):
-            note(f"{source}: left out {plural(count, 'record')} {words}.")
+            note("{source}: left out {records} {words}.", source=source, records=plural(count, "record"), words=words)
     if "id" in frame and "later_cancer" in unmarked and not frame["id"].iloc[places].dropna().is_unique:
-        note(f"{source}: some ids are on several rows, and each row was counted as a patient.")
+        note("{source}: some ids are on several rows, and each row was counted as a patient.", source=source)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.survival.age_standards import AgeStandard, age_standard_from
 from riskatlas.estimators.survival.background import Background
 from riskatlas.estimators.survival.cohort import Cohort
@@ -43,14 +44,23 @@ def categories(
     """Each patient's value of a column, as a place among its sorted values. Blanks come last."""
     name = records.headers.get(header, header)
     if name in _PERSONAL:
-        raise InputError(f"{records.source}: {header} would single out patients. Make a coarser column, and name that.")
+        raise InputError(
+            "{source}: {header} would single out patients. Make a coarser column, and name that.",
+            source=records.source,
+            header=header,
+        )
     if name == "sex":
         return cohort.sex, pd.Index(SEXES)
     if name == "age":
         standard = standard or age_standard_from("internal")
         return standard.group_of[cohort.completed_age], pd.Index(standard.labels)
     if name not in records.frame and name != "year":
-        raise InputError(f"{records.source}: there is no column {header}. Choose from: {listing(records.frame, 40)}.")
+        raise InputError(
+            "{source}: there is no column {header}. Choose from: {frame}.",
+            source=records.source,
+            header=header,
+            frame=listing(records.frame, 40),
+        )
     cells = records.frame[name].iloc[cohort.record] if name in records.frame else year_of(cohort.diagnosis)
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     values = pd.Series([as_text(cell) for cell in distinct], dtype="str")
@@ -80,7 +90,12 @@ def groups_of(records: Records, cohort: Cohort, by: list[str], standard: AgeStan
     found = {name: categories(records, cohort, name, standard) for name in by}
     codes, examples = combine([places for places, _ in found.values()], len(cohort))
     if len(examples) > MOST_GROUPS:
-        raise InputError(f"by={by} makes {len(examples):,} groups, and the limit is {MOST_GROUPS:,}. Use fewer.")
+        raise InputError(
+            "by={by} makes {count:,} groups, and the limit is {most_groups:,}. Use fewer.",
+            by=by,
+            count=len(examples),
+            most_groups=MOST_GROUPS,
+        )
     labels = {name: levels[places[examples]] for name, (places, levels) in found.items()}
     return Groups(pd.DataFrame(labels, index=pd.RangeIndex(len(examples))), codes)
 
@@ -90,7 +105,10 @@ def age_weights(records: Records, cohort: Cohort, groups: Groups, standard: AgeS
     size = len(standard.labels)
     if standard.weights is not None:
         if standard.name.startswith("icss") and cohort.completed_age.min() < 15:
-            note(f"{records.source}: the ICSS weights are for adults. Children were put in their youngest group.")
+            note(
+                "{source}: the ICSS weights are for adults. Children were put in their youngest group.",
+                source=records.source,
+            )
         return np.tile(standard.weights, (len(groups.labels), 1))
     columns = [name for name in groups.labels if records.headers.get(name, name) in ("site", "icd")]
     site = combine(
@@ -134,20 +152,27 @@ def standardised(
         gaps = labels[~known[..., asked].all(axis=2).ravel()]
         blank = np.isnan(pooled["relative"][:, asked]).any()
         note(
-            "These age groups are empty, or have no estimate at some times: "
-            f"{_named(gaps)}. "
+            message("These age groups are empty, or have no estimate at some times: {named}. ", named=_named(gaps))
             + (
-                f"Where they hold over {_SPARE_WEIGHT:.0%} of the weight, the standardised survival is blank; give "
-                "age_standard= wider groups. Elsewhere the other groups share their weight."
+                message(
+                    "Where they hold over {spare_weight:.0%} of the weight, the standardised survival is blank; give "
+                    "age_standard= wider groups. Elsewhere the other groups share their weight.",
+                    spare_weight=_SPARE_WEIGHT,
+                )
                 if blank
-                else f"They hold at most {_SPARE_WEIGHT:.0%} of the weight, which the other groups share."
+                else message(
+                    "They hold at most {spare_weight:.0%} of the weight, which the other groups share.",
+                    spare_weight=_SPARE_WEIGHT,
+                )
             )
         )
     thin = ((parts["patients"][..., 0] < _FEW) & known[..., asked].any(axis=2) & (weights > _SPARE_WEIGHT)).ravel()
     if thin.any():
         note(
-            f"These age groups have fewer than {_FEW} patients, so the standardised survival is unsteady: "
-            f"{_named(labels[thin])}. Give age_standard= wider groups."
+            "These age groups have fewer than {few} patients, so the standardised survival is unsteady: {named}. Give "
+            "age_standard= wider groups.",
+            few=_FEW,
+            named=_named(labels[thin]),
         )
     return Curves(**pooled), Groups(labels, cells).frame(np.array(settings.times), strata.columns(asked))
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.translation import message
 from riskatlas.estimators.survival.background import Background
 from riskatlas.estimators.survival.cohort import Cohort
 from riskatlas.tables.follow_up import SLACK_DAYS
@@ -16,39 +17,39 @@ _UNMISSABLE_DEATHS = 15
 _FEWEST_PATIENTS = 50
 
 DOUBTS = {
-    "life_table": (
+    "life_table": message(
         "The life table implies a life expectancy that no population has, so relative survival is not plausible. Check "
         "the unit and the header of its values."
     ),
-    "deaths_on_last_day": (
+    "deaths_on_last_day": message(
         "Most deaths fall on the last day of follow-up. The codes for alive and dead are probably swapped, or the end "
         "of follow-up stands in place of the date of death. If 1 is alive, give status_codes={'alive': 1, 'dead': 0}. "
         "If another column has the date of death, give columns={'death_date': HEADER}."
     ),
-    "uneven_exclusion": (
+    "uneven_exclusion": message(
         "Many records could not be used, and the share of deaths in them is unlike that in the others, so survival is "
         "biased. Leave out bad_records='exclude' to see their faults, and correct them."
     ),
-    "no_survivors": (
+    "no_survivors": message(
         "Every patient died, even those diagnosed last. The list probably has only deaths, so survival is low. Add the "
         "patients who are alive, or check the status."
     ),
-    "deaths_stop": (
+    "deaths_stop": message(
         "No death is recorded in the last part of follow-up, when many would be expected from other causes alone. "
         "Deaths are probably not yet known for that time, so survival is too high. Give closing_date= as the day up to "
         "which deaths are known."
     ),
-    "missing_deaths": (
+    "missing_deaths": message(
         "Patients, in all or in some group, survive far better than the general population, which is not plausible. "
         "Deaths are probably missing from the records, or the life table is not theirs. Check the status and the dates "
         "of death, the ages, and the life table's population and unit."
     ),
-    "missing_deaths_by_region": (
+    "missing_deaths_by_region": message(
         "In some area, patients survive far better than the general population, which is not plausible. Deaths there "
         "are probably missing from the records, so the areas cannot be compared. Check how deaths were traced in the "
         "regions with the highest own_relative in .table, or leave them out."
     ),
-    "unsteady": (
+    "unsteady": message(
         "Some estimates are far above 100%, which is not plausible. They probably rest on a few very old patients. Use "
         "wider groups or shorter times, or check the ages."
     ),

@@ -56,7 +56,11 @@ def by_region(
     placed = np.flatnonzero(region >= 0)
     summary: dict[str, Any] = {"without_region": len(cohort) - len(placed), "covariates": covariates}
     if len(placed) < len(cohort):
-        note(f"{records.source}: the map leaves out {plural(summary['without_region'], 'patient')} with no region.")
+        note(
+            "{source}: the map leaves out {patients} with no region.",
+            source=records.source,
+            patients=plural(summary["without_region"], "patient"),
+        )
         cohort, background, region = cohort.take(placed), background.take(placed), region[placed]
     times = np.array(settings.times)
     own = estimate(cohort, background, region, len(keys), settings).columns(np.searchsorted(settings.grid, times))
@@ -76,7 +80,10 @@ def by_region(
         model = _fit(mix, cohort, background, region, len(keys))
     coefficients = None
     if model is None:
-        note(f"{records.source}: there are too few excess deaths to model, so regions have only their own estimates.")
+        note(
+            "{source}: there are too few excess deaths to model, so regions have only their own estimates.",
+            source=records.source,
+        )
     else:
         ratio, figures = _smooth(model, keys, regions, records.source)
         summary |= figures
@@ -101,7 +108,10 @@ def _regions_of(records: Records, cohort: Cohort, regions: "Regions | None") -> 
     places, levels = categories(records, cohort, "region", None)
     cells = pd.Series(levels.dropna(), dtype="str")
     if regions is None:
-        note(f"{records.source}: no regions= were given, so each region leans on the whole, not on its neighbours.")
+        note(
+            "{source}: no regions= were given, so each region leans on the whole, not on its neighbours.",
+            source=records.source,
+        )
     else:
         with blaming(records.source):
             cells = regions.match(cells, records.source)
@@ -161,7 +171,10 @@ def _smooth(model: _Fitted, keys: pd.Index, regions: "Regions | None", source: s
     icar, places = graph_of(keys[model.watched], regions)
     posterior = approximate(Model(icar, places, np.ones((len(places), 1)), model.likelihood, _PRIORS))
     if not (posterior.converged and model.fit.converged):
-        note(f"{source}: the model of survival by region did not settle, so its limits are rough. Use larger regions.")
+        note(
+            "{source}: the model of survival by region did not settle, so its limits are rough. Use larger regions.",
+            source=source,
+        )
     sigma, phi = posterior.variation.mean
     figures = {"sigma": sigma, "sigma_lower": posterior.variation.lower[0], "sigma_upper": posterior.variation.upper[0]}
     ratio = with_heavy_tails(posterior.ratio, model.likelihood)

@@ -44,13 +44,17 @@ class Settings:
             require_choice("exclude", name, STANDARD_EXCLUSIONS)
         if not _is_number(self.conditional_on) or not 0 <= self.conditional_on < self.times[-1]:
             raise InputError(
-                f"conditional_on={self.conditional_on!r} cannot be used. Give the years already survived, "
-                "and later times=, which count from diagnosis too."
+                "conditional_on={conditional_on!r} cannot be used. Give the years already survived, and later times=, "
+                "which count from diagnosis too.",
+                conditional_on=self.conditional_on,
             )
         if self.times[0] < self.conditional_on:
             raise InputError(
-                f"times count from diagnosis, so {self.times[0]:g} is before conditional_on={self.conditional_on:g}. "
-                f"For five further years, give times=[{self.conditional_on + 5:g}]."
+                "times count from diagnosis, so {times:g} is before conditional_on={conditional_on:g}. For five "
+                "further years, give times=[{later:g}].",
+                times=self.times[0],
+                conditional_on=self.conditional_on,
+                later=self.conditional_on + 5,
             )
         if self.period and (self.observed == "actuarial" or self.method in ("ederer1", "hakulinen")):
             raise InputError(
@@ -59,8 +63,9 @@ class Settings:
             )
         if not all(map(self.on_grid, (*self.times, self.conditional_on))):
             raise InputError(
-                f"the actuarial method gives survival only every {self.interval_months} months. "
-                "Change times= and conditional_on=, or interval_months=."
+                "the actuarial method gives survival only every {interval_months} months. Change times= and "
+                "conditional_on=, or interval_months=.",
+                interval_months=self.interval_months,
             )
 
     def on_grid(self, time: float) -> bool:
@@ -87,8 +92,11 @@ def checked_times(times: Any) -> tuple[float, ...]:
         or max(values) < 0.001
     ):
         raise InputError(
-            f"times={times!r:.80} cannot be used. Give up to {_MOST_TIMES:,} times in years since diagnosis, "
-            f"none over {_LONGEST_YEARS}, such as (1, 3, 5)."
+            "times={times!r:.80} cannot be used. Give up to {most_times:,} times in years since diagnosis, none over "
+            "{longest_years}, such as (1, 3, 5).",
+            times=times,
+            most_times=_MOST_TIMES,
+            longest_years=_LONGEST_YEARS,
         )
     return tuple(sorted({float(time) for time in values}))
 
@@ -102,7 +110,11 @@ def checked_years(name: str, years: Any) -> tuple[int, int] | None:
     for year in pair:
         require_whole(name, year, 1800, 2200)
     if len(pair) not in (1, 2) or pair[0] > pair[-1]:
-        raise InputError(f"{name}={years!r} cannot be used. Give the first and last year, such as (2010, 2014).")
+        raise InputError(
+            "{name}={years!r} cannot be used. Give the first and last year, such as (2010, 2014).",
+            name=name,
+            years=years,
+        )
     return int(pair[0]), int(pair[-1])
 
 
@@ -111,7 +123,9 @@ def checked_closing(date: Any) -> float | None:
         return None
     [days] = read_days([pd.Series([str(date)], name="closing")], None, "closing_date")
     if np.isnan(days.numbers[0]) or days.month_only[0]:
-        raise InputError(f"closing_date={date!r} is not a date. Write it as 2020-12-31.")
+        raise InputError("closing_date={date!r} is not a date. Write it as 2020-12-31.", date=date)
     if days.numbers[0] > today():
-        raise InputError(f"closing_date={date!r} is in the future. Give the day up to which deaths are known.")
+        raise InputError(
+            "closing_date={date!r} is in the future. Give the day up to which deaths are known.", date=date
+        )
     return float(days.numbers[0])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, require_choice
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.last_look.doubts import raised
 from riskatlas.estimators.result import Result
 from riskatlas.estimators.survival import plausibility
@@ -145,10 +146,16 @@ def survival(
         regions is not None or "region" not in (records.headers.get(name, name) for name in by)
     )
     if is_mapped and len(categories(records, kept, "region", None)[1].dropna()) < 2:
-        note(f"{records.source}: the patients are not from two or more regions, so they are treated as one population.")
+        note(
+            "{source}: the patients are not from two or more regions, so they are treated as one population.",
+            source=records.source,
+        )
         is_mapped = False
     elif not is_mapped and (regions is not None or covariates):
-        note(f"{records.source}: regions= and covariates= are for the model by region, which needs a column region.")
+        note(
+            "{source}: regions= and covariates= are for the model by region, which needs a column region.",
+            source=records.source,
+        )
     if is_mapped and settings.conditional_on < 5 and settings.on_grid(5):
         settings = replace(settings, times=tuple(sorted({*settings.times, 5.0})))
     summary |= beyond_the_table(background, np.minimum(followed_until(kept, settings), settings.times[-1] * YEAR), life)
@@ -203,19 +210,24 @@ def _require_groupable(by: list[str], is_standardised: bool) -> None:
         if not isinstance(name, str)
         or name.casefold() in (*_CURVE_COLUMNS, *_OTHER_COLUMNS, "fid", "geom", "name", "withheld")
     ]:
-        raise InputError(f"by= cannot take {listing(taken)}: the results have their own use for that name. Rename it.")
+        raise InputError(
+            "by= cannot take {taken}: the results have their own use for that name. Rename it.", taken=listing(taken)
+        )
     if is_standardised and "age" in by:
         raise InputError("by='age' cannot be standardised for age. Leave out one; .by_age has the age groups anyway.")
 
 
 def _note_blanks(overall: pd.DataFrame, settings: Settings, source: str) -> None:
     if len(blank := overall.loc[overall["relative"].isna(), "time"].unique()):
-        stopped = f", or the actuarial method stopped with {FEWEST_AT_RISK} or fewer at risk" * (
-            settings.observed == "actuarial"
-        )
+        stopped = message(
+            ", or the actuarial method stopped with {fewest_at_risk} or fewer at risk", fewest_at_risk=FEWEST_AT_RISK
+        ) * (settings.observed == "actuarial")
         note(
-            f"{source}: some estimates at {listing(f'{time:g}' for time in sorted(blank))} years are blank, since "
-            f"in some group nobody was being followed for part of that time{stopped}."
+            "{source}: some estimates at {blank} years are blank, since in some group nobody was being followed for "
+            "part of that time{stopped}.",
+            source=source,
+            blank=listing(f"{time:g}" for time in sorted(blank)),
+            stopped=stopped,
         )
 
 

@@ -70,7 +70,9 @@ def course_of_counts(
     cases, exposure = panel.cases[:, :, kept], panel.exposure[:, :, kept]
     by_age, people = (groups[:, kept] @ part.sum((0, 1)) for part in (cases, exposure))
     if not by_age.sum() or not people.any(axis=0).all():
-        raise InputError(f"{panel.source}: these ages have no cases, or in some years no people. Raise max_age.")
+        raise InputError(
+            "{source}: these ages have no cases, or in some years no people. Raise max_age.", source=panel.source
+        )
     weight = np.divide(weights[:, None], people, out=np.zeros_like(people), where=people > 0)
     # The usual pattern by age stands in for a group that lacks people, and gives a steady variance.
     usual = (by_age.sum(axis=1) / np.maximum(people.sum(axis=1), 1e-300))[:, None] * people
@@ -92,7 +94,7 @@ def course_of_counts(
     about = {"measure": measure, "standard": name, "max_age": max_age, "late_reports": "completeness" in counts}
     about |= doubts_of_counts(panel)
     error = 1 / np.sqrt(np.maximum(rate * size, 1))
-    account = panel.after("ages above max_age left out", kept[:, None]).account
+    account = panel.after("ages above max_age left out", np.reshape(kept, (-1, 1))).account
     return Course(panel.source, panel.periods, rate, size, error, parts, about, account)
 
 
@@ -114,7 +116,10 @@ def _standard(
         if max_age is not None:
             raise InputError("max_age needs an age column. Add one, or leave max_age out.")
         if panel.denominator == "population":
-            note(f"{panel.source} has no ages, so the trend is of crude rates, which rise as a population ages.")
+            note(
+                "{source} has no ages, so the trend is of crude rates, which rise as a population ages.",
+                source=panel.source,
+            )
         return np.ones((1, 1)), np.ones(1), None
     are_codes = ages.look_like_codes(ages.bare_numbers(labels))
     if standard is not None or max_age is not None:
@@ -123,7 +128,7 @@ def _standard(
     if panel.denominator == "expected":
         return young[None].astype(float), np.ones(1), None
     if are_codes:
-        note(f"{panel.source}: the ages look like codes, so their own population is the standard.")
+        note("{source}: the ages look like codes, so their own population is the standard.", source=panel.source)
     if are_codes or (standard is None and max_age is None and not usual_standard(labels, panel.source)):
         people = panel.population.sum((0, 1, 3))
         return np.eye(len(labels)), people / people.sum(), "pooled"

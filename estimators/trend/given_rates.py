@@ -7,6 +7,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.inputs.axes import Periods, require_apart
 from riskatlas.estimators.last_look.leaps import silences
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 _ENOUGH_FOR_SCATTER = 5
 # Rates with no standard errors are taken to be no more precise than so many cases.
 _MANY_CASES = 150
-_CASES = "cases behind the rate"
+_CASES = message("cases behind the rate")
 
 
 def course_of_rates(table: pd.DataFrame, regions: "Regions | None", source: str) -> Course:
@@ -79,12 +80,16 @@ def _of_regions(
     precision = np.nan_to_num(error**-2) if "se" in rows else _precision(rate, known)
     size = known * (precision.sum(axis=1) / rate.sum(axis=1))[:, None]
     if "population" in rows and (rows["population"] > 0).all():
-        weights, how = np.nan_to_num(people), "their populations"
+        weights, how = np.nan_to_num(people), message("their populations")
     elif "se" in rows:
-        weights, how = size, "their precision"
+        weights, how = size, message("their precision")
     else:
         weights, how = known.astype(float), "nothing"
-    note(f"{source}: the overall rate is the mean of the regions' rates, weighted by {how}. Counts give the true one.")
+    note(
+        "{source}: the overall rate is the mean of the regions' rates, weighted by {how}. Counts give the true one.",
+        source=source,
+        how=how,
+    )
     log_sd = np.sqrt(((weights * rate * np.nan_to_num(error)) ** 2).sum(axis=0)) / (weights * rate).sum(axis=0)
     return _common(rate, weights), log_sd, size
 
@@ -112,13 +117,14 @@ def _checked(table: pd.DataFrame, regions: "Regions | None", source: str) -> tup
     rows = normalise(with_cases_aside(table.drop(columns=present(table, ("expected",)))), source=source)
     account = Account.opened(*_totals(rows))
     if "sex" in rows and rows["sex"].nunique() > 1 and (rows["sex"] == BOTH).any():
-        note(f"{source}: rates cannot be added up, so only those of both sexes were used.")
+        note("{source}: rates cannot be added up, so only those of both sexes were used.", source=source)
         rows = rows[rows["sex"] == BOTH]
         account = account.leaving("rates of one sex left out", *_totals(rows))
     for column in present(rows, ("age", "sex")):
         if rows[column].nunique() > 1:
             raise InputError(
-                f"its rates are by {column}, and rates cannot be added up. Keep one {column}, or give counts."
+                "its rates are by {column}, and rates cannot be added up. Keep one {column}, or give counts.",
+                column=column,
             )
     if regions is not None and "region" in rows:
         rows["region"] = regions.match(rows["region"], source)
@@ -126,7 +132,12 @@ def _checked(table: pd.DataFrame, regions: "Regions | None", source: str) -> tup
     if (blank := rows["rate"].isna()).all():
         raise InputError("every rate is blank. Check the column of rates.")
     if blank.any():
-        note(f"{source}: {plural(blank.sum(), 'blank rate')} left out: {_named(rows[blank])}.")
+        note(
+            "{source}: {rates} left out: {named}.",
+            source=source,
+            rates=plural(blank.sum(), "blank rate"),
+            named=_named(rows[blank]),
+        )
         rows = rows[~blank]
         account = account.leaving("blank rates left out", *_totals(rows))
     rows = _with_errors(rows)
@@ -149,7 +160,8 @@ def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:
         return rows.drop(columns=present(rows, ("se",)))
     if (bad := ~(errors > 0) & (rows["rate"] > 0)).any():
         raise InputError(
-            f"se is blank, or not above 0, in {_named(rows[bad])}. Give every rate its own, or remove the column."
+            "se is blank, or not above 0, in {named}. Give every rate its own, or remove the column.",
+            named=_named(rows[bad]),
         )
     return rows.assign(se=errors)
 
@@ -173,13 +185,18 @@ def _with_usable_zeros(rows: pd.DataFrame, source: str) -> pd.DataFrame:
     if "se" in rows and is_positive.any():
         is_usable |= is_positive.any(axis=0)
         if (empty := ~is_positive.any(axis=1)).any():
-            note(f"{source}: every rate is 0 in {listing(keys[empty], 6)}, so there is no trend to estimate there.")
+            note(
+                "{source}: every rate is 0 in {keys}, so there is no trend to estimate there.",
+                source=source,
+                keys=listing(keys[empty], 6),
+            )
             silent[empty] = True
     places = _places(rows, keys, periods)
     if (bad := ((rate == 0) & ~silent & ~is_usable)[places]).any():
         raise InputError(
-            f"a rate of 0 has no logarithm: {_named(rows[bad])}. If there were no cases, give cases and population, "
-            "or longer periods; if none were counted, leave the rate blank."
+            "a rate of 0 has no logarithm: {named}. If there were no cases, give cases and population, or longer "
+            "periods; if none were counted, leave the rate blank.",
+            named=_named(rows[bad]),
         )
     return rows[~silent[places]]
 

@@ -1,11 +1,13 @@
 """The joins of a trend, as the user's settings and the periods allow them."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from riskatlas.core.errors import InputError, listing, require_whole
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.estimators.trend.course import Course
 from riskatlas.estimators.trend.joins import BETWEEN, JoinTest, Search, choose_joins, most_joins, placements
@@ -35,7 +37,7 @@ def place_joins(
     if isinstance(joins, Sequence | np.ndarray) and not isinstance(joins, str):
         return _places(course, joins), None, []
     if joins is not None:
-        most = _affordable("joins", joins, count, between, MOST_PLACEMENTS)
+        most = _affordable("joins", cast(int, joins), count, between, MOST_PLACEMENTS)
     elif max_joins is not None:
         most = _affordable("max_joins", max_joins, count, between, MOST_TESTED_PLACEMENTS)
     else:
@@ -46,8 +48,10 @@ def place_joins(
         )
     if most and (obstacle := _obstacle_to_search(course)):
         if joins is not None or max_joins is not None:
-            raise InputError(f"joins cannot be searched for, as {obstacle}. Give joins=0, or name their periods.")
-        note(f"{course.source}: the line has no joins, as {obstacle}.")
+            raise InputError(
+                "joins cannot be searched for, as {obstacle}. Give joins=0, or name their periods.", obstacle=obstacle
+            )
+        note("{source}: the line has no joins, as {obstacle}.", source=course.source, obstacle=obstacle)
         most = 0
     if not most:
         return (), None if joins is not None else 0, []
@@ -56,16 +60,22 @@ def place_joins(
     if joins is not None:
         return search.best((logs - season)[None] * search.root, most)[1][-1], None, []
     if most / (replicates + 1) > ALPHA:
-        raise InputError(f"with replicates={replicates} no test could find a join. Give at least {most / ALPHA:.0f}.")
+        raise InputError(
+            "with replicates={replicates} no test could find a join. Give at least {most:.0f}.",
+            replicates=replicates,
+            most=most / ALPHA,
+        )
     places, tests = choose_joins(search, logs - season, most, replicates, seed)
     return places, most, tests
 
 
 def _obstacle_to_search(course: Course) -> str | None:
     if course.periods.are_rolling:
-        return "rolling spans share their cases, which makes chance look like a bend"
+        return message("rolling spans share their cases, which makes chance look like a bend")
     if len(course.periods) > MOST_SEARCHED_PERIODS:
-        return f"there are more than {MOST_SEARCHED_PERIODS:,} periods"
+        return message(
+            "there are more than {most_searched_periods:,} periods", most_searched_periods=MOST_SEARCHED_PERIODS
+        )
     return None
 
 
@@ -73,13 +83,23 @@ def _affordable(name: str, joins: int, count: int, between: int, limit: int) -> 
     require_whole(name, joins, 0, 9)
     if joins > most_joins(count, between):
         raise InputError(
-            f"{name}={joins} needs at least {(between + 1) * joins + between} periods, and there are {count}. "
-            f"Add years, or give {most_joins(count, between)} or fewer."
+            "{name}={joins} needs at least {between} periods, and there are {count}. Add years, or give {most_joins} "
+            "or fewer.",
+            name=name,
+            joins=joins,
+            between=(between + 1) * joins + between,
+            count=count,
+            most_joins=most_joins(count, between),
         )
     if (ways := max(placements(count, fewer, between) for fewer in range(joins + 1))) > limit:
         raise InputError(
-            f"{name}={joins} leaves {ways:,} ways to place joins among {count} periods, and the limit is {limit:,}. "
-            "Give fewer joins, or fewer years."
+            "{name}={joins} leaves {ways:,} ways to place joins among {count} periods, and the limit is {limit:,}. "
+            "Give fewer joins, or fewer years.",
+            name=name,
+            joins=joins,
+            ways=ways,
+            count=count,
+            limit=limit,
         )
     return int(joins)
 
@@ -88,10 +108,16 @@ def _places(course: Course, joins: Sequence[int | str]) -> tuple[int, ...]:
     labels = course.periods.labels
     found = {join: _period_of(str(join), labels) for join in joins}
     if unknown := [join for join, label in found.items() if label is None]:
-        raise InputError(f"joins={listing(unknown)} is not among the periods. Give some of: {listing(labels)}.")
+        raise InputError(
+            "joins={unknown} is not among the periods. Give some of: {labels}.",
+            unknown=listing(unknown),
+            labels=listing(labels),
+        )
     places = sorted(labels.index(str(found[join])) for join in joins)
     if (np.diff([-1, *places, len(labels)]) <= BETWEEN).any():
-        raise InputError(f"joins need {BETWEEN} periods between them, and at either end. Move or remove one.")
+        raise InputError(
+            "joins need {between} periods between them, and at either end. Move or remove one.", between=BETWEEN
+        )
     return tuple(places)
 
 

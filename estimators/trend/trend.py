@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing, plural, require_seed, require_whole
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.inputs.columns import with_usual_headers
 from riskatlas.estimators.inputs.panel import read_panel
@@ -109,15 +110,19 @@ def _of_timing(course: Course) -> dict[str, bool]:
         return {"rolling": True} if course.periods.are_rolling else {}
     if not course.seasons.size:
         note(
-            f"{course.source}: the periods cover less than two years, or one season alone, so the annual change "
-            "is not adjusted for the seasons."
+            "{source}: the periods cover less than two years, or one season alone, so the annual change is not "
+            "adjusted for the seasons.",
+            source=course.source,
         )
     return {"seasons": bool(course.seasons.size)} | ({"rolling": True} if course.periods.are_rolling else {})
 
 
 def _last_look(course: Course, straight: BrokenLine, broken: BrokenLine) -> dict[str, Any]:
     if np.isnan(broken.slopes).any():
-        note(f"{course.source}: a segment with no cases, or cases in one period alone, has no change to estimate.")
+        note(
+            "{source}: a segment with no cases, or cases in one period alone, has no change to estimate.",
+            source=course.source,
+        )
     if "leaps" in course.about:
         return {}
     return impossible_change(percent(np.r_[straight.slopes, broken.slopes]), course.source)
@@ -146,18 +151,26 @@ def _read(
             course = course_of_rates(table, regions, source)
         else:
             panel = without_silences(read_panel(table, regions, strata=strata, allow_expected=True))
-            panel.require_periods(3, "a trend", even=False)
+            panel.require_periods(3, message("a trend"), even=False)
             course = course_of_counts(panel, table, regions, standard, max_age)
         periods = course.periods
         if len(periods) < 3:
-            raise InputError(f"there are rates for {plural(len(periods), 'period')}, and a trend needs at least 3.")
+            raise InputError(
+                "there are rates for {periods}, and a trend needs at least 3.", periods=plural(len(periods), "period")
+            )
         if course.size is not None and (course.rate > 0).sum() < 2:
             raise InputError(
                 "all the cases are in one period, so there is no trend to estimate. Add more areas or ages."
             )
     if gaps := periods.gaps():
-        between = listing((f"between {earlier} and {later}" for earlier, later in gaps), 5)
-        note(f"{source}: there is a gap {between}. The trend runs through it; add the missing years if you have them.")
+        between = listing(
+            (message("between {earlier} and {later}", earlier=earlier, later=later) for earlier, later in gaps), 5
+        )
+        note(
+            "{source}: there is a gap {between}. The trend runs through it; add the missing years if you have them.",
+            source=source,
+            between=between,
+        )
     return course
 
 
@@ -181,7 +194,10 @@ def _by_region(
     from riskatlas.estimators.numerics.local import local_trends
 
     if regions is None:
-        note(f"{course.source}: without regions=, each region is drawn towards the whole, not towards its neighbours.")
+        note(
+            "{source}: without regions=, each region is drawn towards the whole, not towards its neighbours.",
+            source=course.source,
+        )
     times = course.periods.middles
     local = local_trends(parts.cases, parts.expected, times, parts.keys, regions)
     if course.overlaps is not None:

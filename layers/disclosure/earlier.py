@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.translation import message
 from riskatlas.estimators.result import Result
 from riskatlas.layers.disclosure.blanking import WITHHELD, role_of
 from riskatlas.layers.disclosure.margin import Definition, Earlier, Margin, years_in
@@ -49,7 +50,7 @@ def _shown(result: Result, below: int) -> Iterator[tuple[str, Margin]]:
     table = result.table
     for column in _COUNTS:
         if not np.isnan(total := _total(result, column)) and column == "patients":
-            yield " in all", Margin(pd.Series(dtype=float), total, earlier=Earlier(below, frozenset()))
+            yield message(" in all"), Margin(pd.Series(dtype=float), total, earlier=Earlier(below, frozenset()))
         if "region" not in table or column not in table or role_of(result, "table", column) != "count":
             continue
         for year, rows in table.groupby("year") if "year" in table else [("", table.drop_duplicates("region"))]:

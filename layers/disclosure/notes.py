@@ -2,6 +2,9 @@
 
 import re
 from collections.abc import Iterable
+from functools import partial
+
+from riskatlas.core.translation import edited, message
 
 # Runs of four digits or more are years and codes: a count that large is written with commas.
 _FIGURE = re.compile(r"(?<![\w.-])(?:\d{1,3}(?:,\d{3})+|\d{1,3})(?:\.\d+)?(?![\w-]|\.\w)")
@@ -23,14 +26,21 @@ _ALLOWED = re.compile(
     r"|Five steps or more give a steady result"
     r")\.$"
 )
-_LOST_LAYER = re.compile(r"There is no \w+ layer( under disclosure control)?\.")
+_LOST_LAYER = re.compile(r"There is no (\w+) layer( under disclosure control)?\.")
 
 
 def without_figures(notes: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys(_FIGURE.sub("[n]", note) for note in notes))
+    return list(dict.fromkeys(edited(note, partial(_FIGURE.sub, "[n]")) for note in notes))
 
 
 def allowed(notes: Iterable[str]) -> list[str]:
     """Of notes on the true counts, those that may be published. A lost layer is told without its cause."""
-    kept = (lost[0] if (lost := _LOST_LAYER.match(note)) else note if _ALLOWED.search(note) else "" for note in notes)
-    return list(filter(None, kept))
+    kept: list[str] = []
+    for note in notes:
+        if (lost := _LOST_LAYER.match(note)) and lost[2]:
+            kept.append(message("There is no {kind} layer under disclosure control.", kind=lost[1]))
+        elif lost:
+            kept.append(message("There is no {kind} layer.", kind=lost[1]))
+        elif _ALLOWED.search(note):
+            kept.append(note)
+    return kept

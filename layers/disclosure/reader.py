@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskatlas.core.errors import InputError, plural
+from riskatlas.core.translation import message
 from riskatlas.estimators.result import Result
 from riskatlas.layers.disclosure.audit import Audit, Contradiction, audit
 from riskatlas.layers.disclosure.blanking import entries, role_of
@@ -21,13 +22,23 @@ class Verdict:
     # The withheld counts that the earlier atlases give away without this one.
     lost_before: int = 0
 
-    def __str__(self) -> str:
-        checked = f"Checked {plural(self.found.checked, 'withheld cell')} against the published numbers"
+    def line(self) -> str:
+        checked = message(
+            "Checked {cells} against the published numbers", cells=plural(self.found.checked, "withheld cell")
+        )
         if self.found.narrowest is None:
-            return f"{checked}."
+            return message("{checked}.", checked=checked)
         low, high = self.found.narrowest
-        width = f"{'' if self.found.is_exact else 'at least '}{high - low + 1:,} values"
-        return f"{checked}: the narrowest range is {low:,} to {high:,} ({width})."
+        width = message(
+            "{text}{high:,} values", text="" if self.found.is_exact else message("at least "), high=high - low + 1
+        )
+        return message(
+            "{checked}: the narrowest range is {low:,} to {high:,} ({width}).",
+            checked=checked,
+            low=low,
+            high=high,
+            width=width,
+        )
 
 
 def audited(choice: Choice[Key], results: Iterable[tuple[Key | None, Result]]) -> Verdict:
@@ -38,22 +49,30 @@ def audited(choice: Choice[Key], results: Iterable[tuple[Key | None, Result]]) -
     for key, result in results:
         for where, places, values in _shown(choice, key, result):
             if (places < 0).any() or (values != cells.values[places]).any():
-                raise _refusal(f"{result.kind} would show a count that was not cleared, in {where}")
+                raise _refusal(
+                    message("{kind} would show a count that was not cleared, in {where}", kind=result.kind, where=where)
+                )
             published[places] = values
     try:
         found = audit(cells.equations, published, choice.least, choice.most, choice.guarded, cells.region)
         before = _pinned_before(choice, published, found.pinned)
     except Contradiction:
-        raise _refusal("the counts that would be published do not add up") from None
+        raise _refusal(message("the counts that would be published do not add up")) from None
     if len(found.pinned) > before:
-        raise _refusal(f"{plural(len(found.pinned) - before, 'withheld count')} could be worked out from the rest")
+        raise _refusal(
+            message(
+                "{counts} could be worked out from the rest",
+                counts=plural(len(found.pinned) - before, "withheld count"),
+            )
+        )
     return Verdict(found, before)
 
 
 def _refusal(cause: str) -> InputError:
     return InputError(
-        f"the audit of disclosure control failed, so nothing was written: {cause}. "
-        "Leave out an outcome that overlaps another, or use larger regions or longer periods."
+        "the audit of disclosure control failed, so nothing was written: {cause}. Leave out an outcome that overlaps "
+        "another, or use larger regions or longer periods.",
+        cause=cause,
     )
 
 

@@ -54,9 +54,15 @@ def write_file(path: Path, format: str, atlas: Atlas, chosen: Sequence[Chosen]) 
     elif len(chosen) == 1 and format in ("csv", "parquet"):
         table = others.pop(0)
     else:
-        raise InputError(f"no result by region is among {listing(one.name for one in chosen)}. Give a folder as --out.")
+        raise InputError(
+            "no result by region is among {chosen}. Give a folder as --out.",
+            chosen=listing(one.name for one in chosen),
+        )
     if others:
-        note(f"One file holds one table. A folder as --out would also get {listing((t.name for t in others), 5)}.")
+        note(
+            "One file holds one table. A folder as --out would also get {others}.",
+            others=listing((t.name for t in others), 5),
+        )
     described = about(atlas, chosen)
     fields = _write(path, format, table, atlas, described)
     sheets.write_csv(path.with_name(f"{path.name}.{_DICTIONARY}"), table.dictionary(path.name, fields))

@@ -26,7 +26,9 @@ class Destination:
         self.written: list[Path] = []
         existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
         if not existing.is_dir():
-            raise InputError(f"'{existing}' is a file, where a folder is needed. Choose another --out.")
+            raise InputError(
+                "'{existing}' is a file, where a folder is needed. Choose another --out.", existing=existing
+            )
         self._record: dict[str, tuple[str, str]] = {}
         self._turn = ExitStack()
 
@@ -65,18 +67,23 @@ class Destination:
         self.written = [self.folder / name for name in names]
         if stale := [name for name, (_, source) in record.items() if source != self._source]:
             note(
-                f"{self.folder} still holds files from another build, which may show figures that this one has "
-                f"changed or withholds: {listing(stale, 10)}. Remove them before you publish the folder."
+                "{folder} still holds files from another build, which may show figures that this one has changed or "
+                "withholds: {stale}. Remove them before you publish the folder.",
+                folder=self.folder,
+                stale=listing(stale, 10),
             )
 
     def _require_free(self, names: list[str]) -> None:
         paths = {name: self.folder / name for name in names}
         if folders := [name for name, path in paths.items() if path.is_dir()]:
-            raise InputError(f"{listing(folders, 5)} is a folder there. Move it, or choose another --out.")
+            raise InputError(
+                "{folders} is a folder there. Move it, or choose another --out.", folders=listing(folders, 5)
+            )
         # An empty file has nothing to lose, and is how a script reserves a temporary name.
         filled = [name for name, path in paths.items() if path.exists() and path.stat().st_size]
         if not self._overwrite and (foreign := [name for name in filled if not self.is_ours(name)]):
             raise InputError(
-                f"nothing was written, since this would replace files that are not an export's, or were changed "
-                f"after it: {listing(foreign, 10)}. Choose another --out, or add --overwrite."
+                "nothing was written, since this would replace files that are not an export's, or were changed after "
+                "it: {foreign}. Choose another --out, or add --overwrite.",
+                foreign=listing(foreign, 10),
             )

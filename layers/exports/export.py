@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from riskatlas.core.errors import InputError, blaming, listing
+from riskatlas.core.translation import LANGUAGES, message, speaking
 from riskatlas.layers.exports import data
 from riskatlas.layers.exports.destination import Destination
 from riskatlas.layers.exports.selection import Chosen, choose
 from riskatlas.layers.files.failures import unwritten
 from riskatlas.layers.queries.atlas import Atlas, open_atlas, store_file
-from riskatlas.layers.views.language import LANGUAGES, speaking
 
 _PICTURES = ("png", "svg", "pdf")
 FORMATS = ("geojson", "shp", "fgb", "parquet", "csv", "xlsx", *_PICTURES)
@@ -30,7 +30,11 @@ def export_atlas(
 ) -> list[Path]:
     """Returns the files written. `out` is one file if it has the format's suffix, and otherwise a folder."""
     if language not in (None, *LANGUAGES):
-        raise InputError(f"--language {language} is not known. Choose one of: {listing(LANGUAGES)}.")
+        raise InputError(
+            "--language {language} is not known. Choose one of: {languages}.",
+            language=language,
+            languages=listing(LANGUAGES),
+        )
     try:
         format, is_file = _format_of(out, format)
         atlas = open_atlas(source)
@@ -54,11 +58,19 @@ def _format_of(out: Path, asked: str | None) -> tuple[str, bool]:
     implied = _SUFFIXES.get(suffix)
     format = asked.lower() if asked else implied
     if format not in FORMATS:
-        fault = f"--format {asked} is not known" if asked else f"{out} does not say which format is wanted"
-        raise InputError(f"{fault}. Give --format as one of: {listing(FORMATS)}.")
+        fault = (
+            message("--format {asked} is not known", asked=asked)
+            if asked
+            else message("{out} does not say which format is wanted", out=out)
+        )
+        raise InputError("{fault}. Give --format as one of: {formats}.", fault=fault, formats=listing(FORMATS))
     # GDAL would name a shapefile's parts in lower case, and so not the file that was asked for.
     if implied not in (None, format) or suffix in _NOT_WRITTEN or (implied == "shp" and out.suffix != suffix):
-        raise InputError(f"{out}: this is not a name for --format {format}. End it in .{format}, or name a folder.")
+        raise InputError(
+            "{out}: this is not a name for --format {format}. End it in .{format}, or name a folder.",
+            out=out,
+            format=format,
+        )
     return str(format), implied is not None
 
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import _, message
 from riskatlas.layers.exports.data import FILE_NAME_BYTES
 from riskatlas.layers.exports.selection import Chosen, distinct, notices
 from riskatlas.layers.exports.verify import verify_picture
@@ -20,7 +21,6 @@ from riskatlas.layers.pages.paper import Paper
 from riskatlas.layers.pages.static_map import static_map
 from riskatlas.layers.queries.atlas import Atlas
 from riskatlas.layers.views.colours import shared_breaks
-from riskatlas.layers.views.language import say
 from riskatlas.layers.views.view import MapLayer
 
 _DOTS_PER_INCH = 400
@@ -34,10 +34,12 @@ class Pictures:
     def __init__(self, atlas: Atlas, chosen: Sequence[Chosen]) -> None:
         self._maps = [(one, layer) for one in chosen for layer in offered_layers(one.result)]
         if bare := [one.name for one in chosen if one not in dict(self._maps)]:
-            reason = f"no map of {listing(bare, 10)}: there are no values by region, or they are all withheld"
+            reason = message(
+                "no map of {bare}: there are no values by region, or they are all withheld", bare=listing(bare, 10)
+            )
             if not self._maps:
-                raise InputError(f"there is {reason}. Choose another --layer, or a --format for tables.")
-            note(f"There is {reason}.")
+                raise InputError("there is {reason}. Choose another --layer, or a --format for tables.", reason=reason)
+            note("There is {reason}.", reason=reason)
         # Of the whole atlas, so that choosing some layers does not change their colours.
         self._atlas, self._ratios = atlas, shared_breaks(atlas.stored.results.values())
         self._paper = Paper(atlas.stored.shapes)
@@ -61,8 +63,11 @@ class Pictures:
         one, layer = max(self._maps, key=lambda pair: pair[1].prominence)
         if len(self._maps) > 1:
             note(
-                f"One image holds one map, and this is {one.name}: {layer.label}. Choose another with --layer, or "
-                f"give a folder as --out for all {len(self._maps):,}."
+                "One image holds one map, and this is {name}: {label}. Choose another with --layer, or give a folder "
+                "as --out for all {count:,}.",
+                name=one.name,
+                label=layer.label,
+                count=len(self._maps),
             )
         self._save(path, format, one, layer)
 
@@ -73,7 +78,7 @@ class Pictures:
 
     def _title(self, one: Chosen, layer: MapLayer) -> str:
         title = "".join(letter if letter.isprintable() or letter == "\u3000" else " " for letter in one.outcome_title)
-        return say(": ", "：").join(filter(None, (title, str(layer.label))))
+        return _(": ").join(filter(None, (title, str(layer.label))))
 
     def _figure(self, one: Chosen, layer: MapLayer) -> Figure:
         return static_map(
@@ -99,7 +104,10 @@ def _saving(path: Path, format: str) -> Iterator[BytesIO]:
     # The figure itself names a missing Japanese font. This speaks for the other scripts.
     glyphs = [warning for warning in caught if str(warning.message).startswith("Glyph ")]
     if glyphs:
-        note(f"Some letters may show as boxes. {glyphs[0].message} In --format svg, the viewer's own fonts draw them.")
+        note(
+            "Some letters may show as boxes. {message} In --format svg, the viewer's own fonts draw them.",
+            message=glyphs[0].message,
+        )
     for warning in caught:
         if warning not in glyphs:
             warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)

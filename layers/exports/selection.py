@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from riskatlas.core.errors import InputError, listing
+from riskatlas.core.translation import _, message
 from riskatlas.estimators.result import Result
 from riskatlas.layers.pages.phrases import SIMULATED, withheld_because
 from riskatlas.layers.queries.atlas import Atlas
-from riskatlas.layers.views.language import say
 from riskatlas.layers.views.view import view_of
 
 
@@ -28,8 +28,12 @@ def choose(atlas: Atlas, layers: Sequence[str], outcomes: Sequence[str]) -> list
     """A layer is named by its kind, for every outcome, or in full. Naming none chooses them all."""
     named = [outcome.name for outcome in atlas.stored.outcomes if outcome.name]
     if unknown := [name for name in outcomes if name not in named]:
-        remedy = f"Choose from: {listing(named, 50)}" if named else "This atlas has only one, so leave --outcome out"
-        raise InputError(f"there is no outcome {listing(map(repr, unknown))}. {remedy}.")
+        remedy = (
+            message("Choose from: {named}", named=listing(named, 50))
+            if named
+            else message("This atlas has only one, so leave --outcome out")
+        )
+        raise InputError("there is no outcome {unknown}. {remedy}.", unknown=listing(map(repr, unknown)), remedy=remedy)
     offered = [
         (outcome, kind, outcome.layer_name(kind))
         for outcome in atlas.stored.outcomes
@@ -38,7 +42,11 @@ def choose(atlas: Atlas, layers: Sequence[str], outcomes: Sequence[str]) -> list
     ]
     if unknown := [name for name in layers if not any(name in names for _, *names in offered)]:
         kinds = dict.fromkeys(kind for _, kind, _ in offered)
-        raise InputError(f"there is no layer {listing(map(repr, unknown))}. Choose from: {listing(kinds, 50)}.")
+        raise InputError(
+            "there is no layer {unknown}. Choose from: {kinds}.",
+            unknown=listing(map(repr, unknown)),
+            kinds=listing(kinds, 50),
+        )
     if not offered:
         raise InputError("this atlas holds no results. Build it again.")
     return [
@@ -57,10 +65,7 @@ def notices(atlas: Atlas, chosen: Sequence[Chosen]) -> list[str]:
 def about(atlas: Atlas, chosen: Sequence[Chosen]) -> dict[str, str]:
     """What travels with the figures, in every format."""
     least = atlas.stored.about["suppress_below"]
-    blanks = say(
-        ' A blank is withheld where the column "withheld" is true, and is no data elsewhere.',
-        "withheld 列が真の行の空欄は秘匿、それ以外の行の空欄はデータなしを表します。",
-    )
+    blanks = _(' A blank is withheld where the column "withheld" is true, and is no data elsewhere.')
     entries = {
         "title": atlas.stored.about.get("title"),
         "notice": " ".join(notices(atlas, chosen)),

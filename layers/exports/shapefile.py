@@ -33,14 +33,18 @@ def shapefile_fields(frame: pd.DataFrame) -> list[str]:
     """The columns' names in a shapefile, if one can hold them."""
     if frame.shape[1] > _MOST_FIELDS:
         raise InputError(
-            f"a shapefile holds {_MOST_FIELDS} fields, and these layers have {frame.shape[1]:,}. Give a folder as "
-            "--out for one file a layer, or choose fewer with --layer."
+            "a shapefile holds {most_fields} fields, and these layers have {number:,}. Give a folder as --out for one "
+            "file a layer, or choose fewer with --layer.",
+            most_fields=_MOST_FIELDS,
+            number=frame.shape[1],
         )
     for name, texts in frame.select_dtypes("str").items():
         if (long := texts.fillna("").str.encode("utf-8").map(len) > _TEXT_BYTES).any():
             raise InputError(
-                f"a shapefile would cut the {name} of {listing(frame['region'][long], 5)} at {_TEXT_BYTES} bytes. "
-                "Choose another --format."
+                "a shapefile would cut the {name} of {region} at {text_bytes} bytes. Choose another --format.",
+                name=name,
+                region=listing(frame["region"][long], 5),
+                text_bytes=_TEXT_BYTES,
             )
     return distinct(frame.columns, _FIELD_BYTES)
 
@@ -61,7 +65,7 @@ def write_shapefile(path: Path, frame: gpd.GeoDataFrame, about: Mapping[str, str
 def _require_size(part: Path, size: int) -> None:
     if size > _FILE_BYTES:
         raise InputError(
-            f"{part.name} would be over 2 GB, which a shapefile cannot be. Choose --format fgb or parquet."
+            "{name} would be over 2 GB, which a shapefile cannot be. Choose --format fgb or parquet.", name=part.name
         )
 
 
@@ -86,8 +90,10 @@ def _rewrite_table(path: Path, reals: Mapping[int, pd.Series], expected_rows: in
     records = np.hstack([flags, *fields])
     if records.shape[1] > _RECORD_BYTES:
         raise InputError(
-            f"a shapefile's record holds {_RECORD_BYTES:,} bytes, and these layers need {records.shape[1]:,}. Give a "
-            "folder as --out for one file a layer, choose fewer with --layer, or choose another --format."
+            "a shapefile's record holds {record_bytes:,} bytes, and these layers need {number:,}. Give a folder as "
+            "--out for one file a layer, choose fewer with --layer, or choose another --format.",
+            record_bytes=_RECORD_BYTES,
+            number=records.shape[1],
         )
     _SIZES.pack_into(content, _SIZES_AT, rows, header, records.shape[1])
     path.write_bytes(content[:header] + records.tobytes() + content[-1:])

@@ -43,8 +43,9 @@ def _inert(values: pd.Series) -> pd.Series:
     risky = texts.str.match(_FORMULA) & ~texts.str.fullmatch(_SIGNED_NUMBER)
     if risky.any():
         note(
-            "In CSV, an apostrophe was put before text that a spreadsheet would run as a formula: "
-            f"{listing(texts[risky].unique(), 5)}. The other formats keep it as it is."
+            "In CSV, an apostrophe was put before text that a spreadsheet would run as a formula: {texts}. The other "
+            "formats keep it as it is.",
+            texts=listing(texts[risky].unique(), 5),
         )
     return texts.mask(risky, "'" + texts)
 
@@ -56,7 +57,9 @@ def write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame], front: str) -
 
     for name, frame in sheets.items():
         if len(frame) > _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
-            raise InputError(f"the table {name} is larger than a sheet of Excel's. Choose --format csv or parquet.")
+            raise InputError(
+                "the table {name} is larger than a sheet of Excel's. Choose --format csv or parquet.", name=name
+            )
     content = BytesIO()
     try:
         # After a failed write, xlsxwriter leaves its files open, and Windows would then not remove the draft.
@@ -94,7 +97,11 @@ def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> Non
     # Excel shows long text in a cell of the text format as a row of hashes.
     styles = [style] if len(text) <= 255 else []
     if len(text) > _MOST_CHARACTERS:
-        note(f"Row {row + 1} of the sheet {sheet.name} has text too long for a cell of Excel's. --format csv holds it.")
+        note(
+            "Row {row} of the sheet {name} has text too long for a cell of Excel's. --format csv holds it.",
+            row=row + 1,
+            name=sheet.name,
+        )
         sheet.write_string(row, column, "(too long for a cell)", style)
     elif text.startswith("<r>") and text.endswith("</r>"):
         # xlsxwriter would take this for ready-made XML, unless it comes in pieces.

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.layers.files.failures import as_system_errors, cause_of, is_in_use, remedy_for
 from riskatlas.layers.files.locks import LOCK, Lock, owning, turn_at
 
@@ -117,30 +118,37 @@ def _drafts_in(folder: Path) -> list[tuple[str, Path]]:
 
 
 def _clear_if_abandoned(draft: Path, work: str) -> None:
-    earlier = f"An earlier {work} into {draft.parent} was cut short"
+    earlier = message("An earlier {work} into {parent} was cut short", work=work, parent=draft.parent)
     try:
         with owning(draft) as lock:
             if lock is Lock.BUSY or not draft.exists():
                 return
             if lock is Lock.UNAVAILABLE and time.time() - draft.stat().st_mtime < _ABANDONED_SECONDS:
-                note(f"{draft} is the draft of another {work}, and may hold every count. Do not publish it.")
+                note(
+                    "{draft} is the draft of another {work}, and may hold every count. Do not publish it.",
+                    draft=draft,
+                    work=work,
+                )
                 return
             outcome = _settle(draft)
     except OSError as error:
         note(
-            f"{earlier}, and some of its files are missing. They could not be restored ({cause_of(error)}), and the "
-            f"next command will try again. Do not publish the folder while it holds {draft.name}."
+            "{earlier}, and some of its files are missing. They could not be restored ({cause}), and the next command "
+            "will try again. Do not publish the folder while it holds {name}.",
+            earlier=earlier,
+            cause=cause_of(error),
+            name=draft.name,
         )
         return
     if _discard(draft):
-        note(f"{earlier}. {outcome}")
+        note("{earlier}. {outcome}", earlier=earlier, outcome=outcome)
 
 
 def _settle(draft: Path) -> str:
     """Leave a matching set of files in the draft's folder, and say which."""
     moving = draft / _MOVING
     if not moving.exists():
-        return "Its hidden draft was removed."
+        return message("Its hidden draft was removed.")
     leading = os.fsdecode(moving.read_bytes())
     # With no name there, it was cut short before anything moved.
     finishing = bool(leading) and not (draft / leading).exists()
@@ -149,7 +157,11 @@ def _settle(draft: Path) -> str:
         if not (draft.parent / name).exists():
             _rename(source / name, draft.parent / name)
     moving.unlink()
-    return "Its files are now all in place." if finishing else "The files are now as they were before it."
+    return (
+        message("Its files are now all in place.")
+        if finishing
+        else message("The files are now as they were before it.")
+    )
 
 
 def _take_back(draft: Path, names: Sequence[str], error: BaseException) -> None:
@@ -161,9 +173,13 @@ def _take_back(draft: Path, names: Sequence[str], error: BaseException) -> None:
     except OSError as second:
         cause = error if isinstance(error, OSError) else second
         raise InputError(
-            f"{draft.parent}: the new files could not all be put in place ({cause_of(cause)}), nor the earlier ones "
-            f"put back, so some are missing. Both are kept in {draft.name}, from which the next build, export or "
-            f"opening there restores a matching set. {remedy_for(cause)}"
+            "{parent}: the new files could not all be put in place ({cause}), nor the earlier ones put back, so some "
+            "are missing. Both are kept in {name}, from which the next build, export or opening there restores a "
+            "matching set. {remedy}",
+            parent=draft.parent,
+            cause=cause_of(cause),
+            name=draft.name,
+            remedy=remedy_for(cause),
         ) from None
 
 
@@ -206,7 +222,10 @@ def _discard(draft: Path) -> bool:
     """Whether it is gone. A draft whose files were still moving is needed to restore them."""
     _empty(draft)
     if draft.exists() and not (draft / _MOVING).exists():
-        note(f"The hidden draft {draft} could not be removed, and may hold every count. Remove it before you publish.")
+        note(
+            "The hidden draft {draft} could not be removed, and may hold every count. Remove it before you publish.",
+            draft=draft,
+        )
     return not draft.exists()
 
 

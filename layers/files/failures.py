@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from riskatlas.core.errors import InputError
+from riskatlas.core.translation import message
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # Windows's codes: access denied, a sharing violation, a locked range, and a file that is mapped to memory.
@@ -28,7 +29,7 @@ class Incomplete(OSError):
     """A file that was written without an error, but does not read back whole."""
 
     def __init__(self, path: Path) -> None:
-        super().__init__(f"{path.name} did not reach the disk whole")
+        super().__init__(message("{file} did not reach the disk whole", file=path.name))
 
 
 def is_in_use(error: OSError) -> bool:
@@ -57,15 +58,21 @@ def cause_of(error: OSError) -> str:
     name = Path(os.fsdecode(error.filename)).name if isinstance(error.filename, str | bytes | Path) else ""
     if error.errno in NO_ROOM or not name or name.startswith("."):
         return error.strerror
-    return f"{name} is open in another program, or read-only" if is_in_use(error) else f"{name}: {error.strerror}"
+    return (
+        message("{name} is open in another program, or read-only", name=name)
+        if is_in_use(error)
+        else f"{name}: {error.strerror}"
+    )
 
 
 def remedy_for(error: OSError) -> str:
     if error.errno in NO_ROOM:
-        return "Free some space, or choose another --out."
+        return message("Free some space, or choose another --out.")
     if is_in_use(error):
-        return "Close any program that has it open, such as QGIS or Excel, or choose another --out."
-    return "Check the free space and your permissions, close any program that has it open, or choose another --out."
+        return message("Close any program that has it open, such as QGIS or Excel, or choose another --out.")
+    return message(
+        "Check the free space and your permissions, close any program that has it open, or choose another --out."
+    )
 
 
 def unwritten(place: Path, what: str, error: OSError) -> Exception:
@@ -73,8 +80,11 @@ def unwritten(place: Path, what: str, error: OSError) -> Exception:
     if is_out_of_memory(error):
         return MemoryError()
     return InputError(
-        f"{place}: the {what} could not be written ({cause_of(error)}). No earlier file was changed. "
-        f"{remedy_for(error)}"
+        "{place}: the {what} could not be written ({cause}). No earlier file was changed. {remedy}",
+        place=place,
+        what=what,
+        cause=cause_of(error),
+        remedy=remedy_for(error),
     )
 
 

@@ -12,15 +12,15 @@ import geopandas as gpd
 from branca.element import Element
 
 from riskatlas.core.errors import InputError, require_choice
+from riskatlas.core.translation import LANGUAGES, speaking
 from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.layers.outcome import Outcome
-from riskatlas.layers.pages.assets import asset, bundled, filled
+from riskatlas.layers.pages.assets import asset, bundled, filled, translations
 from riskatlas.layers.pages.map_data import map_data
 from riskatlas.layers.pages.offline import OfflineMap, Verbatim
 from riskatlas.layers.pages.phrases import SIMULATED, withheld_because
 from riskatlas.layers.queries.atlas import Atlas
-from riskatlas.layers.views.language import LANGUAGES, speaking
 from riskatlas.layers.views.view import view_of
 
 DEFAULT_TITLE = "Risk atlas"
@@ -43,10 +43,13 @@ def map(
     require_choice("language", language, LANGUAGES)
     for result in results:
         if not isinstance(result, Result):
-            raise InputError(f"a {type(result).__name__} is not a result. Pass what smr() and the like return.")
+            raise InputError(
+                "a {name} is not a result. Pass what smr() and the like return.", name=type(result).__name__
+            )
         if "region" not in view_of(result).mapped():
             raise InputError(
-                f"{result.kind}: this result is not by region, so it cannot be mapped. Give the counts a region."
+                "{kind}: this result is not by region, so it cannot be mapped. Give the counts a region.",
+                kind=result.kind,
             )
     outcome = Outcome("", title, {str(number): result for number, result in enumerate(results)})
     about = {"title": title, "credit": "", "language": language, "tiles": checked_tiles(tiles)}
@@ -81,8 +84,9 @@ def checked_tiles(tiles: object) -> dict[str, str] | None:
     fields = set(re.findall(r"\{-?([^{}]*)\}", url)) if isinstance(url, str) else set()
     if fields - {"s", "r"} != {"z", "x", "y"} or set(given) - {"url", "credit"}:
         raise InputError(
-            f"tiles={tiles!r} cannot be used. Give an address such as 'https://example.org/{{z}}/{{x}}/{{y}}.png', "
-            "or a dict of that `url` and its `credit`."
+            "tiles={tiles!r} cannot be used. Give an address such as 'https://example.org/{{z}}/{{x}}/{{y}}.png', or a "
+            "dict of that `url` and its `credit`.",
+            tiles=tiles,
         )
     return {"url": str(url), "credit": str(given.get("credit") or "")}
 
@@ -107,15 +111,17 @@ class _Areas(Element):
 
 
 def _drawn(shapes: gpd.GeoDataFrame, outcomes: Sequence[Outcome], about: Mapping[str, Any], report: bool) -> folium.Map:
+    script = bundled("map.js", "drawAtlas")
     with speaking(about["language"]):
         data = map_data(shapes, outcomes) | {key: about[key] for key in ("language", "tiles")}
         data["withheldBecause"] = withheld_because(about["suppress_below"])
+        data["translations"] = translations(script)
         body = filled("map.html", **about, simulation=SIMULATED, report=report)
     head = (
         # This overrides folium's, which forbids readers to enlarge the text.
         '<meta name="viewport" content="width=device-width, initial-scale=1, maximum-scale=5, user-scalable=yes">'
         f'<title>{html.escape(about["title"])}</title><link rel="icon" href="data:,">'
-        f"<style>{''.join(asset(name) for name in _STYLES)}</style><script>{bundled('map.js', 'drawAtlas')}</script>"
+        f"<style>{''.join(asset(name) for name in _STYLES)}</style><script>{script}</script>"
     )
     drawn = OfflineMap(tiles=None, prefer_canvas=True, zoom_control=False, zoom_snap=0.05, track_resize=False)
     # folium would give this to its own tiles, of which there are none.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing
+from riskatlas.core.translation import _
 from riskatlas.estimators.result import Result
 from riskatlas.geo.keys import match_keys
 from riskatlas.layers.outcome import Outcome
@@ -26,7 +27,6 @@ from riskatlas.layers.views.colours import (
     shared_breaks,
     withheld_rows,
 )
-from riskatlas.layers.views.language import say
 from riskatlas.layers.views.view import MapLayer, Series, view_of
 from riskatlas.tables.parsing.text import as_text
 
@@ -91,7 +91,11 @@ class _Page:
         rows = pd.Index(self._rows(table["region"], result))
         if not rows.is_unique:
             repeated = listing(self._keys[rows[rows.duplicated()].unique()], 5)
-            raise InputError(f"{result.kind}: there are several rows for {repeated}. Map one group at a time.")
+            raise InputError(
+                "{kind}: there are several rows for {repeated}. Map one group at a time.",
+                kind=result.kind,
+                repeated=repeated,
+            )
         return table.set_axis(rows).reindex(range(len(self._keys)))
 
     def _layers(self, results: list[Result]) -> list[dict[str, Any]]:
@@ -111,7 +115,7 @@ class _Page:
         data = {
             "label": str(layer.label),
             "explanation": str(layer.explanation),
-            "unit": str(layer.unit) or (say("× expected", "倍（期待値比）") if layer.scale == "ratio" else ""),
+            "unit": str(layer.unit) or (_("× expected") if layer.scale == "ratio" else ""),
             "scale": layer.scale,
             "prominence": layer.prominence,
             "legend": [
@@ -179,16 +183,16 @@ def _standing(numbers: np.ndarray) -> np.ndarray:
 def _verdicts(layer: MapLayer, classes: Classes, digits: int) -> list[str]:
     """For limits that are below, around and above the average."""
     if layer.scale == "ratio" and classes.average == 1:
-        mark = say("expected", "期待値")
+        mark = _("expected")
     elif layer.scale == "change" and classes.average == 0:
-        mark = say("zero", "ゼロ")
+        mark = _("zero")
     else:
         figure = f"{classes.average:,.{digits}f}".replace("-", "−")
-        mark = say(f"the average ({figure})", f"平均（{figure}）")
+        mark = _("the average ({figure})", figure=figure)
     return [
-        say(f"Clearly lower than {mark}", f"{mark}より明らかに低い"),
-        say(f"Not clearly different from {mark}", f"{mark}との差ははっきりしない"),
-        say(f"Clearly higher than {mark}", f"{mark}より明らかに高い"),
+        _("Clearly lower than {mark}", mark=mark),
+        _("Not clearly different from {mark}", mark=mark),
+        _("Clearly higher than {mark}", mark=mark),
     ]
 
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from riskatlas.core.translation import _
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.estimators.result import Result
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.pages.choice import leading_layer
 from riskatlas.layers.views.colours import classify
-from riskatlas.layers.views.language import say
 from riskatlas.layers.views.view import view_of
 
 
@@ -79,15 +79,18 @@ def _standing_out(outcome: Outcome, ratios: list[float]) -> tuple[str, tuple[int
 
 def _finding(title: str, family: dict[int, Result], tests: dict[int, Tested]) -> str:
     found, count = sum(test.significant for test in tests.values()), len(tests)
-    sentence = say(
-        f"{title}: beyond chance in {found} of {count} outcomes tested, after allowing for their number.",
-        f"{title}：検定した{count}対象のうち{found}対象で、対象の数を考慮しても偶然では説明しにくい結果でした。",
+    sentence = _(
+        "{title}: beyond chance in {found} of {count} outcomes tested, after allowing for their number.",
+        title=title,
+        found=found,
+        count=count,
     )
     replicates = max(result.summary.get("replicates") or np.inf for result in family.values())
     if not found and count / (replicates + 1) > ALPHA:
         needed = round(count / ALPHA)
-        sentence += say(
-            f" With {replicates:,} simulations none could be: that needs {needed:,} or more.",
-            f"ただしシミュレーションが{replicates:,}回では有意になりえません。{needed:,}回以上が必要です。",
+        sentence += _(
+            " With {replicates:,} simulations none could be: that needs {needed:,} or more.",
+            replicates=replicates,
+            needed=needed,
         )
     return sentence

@@ -2,22 +2,19 @@
 
 from collections.abc import Iterable
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.result import Result
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.view import Question, view_of
 
 QUESTIONS: dict[Question, Words] = {
-    "risk": Words("Where is the risk high or low?", "リスクが高い地域、低い地域はどこか"),
-    "clusters": Words("Do the cases cluster?", "地域的な集積はあるか"),
-    "sources": Words("Are there more cases near a source?", "発生源の近くで多いか"),
-    "time": Words("How is it changing?", "どう変化しているか"),
-    "survival": Words("How many patients survive?", "生存率はどのくらいか"),
-    "prevention": Words("What could prevention change?", "予防で何が変わりうるか"),
+    "risk": Words("Where is the risk high or low?"),
+    "clusters": Words("Do the cases cluster?"),
+    "sources": Words("Are there more cases near a source?"),
+    "time": Words("How is it changing?"),
+    "survival": Words("How many patients survive?"),
+    "prevention": Words("What could prevention change?"),
 }
-SIMULATED = Words(
-    "Simulated data: no figure here is real.",
-    "シミュレーションによる架空のデータです。実際の値ではありません。",
-)
+SIMULATED = Words("Simulated data: no figure here is real.")
 
 
 def by_question(results: Iterable[Result]) -> dict[Question, list[Result]]:
@@ -32,7 +29,7 @@ def by_question(results: Iterable[Result]) -> dict[Question, list[Result]]:
 def withheld_because(least: int | None) -> str:
     if not least:
         return ""
-    return say(
-        f"To protect privacy, counts from 1 to {least - 1} are withheld, as are figures that would reveal them.",
-        f"個人の特定を防ぐため、1～{least - 1}の件数と、それを逆算できる値は秘匿しています。",
+    return _(
+        "To protect privacy, counts from 1 to {least} are withheld, as are figures that would reveal them.",
+        least=least - 1,
     )

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from riskatlas.core.translation import speaking
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.pages.choice import leading_layer
 from riskatlas.layers.pages.phrases import SIMULATED, by_question
-from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import Names, view_of
 
 if TYPE_CHECKING:

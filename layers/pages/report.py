@@ -6,6 +6,7 @@ from urllib.parse import urlencode
 
 from markupsafe import Markup
 
+from riskatlas.core.translation import _, speaking
 from riskatlas.estimators.inputs.account import ANALYSED, GIVEN
 from riskatlas.estimators.result import Result
 from riskatlas.layers.outcome import Outcome
@@ -18,7 +19,6 @@ from riskatlas.layers.queries.atlas import Atlas
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.account import step_name
 from riskatlas.layers.views.colours import NO_DATA, WITHHELD, classify, shared_breaks, withheld_rows
-from riskatlas.layers.views.language import say, speaking
 from riskatlas.layers.views.view import Names, view_of
 
 # With more outcomes than this, each has fewer pictures and is folded away until it is asked for.
@@ -121,7 +121,7 @@ def _accounts(outcome: Outcome) -> list[tuple[str, list[tuple[str, ...]]]]:
             rows.append((step_name(step), *(wording.number(amount, style if amount else ".0f") for amount in amounts)))
         if rows:
             owners.setdefault(tuple(rows), []).append(str(view_of(result).title))
-    return [(say("; ", "、").join(titles), list(rows)) for rows, titles in owners.items()]
+    return [(_("; ").join(titles), list(rows)) for rows, titles in owners.items()]
 
 
 def _setting(value: Any) -> str:

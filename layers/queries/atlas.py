@@ -14,6 +14,7 @@ import pandas as pd
 import shapely
 
 from riskatlas.core.errors import InputError, blaming, listing, require_whole
+from riskatlas.core.translation import message, speaking
 from riskatlas.estimators.registry import view_class
 from riskatlas.estimators.result import Result
 from riskatlas.layers.files.drafts import restore
@@ -23,7 +24,6 @@ from riskatlas.layers.queries.places import MOST_KM, NotFound, as_points, as_pol
 from riskatlas.layers.queries.stored import Stored, require_name
 from riskatlas.layers.store.snapshot import Snapshot
 from riskatlas.layers.store.write import FILE_NAME
-from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import View, view_of
 
 Answer = dict[str, Any]
@@ -82,8 +82,10 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
         answer = self._pooled(sorted(regions, key=lambda region: region["region"]), outcome)
         if any(np.abs(np.diff(shapely.get_coordinates(each.exterior)[:, 0])).max() > 180 for each in polygons):
             answer["notes"].append(
-                "An edge spans over 180 degrees, and was taken the long way round. "
-                "To cross the antimeridian, cut the polygon there, or let its longitudes run past 180."
+                message(
+                    "An edge spans over 180 degrees, and was taken the long way round. To cross the antimeridian, cut "
+                    "the polygon there, or let its longitudes run past 180."
+                )
             )
         return answer
 
@@ -136,7 +138,9 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
 
     def __getitem__(self, name: str) -> gpd.GeoDataFrame:
         if name not in self.stored.mapped:
-            raise KeyError(f"There is no layer {name!r}. The layers are {listing(self)}.")
+            raise KeyError(
+                message("There is no layer {name!r}. The layers are {layers}.", name=name, layers=listing(self))
+            )
         layer = self.stored.shapes.merge(view_of(self.stored.results[name]).by_region(), on="region", how="left")
         return layer[[*layer.columns.drop("geometry"), "geometry"]]
 
@@ -150,7 +154,7 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
         return len(self.stored.mapped)
 
     def __repr__(self) -> str:
-        return f"<Atlas of {len(self.stored.shapes):,} regions: {listing(self)}>"
+        return message("<Atlas of {count:,} regions: {layers}>", count=len(self.stored.shapes), layers=listing(self))
 
     def __reduce__(self) -> tuple:
         return Atlas, (self.stored.snapshot,)
@@ -163,7 +167,8 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
             return self.stored.mapped
         if "" in self.stored.about["outcomes"] and outcome != "":
             raise NotFound(
-                f"there is no outcome {brief(outcome)}: this atlas has only one, with no name. Leave it out."
+                "there is no outcome {given}: this atlas has only one, with no name. Leave it out.",
+                given=brief(outcome),
             )
         require_name("outcome", outcome, self.stored.about["outcomes"])
         return [name for name in self.stored.mapped if self.stored.snapshot.entries[name].outcome == outcome]
@@ -179,7 +184,9 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
         entries = self.stored.snapshot.entries
         layers = {entries[name].outcome: name for name in self._layers_of(outcome) if entries[name].kind == "smr"}
         if len(layers) > 1:
-            raise InputError(f"this atlas has several outcomes. Choose one with outcome=: {listing(layers, 50)}.")
+            raise InputError(
+                "this atlas has several outcomes. Choose one with outcome=: {layers}.", layers=listing(layers, 50)
+            )
         for name, layer in layers.items():
             return name or None, self.stored.results[layer]
         return outcome or None, None
@@ -202,7 +209,7 @@ def open_atlas(path: str | PathLike[str]) -> Atlas:
         restore(file.parent)
     with blaming(file.name):
         if not file.is_file():
-            raise InputError(f"'{file}' does not exist. Check the path, or make one with riskatlas build.")
+            raise InputError("'{file}' does not exist. Check the path, or make one with riskatlas build.", file=file)
         try:
             return Atlas(Snapshot(file))
         except (sqlite3.Error, OSError) as error:
@@ -218,7 +225,8 @@ def _unopened(error: Exception) -> Exception:
         return InputError("another program is writing to it. Save or close it there, as in QGIS, and try again.")
     if isinstance(error, OSError) or code.startswith(("SQLITE_CANTOPEN", "SQLITE_IOERR", "SQLITE_FULL")):
         return InputError(
-            f"it could not be read ({error}). Check your permissions and the free space, and close any program "
-            "that has it open."
+            "it could not be read ({error}). Check your permissions and the free space, and close any program that has "
+            "it open.",
+            error=error,
         )
-    return InputError(f"this is not a whole atlas ({error}). Make one with riskatlas build.")
+    return InputError("this is not a whole atlas ({error}). Make one with riskatlas build.", error=error)

@@ -12,13 +12,14 @@ import numpy as np
 import shapely
 
 from riskatlas.core.errors import InputError
+from riskatlas.core.translation import message
 from riskatlas.geo.files import with_crs
 
 MOST_VERTICES = 100_000
 MOST_POLYGONS = 5_000
 # Half way round the Earth.
 MOST_KM = 20_040
-_DEGREES = "Give longitude, then latitude, in degrees (WGS 84)."
+_DEGREES = message("Give longitude, then latitude, in degrees (WGS 84).")
 # WGS 84, and the datums within a metre or two of it: JGD2011, JGD2000, NAD83 and ETRS89.
 _AS_WGS84 = re.compile(r"\b(CRS84|4326|6668|4612|4269|4258)\b")
 
@@ -37,7 +38,16 @@ class TooLarge(InputError):
 
 def require_number(name: str, value: Any, least: float, most: float, remedy: str = "") -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= value <= most:  # type: ignore[operator]
-        raise InputError(f"{name}={brief(value)} is not a number from {least:,} to {most:,}. {remedy}".strip())
+        raise InputError(
+            message(
+                "{name}={given} is not a number from {least:,} to {most:,}. {remedy}",
+                name=name,
+                given=brief(value),
+                least=least,
+                most=most,
+                remedy=remedy,
+            ).strip()
+        )
     return float(value)
 
 
@@ -55,7 +65,7 @@ def as_points(given: Any, most: float = math.inf) -> gpd.GeoDataFrame:
     if not found:
         raise InputError("there are no points. Give [[lon, lat]], or GeoJSON points.")
     if len(found) > most:
-        raise TooLarge(f"there are {len(found):,} points, and the limit is {most}. Give fewer.")
+        raise TooLarge("there are {count:,} points, and the limit is {most}. Give fewer.", count=len(found), most=most)
     lon, lat, names = zip(*found, strict=True)
     return gpd.GeoDataFrame({"name": list(names)}, geometry=gpd.points_from_xy(lon, lat), crs=4326)
 
@@ -64,33 +74,45 @@ def as_polygons(given: Any) -> np.ndarray:
     outlines: list[list] = []
     for geometry, _ in _geometries(_as_geojson(given)):
         if geometry.get("type") not in ("Polygon", "MultiPolygon"):
-            raise InputError(f"the geometry's type is {brief(geometry.get('type'))}. Give a Polygon or MultiPolygon.")
+            raise InputError(
+                "the geometry's type is {given}. Give a Polygon or MultiPolygon.", given=brief(geometry.get("type"))
+            )
         coordinates = _list(geometry.get("coordinates"), "coordinates")
         outlines += [coordinates] if geometry["type"] == "Polygon" else coordinates
-    vertices = sum(len(_list(ring, "a ring")) for rings in outlines for ring in _list(rings, "a polygon"))
+    vertices = sum(
+        len(_list(ring, message("a ring"))) for rings in outlines for ring in _list(rings, message("a polygon"))
+    )
     if vertices > MOST_VERTICES or len(outlines) > MOST_POLYGONS:
         raise TooLarge(
-            f"the shape has {vertices:,} vertices in {len(outlines):,} polygons, and the limits are "
-            f"{MOST_VERTICES:,} and {MOST_POLYGONS:,}. Simplify it."
+            "the shape has {vertices:,} vertices in {count:,} polygons, and the limits are {most_vertices:,} and "
+            "{most_polygons:,}. Simplify it.",
+            vertices=vertices,
+            count=len(outlines),
+            most_vertices=MOST_VERTICES,
+            most_polygons=MOST_POLYGONS,
         )
     polygons = np.array([shapely.Polygon(_ring(rings[0]), list(map(_ring, rings[1:]))) for rings in outlines])
     for reason in shapely.is_valid_reason(polygons):
         if reason != "Valid Geometry":
-            raise InputError(f"the polygon has no clear inside ({reason}). Draw it again, or repair it in a GIS.")
+            raise InputError(
+                "the polygon has no clear inside ({reason}). Draw it again, or repair it in a GIS.", reason=reason
+            )
     return polygons
 
 
 def _as_geojson(given: Any) -> Any:
     if isinstance(given, gpd.GeoDataFrame | gpd.GeoSeries):
-        given = with_crs(gpd.GeoDataFrame(geometry=given) if given.ndim == 1 else given, None, "the shapes").to_crs(
-            4326
-        )
+        given = with_crs(
+            gpd.GeoDataFrame(geometry=given) if given.ndim == 1 else given, None, message("the shapes")
+        ).to_crs(4326)
     return given.tolist() if isinstance(given, np.ndarray) else getattr(given, "__geo_interface__", given)
 
 
 def _list(value: Any, what: str) -> list:
     if not isinstance(value, list | tuple) or not value:
-        raise InputError(f"{brief(value)} cannot be {what}. Give a list that is not empty, as GeoJSON has it.")
+        raise InputError(
+            "{given} cannot be {what}. Give a list that is not empty, as GeoJSON has it.", given=brief(value), what=what
+        )
     return list(value)
 
 
@@ -98,21 +120,23 @@ def _geometries(given: Any) -> list[tuple[Mapping, Any]]:
     """The geometries of some GeoJSON, each with its feature's name."""
     # Older GeoJSON may name another system. Tokyo Datum, for one, looks like WGS 84 and is 450 m off.
     if isinstance(given, Mapping) and given.get("crs") and not _AS_WGS84.search(system := str(given["crs"])):
-        raise InputError(f"the GeoJSON has another coordinate system, {system[:100]}. Save it in EPSG:4326.")
+        raise InputError(
+            "the GeoJSON has another coordinate system, {system}. Save it in EPSG:4326.", system=system[:100]
+        )
     several = isinstance(given, Mapping) and given.get("type") == "FeatureCollection"
     found = []
     for item in _list(given.get("features"), "features") if several else [given]:
         feature = isinstance(item, Mapping) and item.get("type") == "Feature"
         geometry, properties = (item.get("geometry"), item.get("properties")) if feature else (item, None)
         if not isinstance(geometry, Mapping):
-            raise InputError(f"{brief(geometry)} is not a geometry. Give a GeoJSON geometry or Feature.")
+            raise InputError("{given} is not a geometry. Give a GeoJSON geometry or Feature.", given=brief(geometry))
         found.append((geometry, properties.get("name") if isinstance(properties, Mapping) else None))
     return found
 
 
 def _position(value: Any) -> tuple[Any, Any]:
     if not isinstance(value, list | tuple) or len(value) not in (2, 3):
-        raise InputError(f"{brief(value)} is not a position. {_DEGREES}")
+        raise InputError("{given} is not a position. {degrees}", given=brief(value), degrees=_DEGREES)
     return value[0], value[1]
 
 
@@ -135,7 +159,9 @@ def _points(item: Any) -> list[tuple[float, float, str]]:
         found = []
         for geometry, name in _geometries(item):
             if geometry.get("type") not in ("Point", "MultiPoint"):
-                raise InputError(f"{brief(item)} is not a point. Give [lon, lat], lon and lat, or a GeoJSON Point.")
+                raise InputError(
+                    "{given} is not a point. Give [lon, lat], lon and lat, or a GeoJSON Point.", given=brief(item)
+                )
             coordinates = _list(geometry.get("coordinates"), "coordinates")
             found += [(position, name) for position in ([coordinates] if geometry["type"] == "Point" else coordinates)]
     return [(*require_position(*_position(place)), name if isinstance(name, str) else "") for place, name in found]

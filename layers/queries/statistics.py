@@ -9,12 +9,12 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, plural, require_choice
 from riskatlas.core.notes import collecting_notes
+from riskatlas.core.translation import _, message
 from riskatlas.estimators.inputs.ranges import is_blank, middle
 from riskatlas.estimators.numerics.limits import poisson_limits
 from riskatlas.estimators.registry import IMPORTING
 from riskatlas.estimators.result import Result, plain
 from riskatlas.layers.queries.places import CannotBeGiven
-from riskatlas.layers.views.language import say
 from riskatlas.layers.views.view import MapLayer, Names, view_of
 from riskatlas.tables.counts import present
 from riskatlas.tables.labels.withheld import RANGE, bounds
@@ -39,28 +39,44 @@ def pooled(smr: Result | None, keys: Sequence[str]) -> dict[str, Any]:
     """The regions' cases over their expected cases, with exact Poisson limits; or blanks, and a note that says why."""
     answer: dict[str, Any] = dict.fromkeys(("cases", "expected", "ratio", "lower", "upper")) | {"withheld": False}
     if smr is None:
-        return answer | {"notes": ["Pooled figures cannot be given: there is no smr layer to take the counts from."]}
+        return answer | {
+            "notes": [message("Pooled figures cannot be given: there is no smr layer to take the counts from.")]
+        }
     if not len(keys):
-        return answer | {"cases": 0, "expected": 0.0, "notes": ["No region has its centre there."]}
+        return answer | {"cases": 0, "expected": 0.0, "notes": [message("No region has its centre there.")]}
     table = view_of(smr).by_region().set_index("region").reindex(keys)
     cases, most, expected = (values.to_numpy(float, na_value=np.nan) for values in (*bounds(table), table["expected"]))
     withheld = _withheld(table)
     known = withheld | ~np.isnan(cases + expected)
     notes = list(view_of(smr).caveats())
     if not known.all():
-        notes.append(f"Left out {plural((~known).sum(), 'region')} with no data: {listing(table.index[~known], 10)}.")
+        notes.append(
+            message(
+                "Left out {regions} with no data: {table}.",
+                regions=plural((~known).sum(), "region"),
+                table=listing(table.index[~known], 10),
+            )
+        )
     due = expected[known].sum()
     if withheld.any():
         notes.append(
-            f"The pooled cases and ratio cannot be given: disclosure control withheld the count of "
-            f"{plural(withheld.sum(), 'region')} here."
+            message(
+                "The pooled cases and ratio cannot be given: disclosure control withheld the count of {regions} here.",
+                regions=plural(withheld.sum(), "region"),
+            )
         )
         answer |= {"expected": due, "withheld": True}
     elif known.any():
         total, highest = int(cases[known].sum()), int(most[known].sum())
         answer |= {"cases": total if total == highest else None, "expected": due}
         if total < highest:
-            notes.append(f"The source withheld some counts: there are from {total:,} to {highest:,} cases.")
+            notes.append(
+                message(
+                    "The source withheld some counts: there are from {total:,} to {highest:,} cases.",
+                    total=total,
+                    highest=highest,
+                )
+            )
         if due > 0:
             answer["ratio"] = float(middle(np.array(total), np.array(highest))) / due
             answer |= {"lower": poisson_limits(total)[0] / due, "upper": poisson_limits(highest)[1] / due}
@@ -77,17 +93,31 @@ def ranked(result: Result, column: str | None, order: str, clear: bool, names: N
     )
     column = next((name for name in layers if name in numeric), None) if column is None else column
     if column is None:
-        raise InputError(f"this layer's map shows no number to rank. Choose a column: {listing(numeric)}.")
+        raise InputError(
+            "this layer's map shows no number to rank. Choose a column: {numeric}.", numeric=listing(numeric)
+        )
     require_choice("column", column, numeric)
     # The map may show a column in other units, such as percent. The answer has the layer's own.
     table, average = stored if column in stored else shown, None
     withheld = int((_withheld(table) & table[column].isna()).sum())
-    notes = [f"Disclosure control withheld the value of {plural(withheld, 'region')}, left out here."] * bool(withheld)
+    notes = [
+        message(
+            "Disclosure control withheld the value of {regions}, left out here.", regions=plural(withheld, "region")
+        )
+    ] * bool(withheld)
     if clear:
         averages = {name: value for name, layer in layers.items() if (value := _average(layer)) is not None}
         if column not in averages:
-            remedy = f"Choose column={listing(averages)}, or leave out clear." if averages else "Leave out clear."
-            raise InputError(f"{column} has no limits and average by which a region could clearly differ. {remedy}")
+            remedy = (
+                message("Choose column={averages}, or leave out clear.", averages=listing(averages))
+                if averages
+                else message("Leave out clear.")
+            )
+            raise InputError(
+                "{column} has no limits and average by which a region could clearly differ. {remedy}",
+                column=column,
+                remedy=remedy,
+            )
         beyond = shown["lower"] > averages[column] if order == "highest" else shown["upper"] < averages[column]
         average = averages[column] if table[column].equals(shown[column]) else None
         table = table[table["region"].isin(shown.loc[beyond.fillna(False), "region"])]
@@ -117,14 +147,12 @@ def focused_test(smr: Result | None, regions: "Regions", points: gpd.GeoDataFram
     with IMPORTING:
         from riskatlas.estimators.clusters.focused import focused
     counts = table.loc[~is_blank(table), present(table, ("region", "cases", *RANGE, "expected"))]
-    counts.attrs["source"], points.attrs["source"] = "the atlas", "points"
+    counts.attrs["source"], points.attrs["source"] = message("the atlas"), "points"
     with collecting_notes() as notes:
         result = focused(counts, regions, points, **options)
-    reminder = say(
-        "A source that was chosen after seeing the map biases this test: its p-value will be too small. "
-        "It holds only for sources that were fixed beforehand, and an excess does not show a cause.",
-        "地図を見たあとで発生源を選ぶと検定に偏りが生じ、p値は小さく出すぎます。"
-        "この検定が成り立つのは事前に決めた発生源だけです。また、超過があっても原因を示すものではありません。",
+    reminder = _(
+        "A source that was chosen after seeing the map biases this test: its p-value will be too small. It holds only "
+        "for sources that were fixed beforehand, and an excess does not show a cause."
     )
     return result.summary | {
         "finding": view_of(result).findings({})[0],

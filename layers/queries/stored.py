@@ -40,11 +40,17 @@ class Stored:
 
     def row(self, key: str) -> int:
         if not isinstance(key, str) or key not in self.names:
-            raise NotFound(f"there is no region {brief(key)}. Give a key as text, such as {self.geography.keys[0]!r}.")
+            raise NotFound(
+                "there is no region {given}. Give a key as text, such as {keys!r}.",
+                given=brief(key),
+                keys=self.geography.keys[0],
+            )
         return self.geography.rows[key]
 
 
 def require_name(what: str, name: object, known: Collection[str]) -> str:
     if not isinstance(name, str) or name not in known:
-        raise NotFound(f"there is no {what} {brief(name)}. Choose one of: {listing(known)}.")
+        raise NotFound(
+            "there is no {what} {given}. Choose one of: {known}.", what=what, given=brief(name), known=listing(known)
+        )
     return name

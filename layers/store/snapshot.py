@@ -105,7 +105,10 @@ class Snapshot:
     def _read_about(self) -> dict[str, Any]:
         about = {key: json.loads(value) for key, value in self.rows("SELECT key, value FROM riskatlas_about")}
         if about["format_version"] > FORMAT_VERSION:
-            raise InputError(f"its format ({about['format_version']}) is from a later release. Upgrade riskatlas.")
+            raise InputError(
+                "its format ({format_version}) is from a later release. Upgrade riskatlas.",
+                format_version=about["format_version"],
+            )
         # Format 1 holds one outcome, which has no name.
         return _ABOUT_BY_DEFAULT | {"outcomes": {"": about.get("title", "")}} | about
 
@@ -116,7 +119,7 @@ class Snapshot:
             f"SELECT name, {column}, kind, summary, parts FROM riskatlas_layers ORDER BY fid"
         ):
             if kind not in ESTIMATORS:
-                raise InputError(f"its layer {name} is from a later release. Upgrade riskatlas.")
+                raise InputError("its layer {name} is from a later release. Upgrade riskatlas.", name=name)
             entries[name] = Entry(outcome, kind, summary, json.loads(parts))
             for part in entries[name].parts:
                 if f"{name}_{part}" not in self.tables:

@@ -8,9 +8,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.translation import _
 from riskatlas.estimators.result import Result
 from riskatlas.layers.views.colours import BLANKS, NO_DATA, WITHHELD, Blank, Classes, classify, fade, shared_breaks
-from riskatlas.layers.views.language import say
 from riskatlas.layers.views.view import MapLayer, view_of
 
 # A legend's entry, the QGIS expression that chooses its regions, and their colour or pattern.
@@ -58,7 +58,7 @@ def _rules(stored: pd.DataFrame, mapped: pd.DataFrame, layer: MapLayer, classes:
     for member, (label, colour) in enumerate(zip(classes.labels, classes.colours, strict=True)):
         entries[member, False] = label, colour
         if classes.average is not None:
-            unclear = say(f"{label}, not clearly different", f"{label}（差がはっきりしない）")
+            unclear = _("{label}, not clearly different", label=label)
             entries[member, True] = unclear, fade(colour)
     for member in (WITHHELD, NO_DATA) if WITHHELD in classes.members else (NO_DATA,):
         entries[member, False] = str(BLANKS[member].label), BLANKS[member]

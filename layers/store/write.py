@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
+from riskatlas.core.translation import speaking
 from riskatlas.estimators.result import Result, plain
 from riskatlas.geo.regions import Regions
 from riskatlas.layers.files.failures import Incomplete
 from riskatlas.layers.outcome import Outcome, layers_of
 from riskatlas.layers.store.styles import write_styles
-from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import view_of
 
 FORMAT_VERSION = 2

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.inputs.ranges import is_withheld
 from riskatlas.estimators.result import Result
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.view import MapLayer, view_of
 
 # In `Classes.members`.
@@ -40,10 +40,10 @@ class Blank:
 
 
 BLANKS = {
-    NO_DATA: Blank(Words("no data", "データなし"), "#c9ccd1", "#7b808a", "////"),
-    WITHHELD: Blank(Words("withheld", "秘匿"), "#ffffff", "#3f4652", "...."),
+    NO_DATA: Blank(Words("no data"), "#c9ccd1", "#7b808a", "////"),
+    WITHHELD: Blank(Words("withheld"), "#ffffff", "#3f4652", "...."),
 }
-UNCLEAR = Words("Faded: not clearly different from the average", "淡色：平均との差がはっきりしない")
+UNCLEAR = Words("Faded: not clearly different from the average")
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +102,14 @@ def classify(table: pd.DataFrame, layer: MapLayer, ratios: list[float]) -> Class
     known = np.isfinite(numbers)
     breaks, colours = _scale(numbers[known], layer, ratios)
     texts = break_texts(breaks, layer)
-    labels = [say(f"{low} to {high}", f"{low}～{high}") for low, high in pairwise(texts)]
+    labels = [_("{low} to {high}", low=low, high=high) for low, high in pairwise(texts)]
     if texts:
-        labels = [say(f"under {texts[0]}", f"{texts[0]}未満"), *labels, say(f"{texts[-1]} or more", f"{texts[-1]}以上")]
+        labels = [_("under {texts}", texts=texts[0]), *labels, _("{texts} or more", texts=texts[-1])]
     members = np.where(known, len(breaks) - np.digitize(numbers, breaks), blank)
     average = _centre(layer) if layer.limits else None
     if average is not None:
         sides = known * ((as_numbers(table["lower"]) > average).astype(int) - (as_numbers(table["upper"]) < average))
-    return Classes(labels[::-1] or [say("all areas", "全地域")], colours[::-1], members, breaks, average, sides)
+    return Classes(labels[::-1] or [_("all areas")], colours[::-1], members, breaks, average, sides)
 
 
 def break_texts(breaks: list[float], layer: MapLayer) -> list[str]:

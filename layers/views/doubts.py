@@ -3,14 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from riskatlas.core.translation import Words
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words
 
 DOUBTS = Term("open", "The checks of plausibility that the result failed. The caveats explain each")
-NO_FINDING = Words(
-    "No finding is given, as the figures are not plausible. The input needs checking.",
-    "数値が現実的でないため、所見は示しません。入力データの確認が必要です。",
-)
+NO_FINDING = Words("No finding is given, as the figures are not plausible. The input needs checking.")
 
 
 def doubts_of(summary: Mapping[str, Any]) -> Iterable[str]:

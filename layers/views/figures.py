@@ -19,6 +19,7 @@ from matplotlib.text import Text
 
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 
 HIGH, LOW, NEUTRAL = "#b2182b", "#2166ac", "#6b7280"
 _JAPANESE_FONTS = (
@@ -73,7 +74,9 @@ def _with_fonts(drawn: Artist) -> Iterator[None]:
 def drawing_on(ax: Axes | None) -> Iterator[None]:
     """Within this, a figure of one panel is drawn on the user's axes, if there are any."""
     if ax is not None and not isinstance(ax, Axes):
-        raise InputError(f"ax= takes one matplotlib Axes, not {type(ax).__name__}. Make it with plt.subplots().")
+        raise InputError(
+            "ax= takes one matplotlib Axes, not {name}. Make it with plt.subplots().", name=type(ax).__name__
+        )
     token = _users_axes.set(ax)
     try:
         yield
@@ -87,8 +90,9 @@ def new_figure(count: int, **options: Any) -> Figure:
     """An empty figure for `count` panels, which the user's axes could not hold."""
     if _users_axes.get() is not None:
         raise InputError(
-            f"this figure has {count} panels, so it cannot be drawn on one Axes. Leave out ax=, and change the "
-            "figure that .plot() returns: its panels are in .axes."
+            "this figure has {count} panels, so it cannot be drawn on one Axes. Leave out ax=, and change the figure "
+            "that .plot() returns: its panels are in .axes.",
+            count=count,
         )
     return NotebookFigure(**options)
 
@@ -142,7 +146,7 @@ def missing_font(text: str) -> str | None:
     """What to install, if `text` has Japanese in it and nothing here can draw that."""
     if _japanese_font() or not _JAPANESE.search(text):
         return None
-    return (
+    return message(
         "No Japanese font was found, so figures show boxes in place of Japanese text. Install Noto Sans CJK JP "
         "(fonts-noto-cjk on Debian and Ubuntu), then delete fontlist-*.json from matplotlib's cache folder."
     )

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 import pandas as pd
 
 from riskatlas.core.errors import require_choice
+from riskatlas.core.translation import LANGUAGES, Words, speaking
 from riskatlas.estimators.registry import view_class
 from riskatlas.estimators.result import Result
 from riskatlas.layers.views.glossary import COMMON, Term
-from riskatlas.layers.views.language import LANGUAGES, Words, speaking
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,20 +84,15 @@ class Marker:
 
 _STEP_CAVEATS = {
     "withheld counts filled in within their ranges": Words(
-        "The source withheld some counts. The tests and the models over time took values within their ranges, so "
-        "their sums of cases are estimates, and a cluster among such areas may be missed.",
-        "元の資料で一部の件数が秘匿されています。検定と経年変化のモデルでは範囲内の値で補ったため、件数の合計は推定値で、"
-        "そのような地域の集積は見逃されることがあります。",
+        "The source withheld some counts. The tests and the models over time took values within their ranges, so their "
+        "sums of cases are estimates, and a cluster among such areas may be missed."
     ),
     "one population stands for every year": Words(
-        "One population stands for every year, so ageing and growth pass for a change of risk. "
-        "That can even reverse a trend.",
-        "すべての年に同じ人口を用いているため、高齢化や人口の増減がリスクの変化に見えます。"
-        "傾向が逆になることもあります。",
+        "One population stands for every year, so ageing and growth pass for a change of risk. That can even reverse a "
+        "trend."
     ),
     "the regions differ between years": Words(
-        "Not every area has data for every year, so the whole map's course may reflect which areas are in it.",
-        "すべての年のデータがそろっていない地域があるため、全体の推移は対象地域の違いを反映している可能性があります。",
+        "Not every area has data for every year, so the whole map's course may reflect which areas are in it."
     ),
 }
 

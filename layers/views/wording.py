@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from riskatlas.core.errors import listing, plural
-from riskatlas.layers.views.language import say
+from riskatlas.core.errors import plural
+from riskatlas.core.translation import _
 from riskatlas.layers.views.view import Names
 
 # The probability at which a smoothed risk is called high, or low.
@@ -19,13 +19,13 @@ def number(value: float | None, style: str = ",.0f") -> str:
 
 def place(key: str, names: Names) -> str:
     name = names.get(key, key)
-    return key if name == key else say(f"{name} ({key})", f"{name}（{key}）")
+    return key if name == key else _("{name} ({key})", name=name, key=key)
 
 
 def places(keys: Iterable[str], names: Names, limit: int = 3) -> str:
     texts = [place(key, names) for key in keys]
-    more = f"ほか{len(texts) - limit:,}地域" if len(texts) > limit else ""
-    return say(listing(texts, limit), "、".join(texts[:limit]) + more)
+    areas, more = _(", ").join(texts[:limit]), len(texts) - limit
+    return _("{areas} and {more:,} more", areas=areas, more=more) if more > 0 else areas
 
 
 def p_text(p_value: float | None) -> str:
@@ -40,55 +40,60 @@ def probability(value: float | None) -> str:
 
 
 def between(lower: float | None, upper: float | None, style: str = ".2f") -> str:
-    return say(" to ", "～").join(number(value, style) for value in (lower, upper))
+    return _(" to ").join(number(value, style) for value in (lower, upper))
 
 
 def with_limits(value: float | None, lower: float | None, upper: float | None, digits: int = 2) -> str:
     if value is None or pd.isna(value):
-        return say("not estimated", "推定なし")
+        return _("not estimated")
     style = f",.{digits}f"
     if pd.isna(lower) and pd.isna(upper):
         return format(value, style)
     limits = between(lower, upper, style)
-    return format(value, style) + say(f" ({limits})", f"（{limits}）")
+    return format(value, style) + _(" ({limits})", limits=limits)
 
 
 def counts_in_tooltip() -> tuple[tuple[str, str], ...]:
-    return ("cases", say("Cases", "観測数")), ("expected", say("Expected", "期待数"))
+    return ("cases", _("Cases")), ("expected", _("Expected"))
 
 
 def ratio_unit() -> str:
-    return say("times expected", "倍（期待数比）")
+    return _("times expected")
 
 
 def exceedance_label() -> str:
-    return say("Probability above 1", "1を超える確率")
+    return _("Probability above 1")
 
 
 def smoothed_finding(table: pd.DataFrame, names: Names, method: str) -> str:
     """How many areas stand out after smoothing, and the highest of them."""
     known = table.dropna(subset="rr")
     if known.empty:
-        return say(f"No area's ratio after {method} can be shown.", f"{method}後の比を表示できる地域はありません。")
+        return _("No area's ratio after {method} can be shown.", method=method)
     high = known[known["exceedance"] > SURE].sort_values("rr", ascending=False)
     low = known[known["exceedance"] < 1 - SURE]
     if high.empty and low.empty:
-        return say(
-            f"After {method}, none of the {len(known):,} areas clearly differs from the expected risk.",
-            f"{method}の結果、{len(known):,}地域のいずれも、期待されるリスクとの明らかな差はありません。",
+        return _(
+            "After {method}, none of the {count:,} areas clearly differs from the expected risk.",
+            method=method,
+            count=len(known),
         )
-    sentence = say(
-        f"After {method}, the risk is clearly higher than expected in {len(high):,} of "
-        f"{plural(len(known), 'area')}, and clearly lower in {len(low):,}.",
-        f"{method}の結果、{len(known):,}地域のうち、リスクが期待より明らかに高いのは{len(high):,}地域、"
-        f"明らかに低いのは{len(low):,}地域です。",
+    sentence = _(
+        "After {method}, the risk is clearly higher than expected in {count:,} of {areas}, and clearly lower in "
+        "{low:,}.",
+        method=method,
+        count=len(high),
+        areas=plural(len(known), "area"),
+        low=len(low),
     )
     if len(high):
         top = high.iloc[0]
         where, limits = place(top["region"], names), between(top["lower"], top["upper"])
-        sentence += say(
-            f" Of the high ones, {where} is highest, at {top['rr']:.2f} times the expected risk (95% limits {limits}).",
-            f"高い地域のうち最も高いのは{where}で、期待されるリスクの{top['rr']:.2f}倍（95%区間 {limits}）です。",
+        sentence += _(
+            " Of the high ones, {where} is highest, at {rr:.2f} times the expected risk (95% limits {limits}).",
+            where=where,
+            rr=top["rr"],
+            limits=limits,
         )
     return sentence
 
@@ -97,12 +102,10 @@ def highest_areas(table: pd.DataFrame, names: Names, count: int = 10) -> pd.Data
     top = table.dropna(subset="rr").nlargest(count, "rr")
     return pd.DataFrame(
         {
-            say("Area", "地域"): [place(key, names) for key in top["region"]],
-            say("Cases", "観測数"): [number(cases) for cases in top["cases"]],
-            say("Expected", "期待数"): [number(expected, ",.1f") for expected in top["expected"]],
-            say("Smoothed ratio (95% limits)", "平滑化した比（95%区間）"): list(
-                map(with_limits, top["rr"], top["lower"], top["upper"])
-            ),
+            _("Area"): [place(key, names) for key in top["region"]],
+            _("Cases"): [number(cases) for cases in top["cases"]],
+            _("Expected"): [number(expected, ",.1f") for expected in top["expected"]],
+            _("Smoothed ratio (95% limits)"): list(map(with_limits, top["rr"], top["lower"], top["upper"])),
             exceedance_label(): [probability(value) for value in top["exceedance"]],
         }
     )
@@ -110,4 +113,4 @@ def highest_areas(table: pd.DataFrame, names: Names, count: int = 10) -> pd.Data
 
 def highest_table(table: pd.DataFrame, names: Names) -> dict[str, pd.DataFrame]:
     top = highest_areas(table, names)
-    return {say("The highest ratios", "比の高い地域"): top} if len(top) else {}
+    return {_("The highest ratios"): top} if len(top) else {}

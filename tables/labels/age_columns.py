@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.labels import ages
 from riskatlas.tables.parsing.text import as_text, fold, parse_cells
 
@@ -25,7 +26,11 @@ def age_column(cells: pd.Series, source: str, of_patients: bool = False) -> pd.S
     if not of_patients and _has_no_place_for_99({_label_of(text) for text in texts} - {"99", "999"}):
         unknown += [text for text in texts if _label_of(text) == "99"]
     if unknown:
-        note(f"{source}: the age {listing(unknown)} was taken as the code for an unknown age.")
+        note(
+            "{source}: the age {unknown} was taken as the code for an unknown age.",
+            source=source,
+            unknown=listing(unknown),
+        )
     special |= dict.fromkeys(unknown, ages.UNKNOWN) | _of_intervals(texts, source)
     return parse_cells(cells, lambda text: special.get(text) or ages.age_label(text))
 
@@ -55,14 +60,17 @@ def _of_intervals(texts: list[str], source: str) -> dict[str, str]:
     shifted = [text for text in ordered if spans[text][0] % 5 == 1 and text.startswith("(")]
     if len(shifted) > len(spans) / 2 or shifted == ordered[1:]:
         note(
-            f"{source}: {shifted[0]} is closed on the right, so it was read as the ages "
-            f"{ages.span_label(spans[shifted[0]])}. For groups such as 0-4 and 5-9, cut with right=False."
+            "{source}: {shifted} is closed on the right, so it was read as the ages {ages}. For groups such as "
+            "0-4 and 5-9, cut with right=False.",
+            source=source,
+            shifted=shifted[0],
+            ages=ages.span_label(spans[shifted[0]]),
         )
     start, end = spans[last]
     if not 100 <= end <= ages.OLDEST + 1 or end - start <= spans[before][1] - spans[before][0]:
         return {}
     if end < 110:
-        note(f"{source}: the last age group, {last}, was taken as {start}+.")
+        note("{source}: the last age group, {last}, was taken as {start}+.", source=source, last=last, start=start)
     return {last: f"{start}+"}
 
 
@@ -83,7 +91,9 @@ def _with_code_settled(frame: pd.DataFrame, measures: list[str]) -> pd.DataFrame
     spans = ages.spans(frame["age"].unique())
     ends = {label: start + 1 if label.isdigit() else end for label, (start, end) in spans.items()}
     if not ends or math.inf in ends.values():
-        raise InputError(f"nothing shows at what age {ages.OPEN} begins. Write it as 85+, or whatever its age is.")
+        raise InputError(
+            "nothing shows at what age {open} begins. Write it as 85+, or whatever its age is.", open=ages.OPEN
+        )
     is_open = (frame["age"] == ages.OPEN).to_numpy()
     figures = [*measures, *(column for column in ("cases_min", "cases_max") if column in frame)]
     is_given = frame[figures].notna().any(axis=1).to_numpy() if figures else np.ones(len(frame), bool)
@@ -113,9 +123,14 @@ def _with_each_years_bounds(frame: pd.DataFrame, measure: str, numbers: list[int
     for bounds, years in own_bounds.items():
         changed = {label: ages.span_label(span) for label, span in ages.spans(bounds).items() if span != usual[label]}
         note(
-            f"{source}: in {listing(years, 4)} there are no rows for the ages "
-            f"{listing(sums.columns.drop(list(bounds)), 6)}, so "
-            f"{listing((f'{label} was taken as {group}' for label, group in changed.items()), 3)}."
+            "{source}: in {years} there are no rows for the ages {drop}, so {changed}.",
+            source=source,
+            years=listing(years, 4),
+            drop=listing(sums.columns.drop(list(bounds)), 6),
+            changed=listing(
+                (message("{label} was taken as {group}", label=label, group=group) for label, group in changed.items()),
+                3,
+            ),
         )
         within = frame["year"].isin(years)
         is_blank = frame[measure].isna() & frame["age"].isin(sums.columns.drop(list(bounds)))

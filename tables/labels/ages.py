@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.parsing.text import as_text, fold
 
@@ -62,11 +63,13 @@ def age_label(text: str) -> str:
         return str(_plausible(int(float(word))))
     else:
         raise ValueError(
-            "is not an age group. Write ages as 0-4, 85+ or a lower bound; if a spreadsheet turned a group "
-            "into a date, format the column as text and type it again."
+            message(
+                "is not an age group. Write ages as 0-4, 85+ or a lower bound; if a spreadsheet turned a group into a "
+                "date, format the column as text and type it again."
+            )
         )
     if high < low:
-        raise ValueError("ends before it starts. Write age groups as 0-4 or 85+.")
+        raise ValueError(message("ends before it starts. Write age groups as 0-4 or 85+."))
     return f"{_plausible(low)}+" if high > OLDEST else f"{low}-{high}"
 
 
@@ -86,8 +89,11 @@ def interval(text: str) -> Span | None:
 def _plausible(age: int) -> int:
     if age > OLDEST:
         raise ValueError(
-            f"is implausible as an age in years. If the ages are in days or months, convert them to years; "
-            f"if {age} stands for an unknown age, write 'unknown'."
+            message(
+                "is implausible as an age in years. If the ages are in days or months, convert them to years; if {age} "
+                "stands for an unknown age, write 'unknown'.",
+                age=age,
+            )
         )
     return age
 
@@ -158,8 +164,11 @@ def look_like_codes(numbers: Collection[int]) -> bool:
 
 def _codes_error(numbers: list[int], whose: str = "the") -> InputError:
     return InputError(
-        f"{whose} ages {numbers[0]} to {numbers[-1]} look like codes, the numbers of age groups. "
-        "Write the groups as 0-4, 5-9 and so on, or single years as 0-0, 1-1."
+        "{whose} ages {numbers} to {last} look like codes, the numbers of age groups. Write the groups as 0-4, "
+        "5-9 and so on, or single years as 0-0, 1-1.",
+        whose=whose,
+        numbers=numbers[0],
+        last=numbers[-1],
     )
 
 
@@ -192,16 +201,16 @@ def spans_of(cases: Iterable[str], people: Iterable[str]) -> tuple[dict[str, Spa
         both = spans([*ours, *theirs])
         return {label: both[label] for label in ours}, {label: both[label] for label in theirs}
     if look_like_codes(their_numbers) and ours:
-        _require_years(their_numbers, ours, "the population's")
+        _require_years(their_numbers, ours, message("the population's"))
         theirs = _single_years(their_numbers)
     elif look_like_codes(our_numbers) and theirs:
-        _require_years(our_numbers, theirs, "the cases'")
+        _require_years(our_numbers, theirs, message("the cases'"))
         return _single_years(our_numbers), theirs
     # Single years may lie between 0-0 and 100+.
     inner = bare_numbers(label for label in ours if label != "0-0" and not label.endswith("+"))
     if _are_single_years(inner, theirs):
         if len(inner) < 10:
-            note(f"the cases' ages {listing(inner)} were taken as single years. Write groups as 45-64.")
+            note("the cases' ages {inner} were taken as single years. Write groups as 45-64.", inner=listing(inner))
         return ours | _single_years(inner, may_be_open=str(inner[-1]) == list(ours)[-1]), theirs
     # Nobody means "10 and over" by the last of 0, 5, 10.
     if are_small and are_fifths and any(end == our_numbers[-1] + 5 for _, end in theirs.values()):
@@ -210,7 +219,10 @@ def spans_of(cases: Iterable[str], people: Iterable[str]) -> tuple[dict[str, Spa
 
 
 def _note_childhood(whose: str) -> None:
-    note(f"{whose} ages 0 to 14 were taken as years. If they are codes, write the groups as 0-4, 5-9 and so on.")
+    note(
+        "{whose} ages 0 to 14 were taken as years. If they are codes, write the groups as 0-4, 5-9 and so on.",
+        whose=whose,
+    )
 
 
 def _single_years(numbers: list[int], may_be_open: bool = True) -> dict[str, Span]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from riskatlas.core.errors import listing
+from riskatlas.core.translation import message
 from riskatlas.tables.parsing.text import fold, parse_cells
 
 YES_OR_NO = {
@@ -22,6 +23,11 @@ def coded(cells: pd.Series, meanings: Mapping[float, str]) -> pd.Series:
     def parse(text: str) -> float:
         if fold(text) in codes or fold(text) in _NOT_KNOWN:
             return codes.get(fold(text), math.nan)
-        raise ValueError(f"is not known. Write one of: {listing(words.split()[0] for words in meanings.values())}.")
+        raise ValueError(
+            message(
+                "is not known. Write one of: {values}.",
+                values=listing(words.split()[0] for words in meanings.values()),
+            )
+        )
 
     return parse_cells(cells, parse, float)

@@ -7,6 +7,7 @@ from functools import lru_cache
 import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, require_choice
+from riskatlas.core.translation import message
 from riskatlas.tables.labels import ages, vocabulary
 from riskatlas.tables.labels.period_spellings import period_heading
 from riskatlas.tables.parsing.text import fold, without_footnote
@@ -66,7 +67,10 @@ def with_roles(
         found = [header for header in frame.columns if fold(str(header)) == fold(str(wanted))]
         if not found:
             raise InputError(
-                f"there is no column '{wanted}' to read as {role}. Choose one of: {listing(frame.columns, 40)}."
+                "there is no column '{wanted}' to read as {role}. Choose one of: {columns}.",
+                wanted=wanted,
+                role=role,
+                columns=listing(frame.columns, 40),
             )
         claims[role] = [(_CHOSEN, wanted if wanted in frame else found[0])]
     taken = [claim[0][1] for claim in claims.values()]
@@ -79,8 +83,12 @@ def with_roles(
         best = min(rank for rank, _ in own)
         rivals = [header for rank, header in own if rank == best]
         if len(rivals) > 1:
-            how = f"Rename the right one to '{role}'" if chosen is None else f"Choose with columns={{'{role}': HEADER}}"
-            raise InputError(f"{listing(rivals)} could each be {role}. {how}.")
+            how = (
+                message("Rename the right one to '{role}'", role=role)
+                if chosen is None
+                else message("Choose with columns={{'{role}': HEADER}}", role=role)
+            )
+            raise InputError("{rivals} could each be {role}. {how}.", rivals=listing(rivals), role=role, how=how)
         names[rivals[0]] = role
     displaced = {role: f"{role}_" for role in names.values() if role in frame and role not in names}
     return frame.rename(columns=displaced | names)

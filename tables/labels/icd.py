@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from riskatlas.core.errors import InputError
+from riskatlas.core.translation import message
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.parsing.text import fold
 
@@ -36,10 +37,12 @@ def icd_filter(ranges: str | Sequence[str]) -> Callable[[str], bool | None]:
             return None
         match = re.match(_CODE, fold(text))
         if not match:
-            raise ValueError("is not an ICD-10 code. Write it as C18.7 or C187, or leave it blank.")
+            raise ValueError(message("is not an ICD-10 code. Write it as C18.7 or C187, or leave it blank."))
         code = _sort_key(match)
         if any(len(edge) > len(code) and edge.startswith(code) for pair in limits for edge in pair):
-            raise ValueError("is too short to tell whether it is in the range. Give a range of three-character codes.")
+            raise ValueError(
+                message("is too short to tell whether it is in the range. Give a range of three-character codes.")
+            )
         return any(low <= code and code[: len(high)] <= high for low, high in limits)
 
     return wanted
@@ -55,7 +58,7 @@ def _range(part: str) -> tuple[str, str]:
     ends = re.split(r"[-~〜–]", re.sub(r"^([a-z])(\d\d[-~〜–])(?=\d)", r"\1\2\1", part))
     keys = [_sort_key(match) for end in ends if (match := re.fullmatch(_CODE, end))]
     if len(ends) > 2 or len(keys) < len(ends) or keys[0][: len(keys[-1])] > keys[-1]:
-        raise InputError(f"icd='{part}' is not an ICD-10 code or range. Write it as C18-C20, or C16,C22.0.")
+        raise InputError("icd='{part}' is not an ICD-10 code or range. Write it as C18-C20, or C16,C22.0.", part=part)
     return keys[0], keys[-1]
 
 

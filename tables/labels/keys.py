@@ -40,7 +40,9 @@ def tidy_keys(frame: pd.DataFrame, japanese: bool, source: str) -> pd.DataFrame:
         )
     holder = "region" if "region" in frame else "name"
     if holder in frame and (parts := split_codes(frame[holder])) is not None:
-        note(f"{source}: cells such as '{parts.index[0]}' were split into a code and a name.")
+        note(
+            "{source}: cells such as '{parts}' were split into a code and a name.", source=source, parts=parts.index[0]
+        )
         cells = frame[holder]
         if holder == "name" or "name" not in frame:
             frame["name"] = cells.map(parts["name"]).fillna(cells)
@@ -73,10 +75,12 @@ def _japanese_codes(codes: list[str], japanese: bool, municipal: bool, source: s
     if convincing and len(checked) >= 0.8 * len(codes):
         wrong = [code for code in codes if code not in checked and len(code) == 6 and int(code)]
         if wrong:
-            raise InputError(f"the check digit is wrong in the codes {listing(wrong)}. Correct them.")
+            raise InputError("the check digit is wrong in the codes {wrong}. Correct them.", wrong=listing(wrong))
         note(
-            f"{source}: the codes' check digits were verified and dropped, "
-            f"as {next(iter(checked))} to {next(iter(checked.values()))}."
+            "{source}: the codes' check digits were verified and dropped, as {code} to {shortened}.",
+            source=source,
+            code=next(iter(checked)),
+            shortened=next(iter(checked.values())),
         )
         return checked
     clipped = [code for code in codes if len(code) == 4 and code[1] in "01234567"]
@@ -85,6 +89,6 @@ def _japanese_codes(codes: list[str], japanese: bool, municipal: bool, source: s
         and clipped
         and all(len(code) in (4, 5) and japan.is_code(code.zfill(5)) for code in codes if int(code))
     ):
-        note(f"{source}: the leading zero was restored to codes such as {clipped[0]}.")
+        note("{source}: the leading zero was restored to codes such as {clipped}.", source=source, clipped=clipped[0])
         return {code: code.zfill(5) for code in codes}
     return {}

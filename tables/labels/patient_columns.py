@@ -80,14 +80,16 @@ def sex_code(text: str) -> int:
 def status_parser(codes: Mapping[str, Any] | None) -> Callable[[str], int]:
     """The user's `codes` stand in place of the usual ones."""
     if codes is not None and not isinstance(codes, Mapping):
-        raise InputError(f"status_codes={codes!r} cannot be used. Give, say, {{'alive': 1, 'dead': [2, 3]}}.")
+        raise InputError(
+            "status_codes={codes!r} cannot be used. Give, say, {{'alive': 1, 'dead': [2, 3]}}.", codes=codes
+        )
     known: dict[str, int] = {}
     for status, words in (codes or {status: words.split() for status, words in _STATUSES.items()}).items():
         require_choice("status_codes", status, _STATUSES)
         for word in words if isinstance(words, Sequence) and not isinstance(words, str) else [words]:
             code = list(_STATUSES).index(status)
             if known.setdefault(_word(as_text(word)), code) != code:
-                raise InputError(f"status_codes gives {word!r} two meanings. Keep one.")
+                raise InputError("status_codes gives {word!r} two meanings. Keep one.", word=word)
     return lambda text: known.get(_word(text), UNREADABLE)
 
 

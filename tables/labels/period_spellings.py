@@ -9,6 +9,7 @@ from datetime import date
 from itertools import pairwise
 
 from riskatlas.core.errors import InputError
+from riskatlas.core.translation import message
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.labels.calendars import DAY, FINANCIAL, YEAR, Period, month_number, month_start, weeks_in
 from riskatlas.tables.labels.sexes_and_years import western_years, year_label
@@ -97,7 +98,7 @@ def period_heading(text: str) -> str:
     # 2019_85 is a year and an age.
     if found and found.mark and "_" not in text and (found.is_span or found.is_month):
         return f"{found.year}{found.mark}{found.number:02}"
-    raise ValueError("is not a period.")
+    raise ValueError(message("is not a period."))
 
 
 def _month(word: str) -> int | None:
@@ -150,13 +151,24 @@ def settled(pairs: Collection[Pair], others: Collection[Period]) -> tuple[dict[P
     written = f"{first.year}{first.mark}{first.number:02}"
     remarks = []
     if len(doubles) == len(pairs) and not is_run and steps != {2}:
-        remarks.append(f"one financial year, write {Period.financial_years(first.year, first.year).label}")
+        remarks.append(
+            message("one financial year, write {label}", label=Period.financial_years(first.year, first.year).label)
+        )
     if len(pairs) == 1 and first.is_month:
-        remarks.append(f"a month, write {first.year}M{first.number:02}")
+        remarks.append(message("a month, write {year}M{number:02}", year=first.year, number=first.number))
     if not remarks:
         return found, ""
-    taken = "a financial year" if is_run else f"{first.last - first.year + 1} calendar years, {found[first].label}"
-    return found, f"{written} was taken as {taken}. If it is {'; if '.join(remarks)}."
+    taken = (
+        message("a financial year")
+        if is_run
+        else message("{last} calendar years, {label}", last=first.last - first.year + 1, label=found[first].label)
+    )
+    return found, message(
+        "{written} was taken as {taken}. If it is {remarks}.",
+        written=written,
+        taken=taken,
+        remarks="; if ".join(remarks),
+    )
 
 
 def _are_months(pairs: Collection[Pair], kinds: set[str], most_in_a_year: int) -> bool:
@@ -183,20 +195,30 @@ def _within_years(pairs: Collection[Pair]) -> dict[Pair, Period]:
 def weeks_remark(periods: Iterable[Period]) -> str:
     """Refuse numbered weeks that no one calendar has, and remark on those that are not ISO's."""
     weeks = sorted({(int(period.label[:4]), int(period.label[6:])) for period in periods if "-W" in period.label})
-    remedy = "Write each week as the date of its first day, such as 2020-11-02."
+    remedy = message("Write each week as the date of its first day, such as 2020-11-02.")
     for year, number in weeks:
         if not 1 <= number <= 53:
-            raise InputError(f"{year} has no week {number}, as weeks are numbered from 1 to 52 or 53. {remedy}")
+            raise InputError(
+                "{year} has no week {number}, as weeks are numbered from 1 to 52 or 53. {remedy}",
+                year=year,
+                number=number,
+                remedy=remedy,
+            )
     long_years = [year for year, number in weeks if number == 53]
     not_iso = [year for year in long_years if weeks_in(year, False) == 52]
     if not not_iso:
         return ""
     if any(weeks_in(year, True) == 52 for year in long_years):
         raise InputError(
-            f"there is a week 53 in {not_iso[0]}, which has 52 ISO weeks, and the weeks do not fit the calendar that "
-            f"begins them on Sunday either. {remedy} Join the two parts of a week that the new year splits."
+            "there is a week 53 in {not_iso}, which has 52 ISO weeks, and the weeks do not fit the calendar that "
+            "begins them on Sunday either. {remedy} Join the two parts of a week that the new year splits.",
+            not_iso=not_iso[0],
+            remedy=remedy,
         )
-    return f"{not_iso[0]} has a week 53, which ISO's calendar lacks, so the weeks were taken to begin on Sunday."
+    return message(
+        "{not_iso} has a week 53, which ISO's calendar lacks, so the weeks were taken to begin on Sunday.",
+        not_iso=not_iso[0],
+    )
 
 
 def dated(days: Collection[date], beside_labels: bool) -> tuple[dict[date, Period], str]:
@@ -205,7 +227,11 @@ def dated(days: Collection[date], beside_labels: bool) -> tuple[dict[date, Perio
     # A spreadsheet turns 2010-11 into 1 November 2010, and leaves 2012-13 alone.
     if len(ordered) + beside_labels > 1 and days and all((day.day, day.month) == (1, day.year - 1999) for day in days):
         found = {day: Period.financial_years(day.year, day.year) for day in ordered}
-        return found, f"{ordered[0]} was taken as {found[ordered[0]].label}, which a spreadsheet turns into that date."
+        return found, message(
+            "{ordered} was taken as {label}, which a spreadsheet turns into that date.",
+            ordered=ordered[0],
+            label=found[ordered[0]].label,
+        )
     if len(ordered) < 2:
         return {day: Period.between(day, day + DAY) for day in ordered}, ""
     first = ordered[0]
@@ -219,9 +245,11 @@ def dated(days: Collection[date], beside_labels: bool) -> tuple[dict[date, Perio
         step = step if step == 7 or (step in (14, 28) and len(ordered) > 2) else 1
         found = {day: Period.between(day, day + step * DAY) for day in ordered}
         is_plain = step == 1 or found[first].label[5] == "W"
-    remark = (
-        f"by their spacing the dates were taken as periods, {first} as {found[first].label}. "
-        "If that is not so, write each period as its first and last day, such as 2020-11-01/2020-11-07."
+    remark = message(
+        "by their spacing the dates were taken as periods, {first} as {label}. If that is not so, write each period as "
+        "its first and last day, such as 2020-11-01/2020-11-07.",
+        first=first,
+        label=found[first].label,
     )
     return found, "" if is_plain else remark
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import collecting_notes, note
+from riskatlas.core.translation import message
 from riskatlas.tables.labels.calendars import (
     DAY,
     FINANCIAL,
@@ -25,7 +26,7 @@ from riskatlas.tables.labels.period_spellings import Pair, dated, settled, spell
 from riskatlas.tables.parsing.dates import parse_dates, read_days
 from riskatlas.tables.parsing.text import as_text, narrow, parse_cells
 
-NO_PERIOD = (
+NO_PERIOD = message(
     "is not a year or other period. Write it as 1995 or 平成7年, a span as 1995-1999, a financial year as 2016/17, "
     "or a shorter period as 2020Q2, 2020-06, 2020-W23 or 2020-06-30."
 )
@@ -41,7 +42,7 @@ def period_column(cells: pd.Series, source: str, partial: bool = False, date_ord
     periods, remark = dated(set(days.values()), bool(found))
     found |= {text: periods[day] for text, day in days.items()}
     for said in filter(None, (*remarks, remark, _two_years_remark(found))):
-        note(f"{source}: {said}")
+        note("{source}: {said}", source=source, said=said)
     labels = dict(zip(found, unmistakable([period.label for period in found.values()]), strict=True))
 
     def label(text: str) -> str:
@@ -101,9 +102,11 @@ def _two_years_remark(found: Mapping[str, Period]) -> str:
     if not _are_rolling(periods) or periods[0].kind != "year" or _length(periods[0], True) != 24:
         return ""
     first = periods[0].start.year
-    return (
-        f"{periods[0].label} and the like were taken as rolling spans of two calendar years. "
-        f"If they are financial years, write {Period.financial_years(first, first).label}."
+    return message(
+        "{label} and the like were taken as rolling spans of two calendar years. If they are financial years, write "
+        "{financial_years_label}.",
+        label=periods[0].label,
+        financial_years_label=Period.financial_years(first, first).label,
     )
 
 
@@ -182,11 +185,13 @@ def period_labels(columns: list[pd.Series], date_order: str | None, source: str)
     for cells in texts:
         if (cells == "").any():
             raise InputError(
-                f"row {(cells == '').idxmax()}, column '{cells.name}' is blank. Give every row its period."
+                "row {row}, column '{name}' is blank. Give every row its period.",
+                row=(cells == "").idxmax(),
+                name=cells.name,
             )
     found = [_report_periods(cells) for cells in texts]
     if remark := weeks_remark(period for periods in found for period in periods.values()):
-        note(f"{source}: {remark}")
+        note("{source}: {remark}", source=source, remark=remark)
     labels = [
         {text: Period.of(period.label, bool(remark)).start.isoformat() for text, period in periods.items()}
         | {text: period.label for text, period in periods.items() if period.kind != "week"}
@@ -196,11 +201,18 @@ def period_labels(columns: list[pd.Series], date_order: str | None, source: str)
     try:
         dates = parse_dates(undated, date_order, source)
     except InputError as error:
-        raise InputError(f"{error} Other periods are written as 2020, 2016/17, 2020Q2, 2020-06 or 2020-W23.") from None
+        raise InputError(
+            "{error} Other periods are written as 2020, 2016/17, 2020Q2, 2020-06 or 2020-W23.", error=error
+        ) from None
     for cells, days, own in zip(undated, dates, labels, strict=True):
         if days.isna().any():
             row = days.isna().idxmax()
-            raise InputError(f"row {row}, column '{cells.name}': '{cells[row]}' is no period. Give every row its own.")
+            raise InputError(
+                "row {row}, column '{name}': '{cells}' is no period. Give every row its own.",
+                row=row,
+                name=cells.name,
+                cells=cells[row],
+            )
         own |= dict(zip(cells, days.dt.strftime("%Y-%m-%d"), strict=True))
     return [parse_cells(cells, own.__getitem__) for cells, own in zip(columns, labels, strict=True)]
 

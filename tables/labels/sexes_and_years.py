@@ -2,6 +2,7 @@
 
 import re
 
+from riskatlas.core.translation import message
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.parsing.text import fold, without_footnote
 
@@ -21,7 +22,7 @@ def sex_label(text: str) -> str:
         return vocabulary.SEX_CODES[word]
     if not word:
         return "unknown"
-    raise ValueError("is not a sex. Write male or female, M or F, 男 or 女, or 1 or 2.")
+    raise ValueError(message("is not a sex. Write male or female, M or F, 男 or 女, or 1 or 2."))
 
 
 def western_years(word: str) -> str:
@@ -44,7 +45,7 @@ def year_label(text: str) -> str:
     match = re.fullmatch(r"((?:1[89]|2[01])\d\d)(?:\.0|年度?)?(?:[-~〜–](\d\d)?(\d\d)(?:年度?)?)?", word)
     last = (match[2] or match[1][:2]) + match[3] if match and match[3] else match[1] if match else ""
     if not match or last < match[1]:
-        raise ValueError("is not a year. Write it as 1995 or 平成7年, or a span as 1995-1999.")
+        raise ValueError(message("is not a year. Write it as 1995 or 平成7年, or a span as 1995-1999."))
     return match[1] if last == match[1] else f"{match[1]}-{last}"
 
 

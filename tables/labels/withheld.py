@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.amounts import amounts, as_numbers
 from riskatlas.tables.parsing.text import as_text, narrow
 
@@ -73,8 +74,9 @@ def given_range(withheld: object) -> Range | None:
         if all(isinstance(end, Integral) and not isinstance(end, bool) for end in withheld) and 0 <= low <= high:
             return Range(int(low), int(high))
     raise InputError(
-        f"withheld={withheld!r} cannot be used. Give the least and the most that a withheld count can be, "
-        "as withheld=(1, 9) (--withheld 1-9)."
+        "withheld={withheld!r} cannot be used. Give the least and the most that a withheld count can be, as "
+        "withheld=(1, 9) (--withheld 1-9).",
+        withheld=withheld,
     )
 
 
@@ -116,19 +118,27 @@ def _printed_ranges(cells: pd.Series) -> dict[str, Range]:
 
 def _given_ends(frame: pd.DataFrame, known: pd.Series) -> tuple[pd.Series, pd.Series]:
     given = frame.reindex(columns=list(RANGE))
-    low, high = (amounts(given[column], wanted="a count", whole=True, regions=frame.get("region")) for column in RANGE)
-    faults = {}
-    faults["the range has only one end. Give both, or neither"] = known.isna() & (low.isna() != high.isna())
-    faults[f"{CASES_MIN} is above {CASES_MAX}. Swap or correct them"] = low > high
-    faults["cases is outside the range. Leave cases blank if it is withheld, and the range if not"] = (known < low) | (
-        known > high
+    low, high = (
+        amounts(given[column], wanted=message("a count"), whole=True, regions=frame.get("region")) for column in RANGE
     )
+    faults = {}
+    faults[message("the range has only one end. Give both, or neither")] = known.isna() & (low.isna() != high.isna())
+    faults[message("cases_min is above cases_max. Swap or correct them")] = low > high
+    faults[message("cases is outside the range. Leave cases blank if it is withheld, and the range if not")] = (
+        known < low
+    ) | (known > high)
     for cause, bad in faults.items():
         if bad.any():
             first = int(np.argmax(bad))
-            region = f" (region {frame['region'].iloc[first]})" if "region" in frame else ""
+            region = message(" (region {region})", region=frame["region"].iloc[first]) if "region" in frame else ""
             ends = " and ".join(f"{column} '{as_text(given[column].iloc[first])}'" for column in RANGE)
-            raise InputError(f"row {frame.index[first]}{region}, with {ends}: {cause}.")
+            raise InputError(
+                "row {frame}{region}, with {ends}: {cause}.",
+                frame=frame.index[first],
+                region=region,
+                ends=ends,
+                cause=cause,
+            )
     return low, high
 
 
@@ -153,5 +163,14 @@ def with_bounds(frame: pd.DataFrame, low: Iterable[float], high: Iterable[float]
 
 def note_ranges(ends: dict[str, tuple[int, int]], cells: int, source: str, reason: str = "") -> None:
     """`ends` are by the text that stood in the cells."""
-    readings = (f"{repr(text) if text else 'a blank'} as {low} to {high}" for text, (low, high) in sorted(ends.items()))
-    note(f"{source}: {plural(cells, 'withheld count')} read as a range: {listing(readings, 6)}.{reason}")
+    readings = (
+        message("{text} as {low} to {high}", text=repr(text) if text else message("a blank"), low=low, high=high)
+        for text, (low, high) in sorted(ends.items())
+    )
+    note(
+        "{source}: {counts} read as a range: {readings}.{reason}",
+        source=source,
+        counts=plural(cells, "withheld count"),
+        readings=listing(readings, 6),
+        reason=reason,
+    )

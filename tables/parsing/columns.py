@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from riskatlas.core.errors import InputError, listing, option
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.labels import ages, vocabulary
 from riskatlas.tables.labels.headers import TOTAL, compound_parts, header_label, header_role, is_unit
 from riskatlas.tables.labels.keys import split_codes
@@ -107,7 +108,12 @@ def _as_chosen(columns: list[Column], layout: Layout, options: Options) -> list[
             found = [column for column in found if column.role == role] or found
         if not found and options.strict:
             headings = listing(filter(None, (column.heading for column in columns)), 40)
-            raise InputError(f"there is no column '{header}' to read as {role}. Choose one of: {headings}.")
+            raise InputError(
+                "there is no column '{header}' to read as {role}. Choose one of: {headings}.",
+                header=header,
+                role=role,
+                headings=headings,
+            )
         columns = [
             replace(
                 column, role=role, rank=_CHOSEN, unnamed=False, labels=column.labels if role in MEASURE_ROLES else {}
@@ -127,13 +133,20 @@ def _with_values(columns: list[Column], layout: Layout, options: Options, source
     role = options.values or _titled(layout.title) or options.usual_values or _titled(source)
     if role is None:
         raise InputError(
-            f"nothing says what the columns {listing((column.heading for column in unnamed), 4)} hold. "
-            f"Say so with {option('values')}: {listing(MEASURE_ROLES)}."
+            "nothing says what the columns {unnamed} hold. Say so with {values}: {measure_roles}.",
+            unnamed=listing((column.heading for column in unnamed), 4),
+            values=option("values"),
+            measure_roles=listing(MEASURE_ROLES),
         )
     if role == options.usual_values:
-        note(f"{source}: the columns across the top were read as {role}.")
+        note("{source}: the columns across the top were read as {role}.", source=source, role=role)
     elif not options.values:
-        note(f"{source}: the columns across the top were read as {role}. If they are not, give {option('values')}.")
+        note(
+            "{source}: the columns across the top were read as {role}. If they are not, give {values}.",
+            source=source,
+            role=role,
+            values=option("values"),
+        )
     return [replace(column, role=role, rank=_CHOSEN) if column.unnamed else column for column in columns]
 
 
@@ -153,9 +166,12 @@ def _without_rivals(columns: list[Column]) -> list[Column]:
             claims.setdefault((column.role, *sorted(column.labels.items())), []).append(column.heading)
     for (role, *_), rivals in claims.items():
         if len(rivals) > 1 and role != "parent":
-            choose = f"Choose with columns={{'{role}': HEADER}} (--column {role}=HEADER)."
+            choose = message("Choose with columns={{'{role}': HEADER}} (--column {role}=HEADER).", role=role)
             raise InputError(
-                f"{listing(rivals)} could each be {role}. {choose if len(set(rivals)) > 1 else 'Rename or remove one.'}"
+                "{rivals} could each be {role}. {choose}",
+                rivals=listing(rivals),
+                role=role,
+                choose=choose if len(set(rivals)) > 1 else message("Rename or remove one."),
             )
     return columns
 
@@ -175,5 +191,5 @@ def _with_key(columns: list[Column], layout: Layout, options: Options) -> list[C
                 holders.append(column)
     if len(holders) > 1:
         rivals = listing(column.heading for column in holders)
-        raise InputError(f"{rivals} could each be the region's key. Choose with --column region=HEADER.")
+        raise InputError("{rivals} could each be the region's key. Choose with --column region=HEADER.", rivals=rivals)
     return [replace(column, role="region") if column in holders else column for column in columns]

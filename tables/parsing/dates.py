@@ -10,6 +10,7 @@ import pyarrow
 
 from riskatlas.core.errors import InputError, listing, option, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.labels.sexes_and_years import western_years
 from riskatlas.tables.parsing.text import as_text, narrow, parse_cells
@@ -75,11 +76,14 @@ def read_days(columns: list[pd.Series], order: str | None, source: str, strict: 
     order = order or _proven_order([cells for cells, days in zip(columns, typed, strict=True) if days is None])
     found = [days or _spelled(cells, order, strict) for cells, days in zip(columns, typed, strict=True)]
     if any(days.month_only.any() for days in found):
-        note(f"{source}: dates known only to the month were taken as the 15th.")
+        note("{source}: dates known only to the month were taken as the 15th.", source=source)
         named = {cells.name: days for cells, days in zip(columns, found, strict=True)}
         for name in EXITS:
             if name in named and "diagnosis_date" in named and _keep_apart(named["diagnosis_date"], named[name]):
-                note(f"{source}: follow-up that ended in the month of diagnosis was taken as half its longest.")
+                note(
+                    "{source}: follow-up that ended in the month of diagnosis was taken as half its longest.",
+                    source=source,
+                )
     return found
 
 
@@ -97,7 +101,13 @@ def patient_days(frame: pd.DataFrame, order: str | None, source: str, strict: bo
             odd = odd[~is_1900] if is_1900.sum() <= peers else odd
         if len(odd):
             shown = listing(map(as_text, frame[name].iloc[odd].unique()), 3)
-            note(f"{source}: in {name}, {shown} was read as a placeholder for no date ({plural(len(odd), 'row')}).")
+            note(
+                "{source}: in {name}, {shown} was read as a placeholder for no date ({rows}).",
+                source=source,
+                name=name,
+                shown=shown,
+                rows=plural(len(odd), "row"),
+            )
             days.numbers[odd] = np.nan
             days.placeholder[odd] = True
     return dates
@@ -190,13 +200,15 @@ def _day(text: str, order: str | None) -> float:
         return np.nan
     year, month, day = _parts(western_years(word), order)
     if not 1800 <= year <= 2200:
-        raise ValueError("is not a plausible date. Correct it, or leave it blank if it is unknown.")
+        raise ValueError(message("is not a plausible date. Correct it, or leave it blank if it is unknown."))
     # Registries write an unknown day as 00 or 99.
     day = None if day == 99 else day
     try:
         return (datetime.date(year, month, day or 15) - _EPOCH).days + (0 if day else 0.5)
     except ValueError:
-        raise ValueError(f"is not in the calendar. Correct it, or check {option('date_order')}.") from None
+        raise ValueError(
+            message("is not in the calendar. Correct it, or check {date_order}.", date_order=option("date_order"))
+        ) from None
 
 
 def _keep_apart(start: Days, end: Days) -> bool:
@@ -221,7 +233,10 @@ def _parts(word: str, order: str | None) -> tuple[int, int, int | None]:
         first, second, year = map(int, match.groups())
         if order is None and first != second:
             raise _OrderUnknownError(
-                f"could have the day or the month first. Say which with {option('date_order')}: dmy or mdy."
+                message(
+                    "could have the day or the month first. Say which with {date_order}: dmy or mdy.",
+                    date_order=option("date_order"),
+                )
             )
         return (year, first, second) if order == "mdy" else (year, second, first)
     if match := _NAMED.fullmatch(word):
@@ -229,7 +244,7 @@ def _parts(word: str, order: str | None) -> tuple[int, int, int | None]:
         day = match[1] or match[3]
         if months:
             return int(match[4]), months[0], int(day) if day else None
-    raise ValueError("is not a date with a four-digit year or an era. Write it as 2020-06-30.")
+    raise ValueError(message("is not a date with a four-digit year or an era. Write it as 2020-06-30."))
 
 
 def _proven_order(columns: list[pd.Series]) -> str | None:
@@ -241,6 +256,8 @@ def _proven_order(columns: list[pd.Series]) -> str | None:
                 examples["dmy" if int(match[1]) > 12 else "mdy"] = text
     if len(examples) > 1:
         raise InputError(
-            f"'{examples['dmy']}' has the day first, and '{examples['mdy']}' the month. Write all as 2020-06-30."
+            "'{dmy}' has the day first, and '{mdy}' the month. Write all as 2020-06-30.",
+            dmy=examples["dmy"],
+            mdy=examples["mdy"],
         )
     return next(iter(examples), None)

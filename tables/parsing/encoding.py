@@ -27,17 +27,27 @@ def choose_encoding(data: bytes, source: str, stated: str | None = None, declare
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             if not _decodes(data, encoding):
-                raise InputError(f"the file starts as {encoding} but does not stay so. Save it again.")
+                raise InputError(
+                    "the file starts as {encoding} but does not stay so. Save it again.", encoding=encoding
+                )
             return encoding
     if wide := _unmarked_utf16(data):
         return wide
     if stated and not _decodes(b"", stated):
-        raise InputError(f"'{stated}' is not an encoding. Give {option('encoding')} as cp932, cp1252 or the like.")
+        raise InputError(
+            "'{stated}' is not an encoding. Give {encoding} as cp932, cp1252 or the like.",
+            stated=stated,
+            encoding=option("encoding"),
+        )
     if _decodes(data, "utf-8") and not (stated and data.isascii()):
         return "utf-8"
     if stated:
         if not _decodes(data, stated):
-            raise InputError(f"the text is not {stated}. Leave out {option('encoding')}, or name another.")
+            raise InputError(
+                "the text is not {stated}. Leave out {encoding}, or name another.",
+                stated=stated,
+                encoding=option("encoding"),
+            )
         return stated
     sample = _lines_beyond_ascii(data)
     _refuse_damaged_utf8(data, sample)
@@ -48,8 +58,11 @@ def choose_encoding(data: bytes, source: str, stated: str | None = None, declare
     encoding = _guess(data, sample)
     words = dict.fromkeys(re.findall(r"\w*[^\x00-\x7f]\w*", sample.decode(encoding, "ignore")))
     note(
-        f"{source}: the text was read as {encoding} ({listing(list(words)[:3])}). "
-        f"If that looks wrong, give {option('encoding')}."
+        "{source}: the text was read as {encoding} ({words}). If that looks wrong, give {option}.",
+        source=source,
+        encoding=encoding,
+        words=listing(list(words)[:3]),
+        option=option("encoding"),
     )
     return encoding
 
@@ -77,7 +90,9 @@ def _refuse_damaged_utf8(data: bytes, sample: bytes) -> None:
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
-                f"the text is UTF-8 but for a byte in line {line}. Retype it, or give {option('encoding')}."
+                "the text is UTF-8 but for a byte in line {line}. Retype it, or give {encoding}.",
+                line=line,
+                encoding=option("encoding"),
             ) from None
 
 
@@ -116,4 +131,6 @@ def _guess(data: bytes, sample: bytes) -> str:
     for match in from_bytes(sample):
         if _decodes(data, match.encoding):
             return match.encoding
-    raise InputError(f"the text's encoding is not clear. Give {option('encoding')}, or save it as UTF-8.")
+    raise InputError(
+        "the text's encoding is not clear. Give {encoding}, or save it as UTF-8.", encoding=option("encoding")
+    )

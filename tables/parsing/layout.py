@@ -161,8 +161,10 @@ def _data_rows(
             continue
         if any(re.fullmatch(rf"\(?{word}%?\)?:?", fold(texts[0])) for word in vocabulary.REPEATS):
             note(
-                f"{source}: the rows from {body.index[place]} on, under '{texts[0]}', "
-                "regroup the others and were left out."
+                "{source}: the rows from {body} on, under '{texts}', regroup the others and were left out.",
+                source=source,
+                body=body.index[place],
+                texts=texts[0],
             )
             keep[place:] = False
             break
@@ -171,7 +173,12 @@ def _data_rows(
             keep[place], in_footer = False, place > last_full
             remarks[body.index[place]] = " ".join(texts)
     if remarks:
-        note(f"{source}: {plural(len(remarks), 'row')} of remarks left out: {listing(remarks, 5)}.")
+        note(
+            "{source}: {rows} of remarks left out: {remarks}.",
+            source=source,
+            rows=plural(len(remarks), "row"),
+            remarks=listing(remarks, 5),
+        )
     return (body if keep.all() else body[keep]), list(remarks.values())
 
 
@@ -194,6 +201,8 @@ def _require_aligned(header: pd.DataFrame, body: pd.DataFrame, separator: str) -
     spilled = (body.loc[:, body.columns > headed[-1]] != "").any(axis=1)
     if spilled.any():
         raise InputError(
-            f"row {spilled.idxmax()} has more cells than the header. If a name or number holds {separator!r}, "
-            "put it in double quotes; otherwise give the column a header."
+            "row {row} has more cells than the header. If a name or number holds {separator!r}, put it in double "
+            "quotes; otherwise give the column a header.",
+            row=spilled.idxmax(),
+            separator=separator,
         )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, option
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.labels.withheld import Range, given_range, printed_range
 from riskatlas.tables.options import Options
@@ -104,8 +105,13 @@ def parse_numbers(layout: Layout, roles: dict[int, str | None], options: Options
             cells = counts.get(place) or _Cells.of(layout.body[place])
             if role is not None:
                 cells = cells.hiding(ranges)
-                advice = f" If it marks a withheld count, give its range with {option('withheld')}."
-                cause = f"is not a number. Correct it, or leave the cell blank.{advice if role == 'cases' else ''}"
+                advice = message(
+                    " If it marks a withheld count, give its range with {withheld}.", withheld=option("withheld")
+                )
+                cause = message(
+                    "is not a number. Correct it, or leave the cell blank.{advice}",
+                    advice=advice if role == "cases" else "",
+                )
                 _refuse(layout, place, cells, cells.unreadable, cause)
             if not cells.unreadable.any():
                 columns[place] = cells
@@ -118,10 +124,17 @@ def parse_numbers(layout: Layout, roles: dict[int, str | None], options: Options
         if role is None and (decimal is None or (cells.dash.any() and not dash) or cells.proof() - {decimal}):
             continue
         if decimal is None:
-            doubt = f"could be a decimal or thousands. Say which mark is the decimal one with {option('decimal')}."
+            doubt = message(
+                "could be a decimal or thousands. Say which mark is the decimal one with {decimal}.",
+                decimal=option("decimal"),
+            )
             _refuse(layout, place, cells, cells.texts.str.fullmatch(_EITHER), doubt)
         assert decimal
-        mixed = f"is not a number with '{decimal}' as its decimal mark. Use one mark, or give {option('decimal')}."
+        mixed = message(
+            "is not a number with '{decimal}' as its decimal mark. Use one mark, or give {option}.",
+            decimal=decimal,
+            option=option("decimal"),
+        )
         _refuse(layout, place, cells, cells.fits[_OTHER[decimal]] & ~cells.fits[decimal], mixed)
         if not dash:
             _refuse(
@@ -129,12 +142,14 @@ def parse_numbers(layout: Layout, roles: dict[int, str | None], options: Options
                 place,
                 cells,
                 cells.dash,
-                f"could mean zero or not available. Say which with {option('dash')}: zero or missing.",
+                message(
+                    "could mean zero or not available. Say which with {dash}: zero or missing.", dash=option("dash")
+                ),
             )
         if role == "cases" and len(cells.doubtful()):
             proven = proven or {decimal}
         if decimal == "," and role and not options.decimal and cells.texts.str.contains(r"\d[.,]\d").any():
-            note(f"{source}: ',' was read as the decimal mark, and '.' as grouping thousands.")
+            note("{source}: ',' was read as the decimal mark, and '.' as grouping thousands.", source=source)
         plain = cells.texts.where(cells.fits[decimal]).str.replace(f"[{_OTHER[decimal]} '’]", "", regex=True)
         values = _floats(plain.str.replace(",", ".")).to_numpy()
         numbers[place] = pd.Series(np.where(cells.dash & (dash == "zero"), 0, values)[cells.codes], layout.body.index)
@@ -204,16 +219,32 @@ def _decimal(cells: _Cells, role: str | None, proven: set[str], layout: Layout) 
 def _refuse(layout: Layout, place: int, cells: _Cells, bad: pd.Series, cause: str) -> None:
     if bad.any():
         row = layout.body.index[np.argmax(bad.to_numpy()[cells.codes])]
-        raise InputError(f"row {row}, column '{layout.heading(place)}': '{layout.body.at[row, place][:60]}' {cause}")
+        raise InputError(
+            "row {row}, column '{heading}': '{body}' {cause}",
+            row=row,
+            heading=layout.heading(place),
+            body=layout.body.at[row, place][:60],
+            cause=cause,
+        )
 
 
 def _note_marks(marks: Collection[str], in_counts: bool, dash: str | None, options: Options, source: str) -> None:
     if marks:
-        advice = f" If small counts are withheld, give their range with {option('withheld')}." if in_counts else ""
+        advice = (
+            message(" If small counts are withheld, give their range with {withheld}.", withheld=option("withheld"))
+            if in_counts
+            else ""
+        )
         note(
-            f"{source}: {listing(map(repr, sorted(marks)))} in a cell was read as not available or withheld, "
-            f"not as zero.{advice}"
+            "{source}: {marks} in a cell was read as not available or withheld, not as zero.{advice}",
+            source=source,
+            marks=listing(map(repr, sorted(marks))),
+            advice=advice,
         )
     if dash:
-        reason = "as asked" if options.dash else f"as in Japanese official statistics. If not, give {option('dash')}"
-        note(f"{source}: '-' in a cell was read as {dash}, {reason}.")
+        reason = (
+            message("as asked")
+            if options.dash
+            else message("as in Japanese official statistics. If not, give {dash}", dash=option("dash"))
+        )
+        note("{source}: '-' in a cell was read as {dash}, {reason}.", source=source, dash=dash, reason=reason)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.labels import ages, vocabulary
 from riskatlas.tables.labels.sexes_and_years import BOTH
 from riskatlas.tables.labels.withheld import RANGE
@@ -32,7 +33,11 @@ def fill_down(frame: pd.DataFrame, source: str) -> pd.DataFrame:
             changed += group
     if not changed or filled.duplicated(keys).any() or (changed != ["parent"] and not frame.duplicated(keys).any()):
         return frame
-    note(f"{source}: blank cells of {listing(changed)} were taken to repeat the one above, as merged cells do.")
+    note(
+        "{source}: blank cells of {changed} were taken to repeat the one above, as merged cells do.",
+        source=source,
+        changed=listing(changed),
+    )
     return filled
 
 
@@ -85,7 +90,8 @@ def _with_totals_labelled(columns: list[Column]) -> list[Column]:
     for column in columns:
         if "year" in used and "year" not in column.labels:
             raise InputError(
-                f"the column '{column.heading}' has no year, and others like it have. Give it one, or remove it."
+                "the column '{heading}' has no year, and others like it have. Give it one, or remove it.",
+                heading=column.heading,
             )
     implied = {name: total for name, total in _TOTALS.items() if name in used}
     return [Column(column.place, column.heading, column.role, labels=implied | column.labels) for column in columns]
@@ -96,16 +102,22 @@ def _shared_dimensions(by_role: dict[str, list[Column]], frame: pd.DataFrame, so
     for name in vocabulary.LABEL_ROLES:
         found = [{column.labels[name] for column in columns if name in column.labels} for columns in by_role.values()]
         if any(found) and name in frame:
-            raise InputError(f"{name} is both a column and across the top. Keep one of them.")
+            raise InputError("{name} is both a column and across the top. Keep one of them.", name=name)
         if name == "year" and all(len(labels) <= 1 for labels in found):
             continue
         if all(found) and found:
             if any(labels != found[0] for labels in found):
-                note(f"{source}: {listing(by_role)} do not have the same {name} labels, so some cells are blank.")
+                note(
+                    "{source}: {by_role} do not have the same {name} labels, so some cells are blank.",
+                    source=source,
+                    by_role=listing(by_role),
+                    name=name,
+                )
             dimensions.append(name)
         elif name == "year":
             raise InputError(
-                f"only some of {listing(by_role)} are by year. Put them in separate files, and use --population."
+                "only some of {by_role} are by year. Put them in separate files, and use --population.",
+                by_role=listing(by_role),
             )
     return dimensions
 
@@ -115,13 +127,18 @@ def _one_level(columns: list[Column], dimensions: list[str], source: str) -> lis
     for name, total in _TOTALS.items():
         labels = {column.labels.get(name) for column in columns}
         if name not in dimensions and labels - {None, total}:
-            note(f"{source}: only {columns[0].role} is by {name}, so its total over {name} was used.")
+            note(
+                "{source}: only {role} is by {name}, so its total over {name} was used.",
+                source=source,
+                role=columns[0].role,
+                name=name,
+            )
             if total in labels:
                 columns = [column for column in columns if column.labels[name] == total]
             elif name == "age" and len(
                 set(ages.common_groups(spans := ages.spans(map(str, labels)))[0].values())
             ) <= len(spans):
-                raise InputError(f"the age groups of {columns[0].role} overlap. Remove the subtotals.")
+                raise InputError("the age groups of {role} overlap. Remove the subtotals.", role=columns[0].role)
     return columns
 
 
@@ -133,7 +150,10 @@ def _lone_year(by_role: dict[str, list[Column]], source: str) -> dict[str, str]:
     year = years.get("cases") or next(iter(years.values()))
     if len(set(years.values())) > 1:
         note(
-            f"{source}: {listing(f'{role} of {label}' for role, label in years.items())} were read together, as {year}."
+            "{source}: {years} were read together, as {year}.",
+            source=source,
+            years=listing((message("{role} of {label}", role=role, label=label) for role, label in years.items())),
+            year=year,
         )
     return {"year": year}
 

@@ -18,11 +18,12 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from riskatlas.core.errors import InputError, option
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.parsing import limits
 from riskatlas.tables.parsing.encoding import choose_encoding
 from riskatlas.tables.parsing.text import as_text
 
-FORMATS = "CSV, TSV, xls, xlsx, ods or Parquet"
+FORMATS = message("CSV, TSV, xls, xlsx, ods or Parquet")
 _SEPARATORS = ("\t", ";", ",", "|", "，")
 _SAMPLE_LINES = 1000
 
@@ -47,7 +48,11 @@ def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
             return _workbook(path, zipped=start.startswith(b"PK"))
         return [_delimited(path, encoding)]
     except (OSError, CalamineError, zipfile.BadZipFile, zlib.error, csv.Error, pyarrow.ArrowException) as error:
-        raise InputError(f"the file cannot be read ({error}). Give a whole {FORMATS} file, with no password.") from None
+        raise InputError(
+            "the file cannot be read ({error}). Give a whole {formats} file, with no password.",
+            error=error,
+            formats=FORMATS,
+        ) from None
 
 
 def _numbered(cells: pd.DataFrame) -> pd.DataFrame:
@@ -62,7 +67,11 @@ def _parquet(path: Path) -> Sheet:
             try:
                 text = file.read([name]).column(0).cast(pyarrow.large_string()).fill_null("")
             except (pyarrow.ArrowNotImplementedError, pyarrow.ArrowInvalid):
-                note(f"{path.name}: the column '{name}' is neither text, numbers nor dates, and was left out.")
+                note(
+                    "{file}: the column '{name}' is neither text, numbers nor dates, and was left out.",
+                    file=path.name,
+                    name=name,
+                )
                 continue
             header = pyarrow.array([name], pyarrow.large_string())
             columns.append(pd.Series(pyarrow.chunked_array([header, *text.chunks]), dtype="str").str.strip())
@@ -82,7 +91,9 @@ def _workbook(path: Path, zipped: bool) -> list[Sheet]:
         for name in book.sheet_names:
             sheet = book.get_sheet_by_name(name)
             last_row, last_column = sheet.end or (0, 0)
-            limits.require_within((last_row + 1) * (last_column + 1), limits.MOST_SHEET_CELLS, "cells in a sheet")
+            limits.require_within(
+                (last_row + 1) * (last_column + 1), limits.MOST_SHEET_CELLS, message("cells in a sheet")
+            )
             limits.require_table(last_row + 1, last_column + 1)
             rows = [[_cell_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
             sheets.append(Sheet(name, _numbered(pd.DataFrame(rows, dtype="str"))))
@@ -102,7 +113,10 @@ def _require_extent(archive: zipfile.ZipFile, member: str) -> None:
                 columns = max(columns, sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1])))
             rows = max([rows, *(int(number) for _, number in found)])
             limits.require_within(
-                rows * columns, limits.MOST_SHEET_CELLS, "cells in a sheet", "Delete stray cells, or save as CSV"
+                rows * columns,
+                limits.MOST_SHEET_CELLS,
+                message("cells in a sheet"),
+                message("Delete stray cells, or save as CSV"),
             )
 
 
@@ -121,7 +135,11 @@ def _delimited(path: Path, encoding: str | None) -> Sheet:
     if any("\0" in line for line in sample) or "".join(sample[:3]).lstrip().startswith(
         ("<!", "<?", "<html", "{", "[{", "%PDF")
     ):
-        raise InputError(f"this is not a table. Give a {FORMATS} file, or for unusual text, {option('encoding')}.")
+        raise InputError(
+            "this is not a table. Give a {formats} file, or for unusual text, {encoding}.",
+            formats=FORMATS,
+            encoding=option("encoding"),
+        )
     separator, width = _separator(sample)
     limits.require_table(lines, width)
     is_regular = separator in "\t;,|" and not any(f'{separator} "' in line for line in sample)
@@ -189,5 +207,7 @@ def _parse(file: io.TextIOBase, separator: str, width: int) -> pd.DataFrame:
             parts = [chunk.apply(lambda column: column.str.strip()) for chunk in chunks]
     except pd.errors.ParserError as error:
         cause = str(error).strip().rpartition("error: ")[2]
-        raise InputError(f"the rows do not line up ({cause}). Look for a stray quote or separator there.") from None
+        raise InputError(
+            "the rows do not line up ({cause}). Look for a stray quote or separator there.", cause=cause
+        ) from None
     return pd.concat(parts)

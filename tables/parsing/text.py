@@ -61,5 +61,11 @@ def parse_cells(cells: pd.Series, parse: Callable[[str], Any], dtype: Any = "str
             parsed.append(parse(as_text(cell)))
         except ValueError as error:
             row = cells.index[np.argmax(codes == code)]
-            raise InputError(f"row {row}, column '{cells.name}': '{as_text(cell)[:60]}' {error}") from None
+            raise InputError(
+                "row {row}, column '{name}': '{value}' {error}",
+                row=row,
+                name=cells.name,
+                value=as_text(cell)[:60],
+                error=error,
+            ) from None
     return pd.Series(pd.array(parsed, dtype=dtype).take(codes), index=cells.index, name=cells.name, dtype=dtype)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.counts import STRATUM
 from riskatlas.tables.parsing.encoding import choose_encoding
 from riskatlas.tables.parsing.limits import require_file
@@ -29,7 +30,10 @@ def read_fields(path: Path) -> pd.DataFrame:
     for number, fields in rows.items():
         if len(fields) != width:
             raise InputError(
-                f"row {number} has {plural(len(fields), 'field')}, and the first has {width}. Make them agree."
+                "row {number} has {fields}, and the first has {width}. Make them agree.",
+                number=number,
+                fields=plural(len(fields), "field"),
+                width=width,
             )
     return pd.DataFrame(list(rows.values()), list(rows))
 
@@ -37,7 +41,7 @@ def read_fields(path: Path) -> pd.DataFrame:
 def numbers(cells: pd.Series) -> pd.Series:
     def number(text: str) -> float:
         if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", text):
-            raise ValueError("is not a number. Correct it; SaTScan's files have no header.")
+            raise ValueError(message("is not a number. Correct it; SaTScan's files have no header."))
         return float(text)
 
     return parse_cells(cells, number, float)
@@ -56,8 +60,11 @@ def read_counts(cases: Path, population: Path, years: tuple[int, int] | None) ->
         fields = read_fields(cases)
         if fields.shape[1] not in (2 + covariates, 3 + covariates):
             raise InputError(
-                f"each line has {fields.shape[1]} fields. Give a location, a count, optionally a date, and the "
-                f"{plural(covariates, 'covariate')} of {population.name}."
+                "each line has {number} fields. Give a location, a count, optionally a date, and the {covariates} of "
+                "{name}.",
+                number=fields.shape[1],
+                covariates=plural(covariates, "covariate"),
+                name=population.name,
             )
         events = _named(fields, covariates).assign(cases=numbers(fields[1]))
         dated = fields.shape[1] == 3 + covariates
@@ -65,7 +72,11 @@ def read_counts(cases: Path, population: Path, years: tuple[int, int] | None) ->
             events["year"] = _times(fields[2], cases.name).astype(int)
         study = _study_years(events["year"] if dated else people["time"].astype(int), years, cases.name)
         if dated and (outside := ~events["year"].isin(study)).any():
-            note(f"{cases.name}: left out {plural(events['cases'][outside].sum(), 'case')} outside the study's years.")
+            note(
+                "{name}: left out {cases} outside the study's years.",
+                name=cases.name,
+                cases=plural(events["cases"][outside].sum(), "case"),
+            )
             events = events[~outside]
         keys = ["region", STRATUM] if covariates else ["region"]
         counts = _person_years(people, keys, study)
@@ -77,7 +88,9 @@ def read_counts(cases: Path, population: Path, years: tuple[int, int] | None) ->
         unpeopled = counts[counts["population"].isna() & (counts["cases"] > 0)]
         if len(unpeopled):
             raise InputError(
-                f"{population.name} has no line for some cases of {listing(unpeopled['region'].unique())}. Add them."
+                "{name} has no line for some cases of {region}. Add them.",
+                name=population.name,
+                region=listing(unpeopled["region"].unique()),
             )
     counts = counts.dropna(subset="population").fillna({"cases": 0}).reset_index(drop=True)
     counts.attrs["source"] = cases.name
@@ -101,14 +114,14 @@ def _times(cells: pd.Series, source: str) -> pd.Series:
         try:
             year, *rest = map(int, parts)
             if len(parts[0]) == 2:
-                note(f"{source}: years of two digits were read as 19xx.")
+                note("{source}: years of two digits were read as 19xx.", source=source)
                 year += 1900
             month, day = [*rest, 15][:2] if rest else (7, 1)
             date = datetime.date(year, month, day)
         except ValueError:
             date = None
         if date is None or len(parts) > 3 or not 1000 <= date.year <= 2999:
-            raise ValueError("is not a date. Write 2020, 2020/06, 2020/06/30 or 06/30/2020.")
+            raise ValueError(message("is not a date. Write 2020, 2020/06, 2020/06/30 or 06/30/2020."))
         return year + (date.timetuple().tm_yday - 1) / datetime.date(year, 12, 31).timetuple().tm_yday
 
     return parse_cells(cells, time, float)
@@ -116,10 +129,17 @@ def _times(cells: pd.Series, source: str) -> pd.Series:
 
 def _study_years(found: pd.Series, years: tuple[int, int] | None, source: str) -> range:
     if years is None:
-        note(f"{source}: the study was taken to run from {found.min()} to {found.max()}. If not, give years=.")
+        note(
+            "{source}: the study was taken to run from {least} to {most}. If not, give years=.",
+            source=source,
+            least=found.min(),
+            most=found.max(),
+        )
         return range(found.min(), found.max() + 1)
     if len(years) != 2 or not 1000 <= years[0] <= years[1] <= 2999:
-        raise InputError(f"years={years!r} cannot be used. Give the first and the last, such as (1973, 1991).")
+        raise InputError(
+            "years={years!r} cannot be used. Give the first and the last, such as (1973, 1991).", years=years
+        )
     return range(years[0], years[1] + 1)
 
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from riskatlas.core.errors import listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.counts import MEASURES, present
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.labels.withheld import RANGE, bounds
@@ -83,7 +84,10 @@ def without_area_totals(
     _check_sums(frame, area, totals, labels, source)
     kept, codes = _as_the_map_draws(areas, totals, leaves, map_keys)
     note(
-        f"{source}: left out {plural((~kept).sum(), 'area')} whose figures are in others: {listing(labels[~kept], 8)}."
+        "{source}: left out {areas} whose figures are in others: {labels}.",
+        source=source,
+        areas=plural((~kept).sum(), "area"),
+        labels=listing(labels[~kept], 8),
     )
     return (frame.assign(region=codes[area]) if "region" in frame else frame)[kept[area]]
 
@@ -240,7 +244,9 @@ def _check_sums(frame: pd.DataFrame, area: np.ndarray, totals: Totals, labels: p
         summed[measure] = (covers @ values).toarray().ravel()
     index = pd.Index([" / ".join([labels[total], *one]) for total in totals for one in cells])
     distinct = ~index.duplicated()
-    report_sums(pd.DataFrame(stated, index)[distinct], pd.DataFrame(summed, index)[distinct], "for areas", source)
+    report_sums(
+        pd.DataFrame(stated, index)[distinct], pd.DataFrame(summed, index)[distinct], message("for areas"), source
+    )
 
 
 def _as_the_map_draws(

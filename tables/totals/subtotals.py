@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.counts import MEASURES, present
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.labels.withheld import CASES_MAX, CASES_MIN
@@ -151,7 +152,9 @@ def without_subtotals(frame: pd.DataFrame, column: str, keys: Sequence[str], sou
         if len(parts):
             name = labels.names[total]
             covered = labels.names[parts]
-            words = f"{column} '{name}'" + (f" (the sum of {listing(covered, 5)})" if len(parts) < len(others) else "")
+            words = f"{column} '{name}'" + (
+                message(" (the sum of {covered})", covered=listing(covered, 5)) if len(parts) < len(others) else ""
+            )
             is_total = frame[column] == name
             within = frame[is_total | frame[column].isin(covered)]
             check_total(_comparable(within, column, keys), column, name, words, keys, source)
@@ -189,22 +192,33 @@ def _parts_of(
         again, evidence = labels.best_parts(total, rest)
         if evidence >= _SUSPICION or (len(again) and _is_sure(name)):
             raise InputError(
-                f"{column} '{name}' is the total of {listing(labels.names[parts], 5)}, and also of "
-                f"{listing(labels.names[again], 5)}, so each person is there several times. Keep one set of parts."
+                "{column} '{name}' is the total of {names}, and also of {other_names}, so each person is there several "
+                "times. Keep one set of parts.",
+                column=column,
+                name=name,
+                names=listing(labels.names[parts], 5),
+                other_names=listing(labels.names[again], 5),
             )
         return parts
     holds_all = name != "ALL" and labels.size[total] >= labels.size[others].sum()
     if len(others) and is_largest and (_is_sure(name) or (is_likely and holds_all)):
         if len(others) == 1 and labels.evidence(total, others) == -np.inf:
             raise InputError(
-                f"{column} has the total '{name}' beside only one of its parts, '{labels.names[others[0]]}', so "
-                "some people would count twice. Keep one of them, or add the other parts."
+                "{column} has the total '{name}' beside only one of its parts, '{names}', so some people would count "
+                "twice. Keep one of them, or add the other parts.",
+                column=column,
+                name=name,
+                names=labels.names[others[0]],
             )
         return others
     if evidence >= _SUSPICION:
         note(
-            f"{source}: {column} '{name}' equals the sum of {listing(labels.names[parts], 5)}. That may be chance, so "
-            "it was kept. If it is their total, remove its rows, or they count twice."
+            "{source}: {column} '{name}' equals the sum of {names}. That may be chance, so it was kept. If it is their "
+            "total, remove its rows, or they count twice.",
+            source=source,
+            column=column,
+            name=name,
+            names=listing(labels.names[parts], 5),
         )
     return others[:0]
 

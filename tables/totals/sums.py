@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.counts import DIMENSIONS, MEASURES, present
 from riskatlas.tables.labels import ages, vocabulary
 from riskatlas.tables.labels.periods import bounds_of
@@ -46,7 +47,9 @@ def _gaps(stated: pd.DataFrame, summed: pd.DataFrame, measure: str) -> pd.Series
 
 def _amount(sums: pd.DataFrame, measure: str, place: int) -> str:
     low, high = (end.iloc[place] for end in _ends(sums, measure))
-    return f"{low:,.10g}" + ("" if low == high else " or more" if np.isinf(high) else f" to {high:,.10g}")
+    return f"{low:,.10g}" + (
+        "" if low == high else message(" or more") if np.isinf(high) else message(" to {high:,.10g}", high=high)
+    )
 
 
 def _place(label: object) -> str:
@@ -62,9 +65,16 @@ def report_sums(stated: pd.DataFrame, summed: pd.DataFrame, what: str, source: s
             places = plural((gaps > 0).sum(), "place")
             where = _place(gaps.index[worst])
             note(
-                f"{source}: {measure} differs from the file's own totals {what} in {places}; "
-                f"at most by {gaps.iloc[worst]:,.10g}, at {where}, where the parts sum to "
-                f"{_amount(summed, measure, worst)} and the total says {_amount(stated, measure, worst)}."
+                "{source}: {measure} differs from the file's own totals {what} in {places}; at most by {gaps:,.10g}, "
+                "at {where}, where the parts sum to {amount} and the total says {total}.",
+                source=source,
+                measure=measure,
+                what=what,
+                places=places,
+                gaps=gaps.iloc[worst],
+                where=where,
+                amount=_amount(summed, measure, worst),
+                total=_amount(stated, measure, worst),
             )
 
 
@@ -75,7 +85,7 @@ def without_totals(
 
     `keys` are any further columns that tell the rows apart.
     """
-    for column, total, words in (("age", ages.ALL, "all ages"), ("sex", BOTH, "both sexes")):
+    for column, total, words in (("age", ages.ALL, message("all ages")), ("sex", BOTH, message("both sexes"))):
         if column not in frame or not (is_total := frame[column] == total).any():
             continue
         if is_total.all():
@@ -108,11 +118,18 @@ def check_total(
     alone = stated.loc[stated.index.difference(summed.index)].drop(columns=CASES_MAX, errors="ignore")
     if (has_any := (alone > 0).any(axis=1)).any():
         raise InputError(
-            f"there is only a row for {words} in {listing(map(_place, alone.index[has_any]), 5)}, while others are "
-            f"divided. Divide those too, or keep only the rows for {words}."
+            "there is only a row for {words} in {alone}, while others are divided. Divide those too, or keep only the "
+            "rows for {words}.",
+            words=words,
+            alone=listing(map(_place, alone.index[has_any]), 5),
         )
-    note(f"{source}: {plural(is_total.sum(), 'row')} for {words} left out, as totals of the others.")
-    report_sums(stated, summed.reindex(stated.index), f"for {words}", source)
+    note(
+        "{source}: {rows} for {words} left out, as totals of the others.",
+        source=source,
+        rows=plural(is_total.sum(), "row"),
+        words=words,
+    )
+    report_sums(stated, summed.reindex(stated.index), message("for {words}", words=words), source)
     return stated, summed
 
 
@@ -127,7 +144,11 @@ def without_period_totals(frame: pd.DataFrame, source: str) -> pd.DataFrame:
             is_total |= is_blank & parse_cells(frame[column], fold).isin(vocabulary.TOTAL)
     if not is_total.any() or is_total.all():
         return frame
-    note(f"{source}: {plural(is_total.sum(), 'row')} for all years left out, as totals of the others.")
+    note(
+        "{source}: {rows} for all years left out, as totals of the others.",
+        source=source,
+        rows=plural(is_total.sum(), "row"),
+    )
     return frame[~is_total]
 
 
@@ -195,8 +216,9 @@ def _with_proven_zeros(parts: pd.DataFrame, full: pd.DataFrame, column: str, sou
     proven = parts[full.columns].isna() & full.reindex(_groups(parts, column)).to_numpy()
     if proven.any(axis=None):
         note(
-            f"{source}: {plural(proven.sum(axis=None), 'cell')} with no figure became 0, "
-            "as the rest already make up the total."
+            "{source}: {cells} with no figure became 0, as the rest already make up the total.",
+            source=source,
+            cells=plural(proven.sum(axis=None), "cell"),
         )
     return parts.assign(**parts[full.columns].mask(proven, 0))
 
@@ -232,11 +254,12 @@ def without_age_subtotals(frame: pd.DataFrame, source: str) -> pd.DataFrame:
             frame = frame[~leave]
     if dropped:
         note(
-            f"{source}: the ages {listing(dropped, 6)} hold narrower groups; "
-            "the narrower were kept wherever they are complete."
+            "{source}: the ages {dropped} hold narrower groups; the narrower were kept wherever they are complete.",
+            source=source,
+            dropped=listing(dropped, 6),
         )
         labels, stated_parts, summed_parts = zip(*checks, strict=True)
-        report_sums(_stacked(stated_parts, labels), _stacked(summed_parts, labels), "for age groups", source)
+        report_sums(_stacked(stated_parts, labels), _stacked(summed_parts, labels), message("for age groups"), source)
     return frame
 
 

@@ -47,7 +47,7 @@ def test_only_a_changed_outcome_is_computed_again(tmp_path):
 def test_a_damaged_or_unwritable_cache_costs_only_time(tmp_path):
     study = study_file(tmp_path, STUDY.replace('"scan"', '"scan", "bym"'), all=TABLE)
     computed(study)
-    entry = next((tmp_path / "cache").iterdir())
+    entry = max((tmp_path / "cache").iterdir(), key=lambda path: path.stat().st_size)
     entry.write_bytes(entry.read_bytes()[:-9])
     assert len(computed(study)) == 1
     result = run("build", study, "--workers", 1, "--cache", study / "below a file")

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.text import Text
 
 import riskatlas as ra
-from riskatlas.layers.views.language import speaking
+from riskatlas.core.translation import speaking
 from riskatlas.layers.views.view import view_of
 from support import counts_for, grid, joined
 

@@ -10,7 +10,7 @@ import pytest
 from cohorts import lattice, one_population
 
 import riskatlas as ra
-from riskatlas.layers.views.language import speaking
+from riskatlas.core.translation import speaking
 from riskatlas.layers.views.view import view_of
 from support import grid
 

@@ -186,7 +186,9 @@ def test_by_region_adds_up_and_beats_separate_fits_and_one_common_fit():
     truth = future.groupby("region")[["mean", "cases", "population"]].sum()
     found, panel = result.regional.set_index("region").loc[truth.index], read_panel(counts)
     separate = [
-        np.exp(project(Lexis.of(panel.within([place], "one region")), Periods(("2024",)), np.zeros(20)).log_rates).mean()
+        np.exp(
+            project(Lexis.of(panel.within([place], "one region")), Periods(("2024",)), np.zeros(20)).log_rates
+        ).mean()
         for place in range(0, 64, 2)
     ]
     common = whole.totals.cases[0] / truth.population.sum()

@@ -9,9 +9,9 @@ from scipy import optimize, sparse
 
 import riskatlas as ra
 from riskatlas.core.notes import collecting_notes
+from riskatlas.core.translation import speaking
 from riskatlas.estimators.survival.excess import Exposure, fit_excess
 from riskatlas.estimators.survival.likelihood import ExcessLikelihood
-from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import view_of
 from support import assert_share, classic, grid
 

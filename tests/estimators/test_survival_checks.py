@@ -10,7 +10,7 @@ from scipy import stats
 
 import riskatlas as ra
 from riskatlas.core.notes import collecting_notes
-from riskatlas.layers.views.language import speaking
+from riskatlas.core.translation import speaking
 from riskatlas.layers.views.view import view_of
 from riskatlas.tables.parsing.text import is_japanese
 from support import grid, run, shared, write_study

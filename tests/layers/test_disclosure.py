@@ -15,13 +15,17 @@ from support import grid, run, shared, study_file, write_study
 
 def test_the_censored_likelihood_is_the_sum_over_its_range():
     expected, least, most = np.array([0.01, 2.0, 30.0, 5.0]), np.array([1, 1, 5, np.nan]), np.array([4, 4, 8, np.nan])
-    likelihood = Censored(np.array([1.0, 2, 6, 7]), expected, least, most)
+    cases = np.array([1.0, 2, 6, 7])
+    ranges = pd.DataFrame(
+        {"region": range(4), "cases": cases, "expected": expected, "cases_min": least, "cases_max": most}
+    )
+    likelihood = Censored(cases, expected, ranges.dropna())
     eta, step = np.linspace(-3, 3, 13)[:, None] * np.ones(4), 1e-4
     terms = [range(1, 5), range(1, 5), range(5, 9), [7]]
     summed = [
         sum(stats.poisson.pmf(k, e * np.exp(eta[:, 0])) for k in ks) for e, ks in zip(expected, terms, strict=True)
     ]
-    np.testing.assert_allclose(likelihood.log(eta), np.log(summed).T, rtol=1e-4)
+    np.testing.assert_allclose(likelihood.log(eta), np.log(summed).T, rtol=1e-4, atol=1e-9)
     for function, derivative, sign in (
         (likelihood.log, likelihood.slope, 1),
         (likelihood.slope, likelihood.curvature, -1),

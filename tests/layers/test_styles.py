@@ -6,10 +6,10 @@ from xml.etree import ElementTree
 import pytest
 
 import riskatlas as ra
+from riskatlas.core.translation import speaking
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.store.write import write_store
 from riskatlas.layers.views.colours import BLANKS, classify, fade, shared_breaks
-from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import view_of
 from support import counts_for, grid, unavailable
 

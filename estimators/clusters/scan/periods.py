@@ -4,6 +4,7 @@ import numpy as np
 
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.areas import Areas
 from riskatlas.estimators.inputs.axes import Periods, refuse_rolling, require_apart
 
@@ -16,18 +17,22 @@ def study_periods(areas: Areas) -> Periods:
     if "year" not in areas.rows or areas.rows["year"].nunique() < 2:
         raise InputError("time=True needs a year column with at least two periods. Add one, or leave time out.")
     periods = Periods.of(areas.rows["year"].unique())
-    refuse_rolling(periods, "a space-time scan")
+    refuse_rolling(periods, message("a space-time scan"))
     require_apart(periods)
     for earlier, later in periods.gaps():
         raise InputError(
-            f"the period {later} does not follow on from {earlier}. Add the missing periods, with 0 where there "
-            "were no cases, or keep a run that has no gap."
+            "the period {later} does not follow on from {earlier}. Add the missing periods, with 0 where there were no "
+            "cases, or keep a run that has no gap.",
+            later=later,
+            earlier=earlier,
         )
     found = areas.rows.groupby("region")["year"].nunique()
     if (found < len(periods)).any():
         note(
-            f"{areas.source}: some periods have no row in {listing(found.index[found < len(periods)], 10)}, and were "
-            "taken to expect no cases. If they merely had none, add the rows, with 0 cases."
+            "{source}: some periods have no row in {found}, and were taken to expect no cases. If they merely had "
+            "none, add the rows, with 0 cases.",
+            source=areas.source,
+            found=listing(found.index[found < len(periods)], 10),
         )
     return periods
 
@@ -52,11 +57,15 @@ def cylinder_spans(periods: Periods, max_years: int | None, max_periods: int | N
         earliest[:-1] = stops[:-1]
     runs = (stops - earliest).sum()
     if not runs:
-        raise InputError(f"max_years={max_years} is shorter than a period. Give a larger one.")
+        raise InputError("max_years={max_years} is shorter than a period. Give a larger one.", max_years=max_years)
     if runs > MOST_RUNS:
         raise InputError(
-            f"the {count:,} periods make {runs:,} runs to try, and the limit is {MOST_RUNS:,}. Give max_periods= "
-            f"of {max(MOST_RUNS // count, 1):,} or fewer, or prospective=True, or longer periods."
+            "the {count:,} periods make {runs:,} runs to try, and the limit is {most_runs:,}. Give max_periods= of "
+            "{most:,} or fewer, or prospective=True, or longer periods.",
+            count=count,
+            runs=runs,
+            most_runs=MOST_RUNS,
+            most=max(MOST_RUNS // count, 1),
         )
     spans = [(first, stop) for start, stop in zip(earliest, stops, strict=True) for first in range(start, stop)]
     return np.array(sorted(spans), np.int64)

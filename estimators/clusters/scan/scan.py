@@ -110,7 +110,11 @@ def scan(
     expected = null.expected.reshape(cases.shape)
     search = Search(regions, rows, cases, expected, _SIGNS[direction], max_share, most, max_radius_km or np.inf)
     if expected.sum(axis=1).min() > search.cap:
-        raise InputError(f"{areas.source}: every region alone is more than max_share={max_share}. Give a larger share.")
+        raise InputError(
+            "{source}: every region alone is more than max_share={max_share}. Give a larger share.",
+            source=areas.source,
+            max_share=max_share,
+        )
     windows: Shape = Circular(search, spans) if shape == "circular" else Flexible(search, mid_p if restricted else None)
     with progress.task("Scan", replicates) as advance:
         maxima = np.concatenate([windows.maxima(maps, advance) for maps in null.batches(replicates, seed)])
@@ -157,7 +161,12 @@ def _require_window(
     radius = 1 if max_radius_km is None else max_radius_km
     for name, value, most in (("max_share", max_share, 1), ("mid_p", mid_p, 0.5), ("max_radius_km", radius, np.inf)):
         if not (isinstance(value, Real) and 0 < float(value) <= most):
-            raise InputError(f"{name}={value!r} cannot be used. Give a number above 0 and at most {most}.")
+            raise InputError(
+                "{name}={value!r} cannot be used. Give a number above 0 and at most {most}.",
+                name=name,
+                value=value,
+                most=most,
+            )
     if max_regions is not None:
         most = _MOST_FLEXIBLE_REGIONS[bool(restricted)] if shape == "flexible" else 10**9
         require_whole("max_regions", max_regions, 1, int(most))

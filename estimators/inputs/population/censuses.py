@@ -115,13 +115,19 @@ def note_estimates(censuses: Censuses, periods: Sequence[str], source: str) -> b
     between, beyond = censuses.unlisted(periods)
     if len(censuses.labels) == 1:
         if between or beyond:
-            note(f"{source}: the one population was taken to hold in every year of the cases.")
+            note("{source}: the one population was taken to hold in every year of the cases.", source=source)
         return len(beyond) >= YEARS_OF_AGEING - 1
     if between:
-        note(f"{source}: there is no population for {named_periods(between)}, so it was interpolated.")
+        note(
+            "{source}: there is no population for {periods}, so it was interpolated.",
+            source=source,
+            periods=named_periods(between),
+        )
     if beyond:
         note(
-            f"{source}: there is no population for {named_periods(beyond)}, so the line through the two nearest "
-            "censuses was carried on. That is less sure than the years between them."
+            "{source}: there is no population for {periods}, so the line through the two nearest censuses was "
+            "carried on. That is less sure than the years between them.",
+            source=source,
+            periods=named_periods(beyond),
         )
     return False

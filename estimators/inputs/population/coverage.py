@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, option
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.columns import named_periods
 from riskatlas.estimators.inputs.evidence import UNLIKELY
 from riskatlas.tables.labels import ages
@@ -23,7 +24,7 @@ _ONE_SEX_LISTED, _ONE_SEX_WITH_ZEROS = 6, 10
 _MANY_CASES = 15
 # With nothing else to go by, the rate of the next younger group is taken to be at least this share.
 _FALL_WITH_YOUTH = 0.1
-_ZERO_ADVICE = f"If they were counted and had none, give {option('absent')}: zero."
+_ZERO_ADVICE = message("If they were counted and had none, give {absent}: zero.", absent=option("absent"))
 
 
 def one_sex(cells: pd.DataFrame, listed: np.ndarray | None = None) -> str | None:
@@ -55,8 +56,11 @@ def counted_ages(cells: pd.DataFrame, listed: np.ndarray, source: str) -> np.nda
     for before, after in pairwise(counted):
         if min(rates[before], rates[after]) * people[before + 1 : after].sum() > _MANY_CASES:
             raise InputError(
-                f"{source}: there are no rows for the ages {', '.join(labels[before + 1 : after])}, where the ages "
-                f"on both sides have many cases. Add them. {_ZERO_ADVICE}"
+                "{source}: there are no rows for the ages {labels}, where the ages on both sides have many cases. Add "
+                "them. {zero_advice}",
+                source=source,
+                labels=", ".join(labels[before + 1 : after]),
+                zero_advice=_ZERO_ADVICE,
             )
     first, last = counted[0], counted[-1]
     start, stop = 0, len(labels)
@@ -70,8 +74,12 @@ def counted_ages(cells: pd.DataFrame, listed: np.ndarray, source: str) -> np.nda
         spans = ages.spans(labels)
         kept = ages.span_label((spans[labels[start]][0], spans[labels[stop - 1]][1]))
         note(
-            f"{source}: the cases cover only the ages {kept}, so only the people of those ages were used, "
-            f"and not those of {', '.join(labels[:start] + labels[stop:])}. {_ZERO_ADVICE}"
+            "{source}: the cases cover only the ages {kept}, so only the people of those ages were used, and not those "
+            "of {labels}. {zero_advice}",
+            source=source,
+            kept=kept,
+            labels=", ".join(labels[:start] + labels[stop:]),
+            zero_advice=_ZERO_ADVICE,
         )
     return cells["age"].isin([*labels[start:stop], ages.UNKNOWN]).to_numpy()
 
@@ -101,8 +109,12 @@ def study_periods(
         return [*labels, *outer]
     if absent is None and (len(periods) > 1 or chance >= UNLIKELY):
         note(
-            f"{source}: the cases cover {named_periods(labels)}, so the population's years with no rows of cases "
-            f"were left out: {named_periods(outer)}. {_ZERO_ADVICE}"
+            "{source}: the cases cover {periods}, so the population's years with no rows of cases were left out: "
+            "{other_periods}. {zero_advice}",
+            source=source,
+            periods=named_periods(labels),
+            other_periods=named_periods(outer),
+            zero_advice=_ZERO_ADVICE,
         )
     return labels
 
@@ -117,11 +129,16 @@ def note_undivided(counts: pd.DataFrame, people: pd.DataFrame, cases_from: str, 
         )
         part = _part(divided, column)
         if part is None:
-            note(f"{other} has no {column}, so the other table was added up over {column}.")
+            note("{other} has no {column}, so the other table was added up over {column}.", other=other, column=column)
         else:
             note(
-                f"{source} covers only {part}, and {other} has no {column}, so the cases and the people may not "
-                f"cover the same {plural}. Unless {other} is also for {part} alone, the rates are wrong."
+                "{source} covers only {part}, and {other} has no {column}, so the cases and the people may not cover "
+                "the same {plural}. Unless {other} is also for {part} alone, the rates are wrong.",
+                source=source,
+                part=part,
+                other=other,
+                column=column,
+                plural=plural,
             )
 
 
@@ -135,4 +152,4 @@ def _part(table: pd.DataFrame, column: str) -> str | None:
     span = (spans[0][0], max(end for _, end in spans))
     # Many diseases have no cases in children, and many tables none among the very old.
     youngest = 25 if "cases" in table else 0
-    return f"the ages {ages.span_label(span)}" if span[0] > youngest or span[1] < 85 else None
+    return message("the ages {ages}", ages=ages.span_label(span)) if span[0] > youngest or span[1] < 85 else None

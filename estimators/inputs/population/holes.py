@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import collecting_notes, note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.absence import MISSING, Absent, places, settled
 from riskatlas.estimators.inputs.columns import named_cells, unclassified
 from riskatlas.estimators.inputs.evidence import UNLIKELY, Evidence
@@ -28,8 +29,10 @@ _OLDEST_NEEDED = 95
 def require_size(cells: float) -> None:
     if cells > MOST_CELLS:
         raise InputError(
-            f"its regions, sexes, ages and years make {cells:,.0f} cells, and the limit is {MOST_CELLS:,}. "
-            "Use wider age groups or periods, or fewer regions."
+            "its regions, sexes, ages and years make {cells:,.0f} cells, and the limit is {most_cells:,}. Use wider "
+            "age groups or periods, or fewer regions.",
+            cells=cells,
+            most_cells=MOST_CELLS,
         )
 
 
@@ -49,8 +52,9 @@ def require_whole_groups(
     short = sums[sums["width"] < sums["age"].map(widths(ages.spans(groups.values())))]
     if len(short):
         raise InputError(
-            f"the population has a hole: there are rows for only some of the ages in {named_cells(short, keys)}. "
-            "Add the others, with 0 if there is nobody."
+            "the population has a hole: there are rows for only some of the ages in {cells}. Add the others, "
+            "with 0 if there is nobody.",
+            cells=named_cells(short, keys),
         )
 
 
@@ -62,8 +66,9 @@ def whole_population(people: pd.DataFrame, keys: list[str], source: str) -> pd.D
     is_serious = (holes["population"] >= _HARDLY_ANYONE) | (people["population"][~unclassified(people)] == 0).any()
     if is_serious.any():
         raise InputError(
-            f"the population has a hole: there is no row for {_named(people, holes[is_serious], keys)}, so its "
-            "person-years would be too few. Add the rows, with 0 if there is nobody."
+            "the population has a hole: there is no row for {named}, so its person-years would be too few. Add the "
+            "rows, with 0 if there is nobody.",
+            named=_named(people, holes[is_serious], keys),
         )
     return _with_nobody(people, holes, keys, source)
 
@@ -94,8 +99,10 @@ def without_holes(rows: pd.DataFrame, keys: list[str], denominator: str, absent:
         holes = holes.drop(restored.index)
     if len(holes):
         note(
-            f"{source}: there is no row for {_named(known, holes, keys)}. That was taken as not observed, and left "
-            "out. If there were merely no cases, add the rows, with their people and 0 cases."
+            "{source}: there is no row for {named}. That was taken as not observed, and left out. If there were merely "
+            "no cases, add the rows, with their people and 0 cases.",
+            source=source,
+            named=_named(known, holes, keys),
         )
     return rows
 
@@ -117,18 +124,20 @@ def _restored(
         restored = restored[expected < 2 * most - np.log(UNLIKELY)]
     if not (is_timed := restored.pop("timed").astype(bool)).all():
         raise InputError(
-            f"the population has a hole: there is no row for {named_cells(restored[~is_timed], keys)}. The table "
-            "prints no zeros, so rows with no cases may have been dropped with their people, which raises the rates. "
-            "Add the rows with their people and 0 cases, or with 0 of both if they were not observed; "
-            "or give the populations as a table of their own."
+            "the population has a hole: there is no row for {cells}. The table prints no zeros, so rows with no "
+            "cases may have been dropped with their people, which raises the rates. Add the rows with their people and "
+            "0 cases, or with 0 of both if they were not observed; or give the populations as a table of their own.",
+            cells=named_cells(restored[~is_timed], keys),
         )
     if len(restored):
         most = restored.get("cases_max", pd.Series([0])).max()
-        taken = f"withheld counts of up to {most:.0f}" if most > 0 else "having no cases"
+        taken = message("withheld counts of up to {most:.0f}", most=most) if most > 0 else message("having no cases")
         note(
-            f"{source}: there is no row for {_named(known, restored, keys)}. As the table prints no such count, "
-            f"that was taken as {taken}, with the people interpolated from other years. If it was not observed, "
-            "add the rows with 0 cases and 0 people."
+            "{source}: there is no row for {named}. As the table prints no such count, that was taken as {taken}, with "
+            "the people interpolated from other years. If it was not observed, add the rows with 0 cases and 0 people.",
+            source=source,
+            named=_named(known, restored, keys),
+            taken=taken,
         )
     return restored
 
@@ -143,8 +152,10 @@ def _with_nobody(rows: pd.DataFrame, holes: pd.DataFrame, keys: list[str], sourc
     if holes.empty:
         return rows
     note(
-        f"{source}: there is no row for {named_cells(holes, keys)}, where hardly anyone would live, "
-        "so there was taken to be nobody. If there are people, add the rows."
+        "{source}: there is no row for {cells}, where hardly anyone would live, so there was taken to be nobody. "
+        "If there are people, add the rows.",
+        source=source,
+        cells=named_cells(holes, keys),
     )
     zeros = dict.fromkeys(present(rows, ("cases", "population", "expected")), 0.0)
     return pd.concat([rows, holes[keys].assign(**zeros)], ignore_index=True)
@@ -217,12 +228,18 @@ def _note_lacking(axis: pd.DataFrame, source: str) -> None:
         every = pd.MultiIndex.from_product(levels, names=list(axis))
         lacking = every.difference(pd.MultiIndex.from_frame(axis)).to_frame(index=False)
         note(
-            f"{source}: there are no rows at all for {named_cells(lacking, list(axis))}, so there was taken to be "
-            "no such group. If there are such people, add their rows."
+            "{source}: there are no rows at all for {cells}, so there was taken to be no such group. If there "
+            "are such people, add their rows.",
+            source=source,
+            cells=named_cells(lacking, list(axis)),
         )
 
 
 def _note_age_gaps(labels: list[str], source: str) -> None:
     spans = ages.spans(labels).values()
     if gaps := [(int(end), start) for (_, end), (start, _) in pairwise(spans) if start > end]:
-        note(f"{source}: there are no rows for the ages {', '.join(map(ages.span_label, gaps))}, which were left out.")
+        note(
+            "{source}: there are no rows for the ages {gaps}, which were left out.",
+            source=source,
+            gaps=", ".join(map(ages.span_label, gaps)),
+        )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.absence import COUNTED_REGIONS, ZERO, Absent, absent_rule, settled
 from riskatlas.estimators.inputs.cells import Cells, Strata, note_strange_zeros, opened, totals
 from riskatlas.estimators.inputs.columns import named_cells, named_periods, unclassified, with_usual_headers
@@ -122,7 +123,11 @@ class _Join:
         counts, people = self._counts, self._people
         if "region" not in counts:
             if "region" in people and people["region"].nunique() > 1:
-                note(f"{self._cases_from} has no regions, so they were taken to be all of {self._people_from}'s.")
+                note(
+                    "{cases_from} has no regions, so they were taken to be all of {people_from}'s.",
+                    cases_from=self._cases_from,
+                    people_from=self._people_from,
+                )
             return
         with blaming(self._people_from):
             require_columns(people, "region")
@@ -132,16 +137,27 @@ class _Join:
         matched = {key: spelled[loose_key(key)] for key in strangers if loose_key(key) in spelled}
         if matched and len(spelled) == len(known) and not counts["region"].isin(matched.values()).any():
             first = min(matched)
-            note(f"{self._cases_from}: keys were matched to the population's, as {first} to {matched[first]}.")
+            note(
+                "{cases_from}: keys were matched to the population's, as {first} to {matched}.",
+                cases_from=self._cases_from,
+                first=first,
+                matched=matched[first],
+            )
             counts = counts.assign(region=counts["region"].replace(matched))
         unpeopled = ~counts["region"].isin(known)
         if (with_cases := unpeopled & (bounds(counts)[1] > 0)).any():
             raise InputError(
-                f"{self._people_from}: there is no population for {listing(counts['region'][with_cases].unique())}, "
-                f"which have cases in {self._cases_from}. Add their rows."
+                "{people_from}: there is no population for {region}, which have cases in {cases_from}. Add their rows.",
+                people_from=self._people_from,
+                region=listing(counts["region"][with_cases].unique()),
+                cases_from=self._cases_from,
             )
         if unpeopled.any():
-            note(f"{self._people_from} has no row for {named_cells(counts[unpeopled], ['region'])}: no data.")
+            note(
+                "{people_from} has no row for {cells}: no data.",
+                people_from=self._people_from,
+                cells=named_cells(counts[unpeopled], ["region"]),
+            )
         self._counts = counts[~unpeopled]
 
     def on_shared_ages(self) -> None:
@@ -162,8 +178,11 @@ class _Join:
         first, end = next(iter(theirs.values()))[0], max(end for _, end in theirs.values())
         if split := [label for label, span in ours.items() if span[0] < first < span[1] or span[0] < end < span[1]]:
             raise InputError(
-                f"{self._people_from}: the population covers the ages {ages.span_label((first, end))}, and the cases' "
-                f"group {listing(split)} reaches beyond them. Give both the same ages; an open group is written as 85+."
+                "{people_from}: the population covers the ages {ages}, and the cases' group {split} reaches "
+                "beyond them. Give both the same ages; an open group is written as 85+.",
+                people_from=self._people_from,
+                ages=ages.span_label((first, end)),
+                split=listing(split),
             )
         self._restrict_cases("age", [label for label, span in ours.items() if span[1] <= first or span[0] >= end])
         self._counts = regroup_ages(self._counts, our_groups, self._keys(counts), self._cases_from)
@@ -181,8 +200,14 @@ class _Join:
         plurals = {"age": "ages", "sex": "sexes"}
         if lost := bounds(self._counts[beyond])[0].sum():
             note(
-                f"{self._people_from} has no people of {column} {listing(labels)}, so {lost:,.0f} of the cases in "
-                f"{self._cases_from} were left out, for both to cover the same {plurals[column]}."
+                "{people_from} has no people of {column} {labels}, so {lost:,.0f} of the cases in {cases_from} were "
+                "left out, for both to cover the same {plurals}.",
+                people_from=self._people_from,
+                column=column,
+                labels=listing(labels),
+                lost=lost,
+                cases_from=self._cases_from,
+                plurals=plurals[column],
             )
         self._counts = self._counts[~beyond]
         self._enter("cases of ages, sexes or years with no population left out")
@@ -216,14 +241,20 @@ class _Join:
         is_beyond = self._counts["year"].isin(beyond)
         if not is_beyond.any():
             return
-        lacking = (
-            f"{self._people_from}: there is no population for {named_periods(self._counts['year'][is_beyond])}; "
-            f"it has {named_periods(available)}, and is carried on only as far as its years are apart, "
-            f"{MOST_YEARS_CARRIED} at most."
+        lacking = message(
+            "{people_from}: there is no population for {periods}; it has {other_periods}, and is carried "
+            "on only as far as its years are apart, {most_years_carried} at most.",
+            people_from=self._people_from,
+            periods=named_periods(self._counts["year"][is_beyond]),
+            other_periods=named_periods(available),
+            most_years_carried=MOST_YEARS_CARRIED,
         )
         if is_beyond.all():
-            raise InputError(f"{lacking} Give the populations of the cases' years, or a single year to stand for all.")
-        note(f"{lacking} The cases of those years were left out, for both to cover the same years.")
+            raise InputError(
+                "{lacking} Give the populations of the cases' years, or a single year to stand for all.",
+                lacking=lacking,
+            )
+        note("{lacking} The cases of those years were left out, for both to cover the same years.", lacking=lacking)
         self._counts = self._counts[~is_beyond]
         self._enter("cases of ages, sexes or years with no population left out")
 
@@ -231,12 +262,15 @@ class _Join:
         source = self._people_from
         if len(available) > 1:
             raise InputError(
-                f"{source}: the population is for several years ({listing(available, 5)}), and the cases name "
-                "none. Add a year column to the cases, or keep one year of the population."
+                "{source}: the population is for several years ({available}), and the cases name none. Add a year "
+                "column to the cases, or keep one year of the population.",
+                source=source,
+                available=listing(available, 5),
             )
         note(
-            f"{source}: the cases name no years, so the population was taken as their person-years. "
-            "If they cover several years, add a year column such as 2018-2022, or the rates will be too high."
+            "{source}: the cases name no years, so the population was taken as their person-years. If they cover "
+            "several years, add a year column such as 2018-2022, or the rates will be too high.",
+            source=source,
         )
         people = self._people.drop(columns=present(self._people, ["year"]))
         with blaming(source):
@@ -281,12 +315,16 @@ class _Join:
         is_empty = (rows["population"] == 0) & ~unclassified(rows)
         if (with_cases := (lone & (bounds(rows)[1] > 0)) | (is_empty & (bounds(rows)[0] > 0))).any():
             raise InputError(
-                f"{self._people_from}: there are cases but no population for {named_cells(rows[with_cases], keys)}. "
-                "Where there are no people, correct the figures or use wider groups; where there is no row, add it."
+                "{people_from}: there are cases but no population for {cells}. Where there are no people, "
+                "correct the figures or use wider groups; where there is no row, add it.",
+                people_from=self._people_from,
+                cells=named_cells(rows[with_cases], keys),
             )
         if lone.any():
             note(
-                f"{self._people_from} has no row for {named_cells(rows[lone], keys)}, where there are no cases either."
+                "{people_from} has no row for {cells}, where there are no cases either.",
+                people_from=self._people_from,
+                cells=named_cells(rows[lone], keys),
             )
         rows = rows[~lone]
         if self._of_patients:
@@ -299,7 +337,7 @@ class _Join:
         if self._absent == ZERO:
             return cells
         if sex := coverage.one_sex(cells.rows, cells.rows["listed"].to_numpy()):
-            note(f"{cells.source} has only {sex} cases, so only the {sex} population was used.")
+            note("{source} has only {sex} cases, so only the {sex} population was used.", source=cells.source, sex=sex)
             cells = cells.keeping(cells.rows["sex"].isin([sex, ages.UNKNOWN]), "people of the other sex left out")
         if "age" in cells.keys:
             counted = coverage.counted_ages(cells.rows, cells.rows["listed"].to_numpy(), cells.source)
@@ -333,5 +371,10 @@ def on_the_map(population: pd.DataFrame, regions: "Regions") -> pd.DataFrame:
     if inside is None or inside.all() or not inside.any():
         return population
     outside = population.loc[~inside, "region"].unique()
-    note(f"{source_of(population)}: left out {plural(len(outside), 'area')} not on the map: {listing(outside, 5)}.")
+    note(
+        "{source}: left out {areas} not on the map: {outside}.",
+        source=source_of(population),
+        areas=plural(len(outside), "area"),
+        outside=listing(outside, 5),
+    )
     return population[inside]

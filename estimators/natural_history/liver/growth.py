@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 from riskatlas.core.arguments import number
 from riskatlas.core.errors import InputError, blaming, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.last_look.doubts import raised
 from riskatlas.estimators.numerics.limits import TAIL
@@ -27,11 +28,11 @@ _HEADERS = {
 _SHORTEST_DOUBLING_DAYS = 5
 _FEWEST_SHRINKING = 5
 _DOUBTS = {
-    "too_fast": (
+    "too_fast": message(
         "The tumours double within a few days, which is not plausible. The times are probably in months or years. Give "
         "day in days."
     ),
-    "shrinking": (
+    "shrinking": message(
         "Most tumours shrink, which is not plausible without treatment. The days probably count backwards, or some "
         "measurements follow treatment. Count day from onset or the first scan, and keep the measurements before "
         "treatment."
@@ -70,7 +71,12 @@ def tumour_growth(
     classes = {"fast": lines[fast], "slow": lines[~fast]}
     for name, members in classes.items():
         if len(members) < 2:
-            note(f"{source}: the {name} class has {plural(len(members), 'tumour')}, too few for limits.")
+            note(
+                "{source}: the {name} class has {tumours}, too few for limits.",
+                source=source,
+                name=name,
+                tumours=plural(len(members), "tumour"),
+            )
     table = pd.DataFrame([{"growth": name, **_curve(members, len(lines))} for name, members in classes.items()])
     summary = {"tumours": len(lines), "split_size": split_size, "split_day": split_day, "last_day": rows["day"].max()}
     summary |= dict(zip(table["growth"] + "_doubling_days", table["doubling_days"], strict=True))
@@ -90,20 +96,25 @@ def _measurements(table: pd.DataFrame, anchored: bool, source: str) -> pd.DataFr
     rows = pd.DataFrame(
         {
             "tumour": parse_cells(table["tumour"], str) if "tumour" in table else np.arange(len(table)),
-            "day": amounts(table["day"], 0, 40_000, "the days since onset, or since the first scan", blanks=False),
-            "size": amounts(table["size"], 1e-6, 1e6, "the size in mm²"),
+            "day": amounts(
+                table["day"], 0, 40_000, message("the days since onset, or since the first scan"), blanks=False
+            ),
+            "size": amounts(table["size"], 1e-6, 1e6, message("the size in mm²")),
         }
     )
     if (rows["tumour"] == "").any():
-        raise InputError(f"row {rows.index[rows['tumour'] == ''][0]} names no tumour. Give it a key.")
+        raise InputError("row {rows} names no tumour. Give it a key.", rows=rows.index[rows["tumour"] == ""][0])
     twice = rows.duplicated(["tumour", "day"])
     if twice.any():
         raise InputError(
-            f"tumour {listing(rows.loc[twice, 'tumour'].unique(), 5)} has two rows for one day. "
-            "Remove the repeats, or give each of a patient's tumours its own key."
+            "tumour {rows} has two rows for one day. Remove the repeats, or give each of a patient's tumours its own "
+            "key.",
+            rows=listing(rows.loc[twice, "tumour"].unique(), 5),
         )
     if rows["size"].isna().any():
-        note(f"{source}: {plural(rows['size'].isna().sum(), 'row')} with a blank size left out.")
+        note(
+            "{source}: {rows} with a blank size left out.", source=source, rows=plural(rows["size"].isna().sum(), "row")
+        )
     return rows
 
 
@@ -119,7 +130,11 @@ def _lines(rows: pd.DataFrame, initial_size: float | None, source: str) -> pd.Da
     if rate.isna().all():
         raise InputError("no tumour was measured on two days. Add measurements, or give initial_size=.")
     if rate.isna().any():
-        note(f"{source}: tumours measured on one day only were left out: {listing(rate.index[rate.isna()], 10)}.")
+        note(
+            "{source}: tumours measured on one day only were left out: {rate}.",
+            source=source,
+            rate=listing(rate.index[rate.isna()], 10),
+        )
     start = pivot_size.groupby(tumour).first() - rate * pivot_day.groupby(tumour).first()
     return pd.DataFrame({"start": start, "rate": rate}).dropna()
 

@@ -12,6 +12,7 @@ from scipy import special
 from riskatlas.core.arguments import number
 from riskatlas.core.errors import InputError, blaming, listing, plural, require_choice
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.last_look.doubts import raised
 from riskatlas.estimators.numerics.limits import Z
@@ -41,11 +42,11 @@ _HEADERS = {
 }
 _CENTRAL_AGE = 65
 _DOUBTS = {
-    "reversed": (
+    "reversed": message(
         "Patients with the most advanced disease clearly die least, which is not plausible. The codes for alive and "
         "dead are probably swapped. Give status as 1 for dead and 0 for alive, and check stage and child_pugh."
     ),
-    "too_old": (
+    "too_old": message(
         "Some patients are followed past any human age, which is not plausible. The times are probably in months. Give "
         "time in years."
     ),
@@ -90,7 +91,12 @@ def liver_prognosis(
     )
     deaths = int(rows["status"].sum())
     if deaths < 10 * free.sum():
-        note(f"{source}: {plural(deaths, 'death')} are few for {free.sum()} terms, so the ratios may be exaggerated.")
+        note(
+            "{source}: {deaths} are few for {count} terms, so the ratios may be exaggerated.",
+            source=source,
+            deaths=plural(deaths, "death"),
+            count=free.sum(),
+        )
     if method == "cox":
         null = fit.model.loglike(np.zeros(free.sum()))
         baseline = _baseline(rows, np.exp(_design(rows, table) @ estimate))
@@ -121,7 +127,7 @@ def _covariates(patients: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     rows = pd.DataFrame(index=patients.index)
     for name in names:
         if name == "age":
-            rows[name] = amounts(patients[name], 0, ages.OLDEST, "the age in years")
+            rows[name] = amounts(patients[name], 0, ages.OLDEST, message("the age in years"))
         else:
             codes = coded(patients[name], dict(enumerate(FACTORS[name].values())))
             rows[name] = codes.map(dict(enumerate(FACTORS[name])))
@@ -133,9 +139,12 @@ def _outcomes(patients: pd.DataFrame, names: list[str], timed: bool, source: str
     require_columns(patients, "status", *["time"] * timed)
     rows["status"] = coded(patients["status"], _STATUS)
     if timed:
-        rows["time"] = amounts(patients["time"], 0, 80, "the follow-up in years (not days or months)")
+        rows["time"] = amounts(patients["time"], 0, 80, message("the follow-up in years (not days or months)"))
     elif "time" in patients:
-        note(f"{source}: the logistic model ignores how long each patient was followed. Give horizon=, or use 'cox'.")
+        note(
+            "{source}: the logistic model ignores how long each patient was followed. Give horizon=, or use 'cox'.",
+            source=source,
+        )
     return rows
 
 
@@ -149,7 +158,12 @@ def _followed(rows: pd.DataFrame, method: str, horizon: float | None, source: st
     blank = rows.isna().any(axis=1)
     if blank.any():
         columns = listing(rows.columns[rows.isna().any()])
-        note(f"{source}: {plural(blank.sum(), 'patient')} left out for a blank {columns}.")
+        note(
+            "{source}: {patients} left out for a blank {columns}.",
+            source=source,
+            patients=plural(blank.sum(), "patient"),
+            columns=columns,
+        )
         rows = rows[~blank]
         account = account.leaving("patients with a blank left out", *_size(rows))
     if horizon is not None:
@@ -157,8 +171,11 @@ def _followed(rows: pd.DataFrame, method: str, horizon: float | None, source: st
         lost = (rows["status"] == 0) & (rows["time"] < horizon)
         if method == "logistic" and lost.any():
             note(
-                f"{source}: {plural(lost.sum(), 'patient')} last seen alive before {horizon:g} years left out, "
-                "which overstates the risk of death. The Cox model uses them."
+                "{source}: {patients} last seen alive before {horizon:g} years left out, which overstates the risk of "
+                "death. The Cox model uses them.",
+                source=source,
+                patients=plural(lost.sum(), "patient"),
+                horizon=horizon,
             )
             rows = rows[~lost]
             account = account.leaving("patients last seen before the horizon left out", *_size(rows))
@@ -180,8 +197,10 @@ def _terms(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
             status = rows.loc[rows[name] == level, "status"]
             if not status.any():
                 raise InputError(
-                    f"nobody with {name} {level} died, so its ratio cannot be estimated. "
-                    f"Join that level to another, or leave {name} out of covariates=."
+                    "nobody with {name} {level} died, so its ratio cannot be estimated. Join that level to another, or "
+                    "leave {name} out of covariates=.",
+                    name=name,
+                    level=level,
                 )
             terms.append((name, level, level == levels[0], len(status), status.sum()))
     table = pd.DataFrame(terms, columns=["term", "level", "reference", "patients", "deaths"])
@@ -238,12 +257,18 @@ class LiverPrognosis(Result):
         """Each patient's probability of death: for the Cox model, within `years` of diagnosis."""
         cox = self.summary["method"] == "cox"
         if not cox and years not in (None, self.summary["horizon"]):
-            raise InputError(f"years={years!r} needs the Cox model, or a logistic one fitted with that horizon=.")
+            raise InputError(
+                "years={years!r} needs the Cox model, or a logistic one fitted with that horizon=.", years=years
+            )
         with blaming(source_of(patients, "patients")):
             rows = _covariates(_with_roles(patients), self.table["term"].unique().tolist())
             for name, levels in self.table[self.table["term"] != "age"].groupby("term")["level"]:
                 if unseen := set(rows[name].dropna()) - set(levels):
-                    raise InputError(f"no patient in the fit had {name} {listing(sorted(unseen))}. Leave those out.")
+                    raise InputError(
+                        "no patient in the fit had {name} {unseen}. Leave those out.",
+                        name=name,
+                        unseen=listing(sorted(unseen)),
+                    )
         predictor = _design(rows, self.table) @ self.table["estimate"].to_numpy()
         if cox:
             reached = self.baseline["time"] <= number("years", years, 0, self.baseline["time"].max())

@@ -1,12 +1,14 @@
 """The stage of a liver cancer, and the Child-Pugh class of the liver, from their findings."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from riskatlas.core.errors import InputError, listing, plural
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.amounts import amounts
 from riskatlas.tables.labels.answers import YES_OR_NO, coded
 
@@ -17,8 +19,8 @@ _ENCEPHALOPATHY = {1.0: "none no absent ない なし 無", 2.0: "mild 軽度", 
 _ASCITES = {1.0: "none no absent ない なし 無", 2.0: "mild slight small 少量", 3.0: "moderate severe 中等量 大量"}
 
 # One patient's, or a column of them.
-Finding = str | float | Sequence | np.ndarray | pd.Series | None
-Answer = str | int | pd.Series | None
+Finding: TypeAlias = str | float | Sequence | np.ndarray | pd.Series | None
+Answer: TypeAlias = str | int | pd.Series | None
 
 
 def liver_stage(
@@ -41,10 +43,12 @@ def liver_stage(
         nodes=nodes,
         metastasis=metastasis,
     )
-    count = amounts(found["tumours"], 1, 1000, "the number of tumours")
+    count = amounts(found["tumours"], 1, 1000, message("the number of tumours"))
     if (count % 1 > 0).any():
-        raise InputError(f"tumours {count[count % 1 > 0].iloc[0]:g} is not a whole number. Give the number of tumours.")
-    diameter = amounts(found["diameter_cm"], 0.01, 40, "the largest diameter in cm (not mm)")
+        raise InputError(
+            "tumours {count:g} is not a whole number. Give the number of tumours.", count=count[count % 1 > 0].iloc[0]
+        )
+    diameter = amounts(found["diameter_cm"], 0.01, 40, message("the largest diameter in cm (not mm)"))
     invaded, node, distant = (coded(found[name], YES_OR_NO) for name in ("vascular_invasion", "nodes", "metastasis"))
     adverse = np.column_stack([_exceeds(count, 1), _exceeds(diameter, 2), invaded, node, distant])
 
@@ -85,9 +89,9 @@ def child_pugh(
     found, single = _findings(
         encephalopathy=encephalopathy, ascites=ascites, bilirubin=bilirubin, albumin=albumin, prothrombin=prothrombin
     )
-    bile = amounts(found["bilirubin"], 0, 80, "bilirubin in mg/dl (µmol/l divided by 17.1)")
-    protein = amounts(found["albumin"], 0.5, 8, "albumin in g/dl (g/l divided by 10)")
-    clotting = amounts(found["prothrombin"], 5, 200, "prothrombin activity in percent (not the INR)")
+    bile = amounts(found["bilirubin"], 0, 80, message("bilirubin in mg/dl (µmol/l divided by 17.1)"))
+    protein = amounts(found["albumin"], 0.5, 8, message("albumin in g/dl (g/l divided by 10)"))
+    clotting = amounts(found["prothrombin"], 5, 200, message("prothrombin activity in percent (not the INR)"))
     points = np.column_stack(
         [
             coded(found["encephalopathy"], _ENCEPHALOPATHY),
@@ -116,14 +120,20 @@ def _findings(**given: Finding) -> tuple[pd.DataFrame, bool]:
     indexes = [value.index for value in columns.values() if isinstance(value, pd.Series)]
     shapes = {np.shape(value) for value in columns.values()}
     if len(shapes) > 1 or len(min(shapes)) > 1 or not all(index.equals(indexes[0]) for index in indexes):
-        raise InputError(f"{listing(columns)} are not of the same patients. Give one column each, from one table.")
+        raise InputError(
+            "{columns} are not of the same patients. Give one column each, from one table.", columns=listing(columns)
+        )
     values = {name: list(value) if name in columns else value for name, value in given.items()}
     return pd.DataFrame(values, index=indexes[0] if indexes else None), False
 
 
 def _answer(values: np.ndarray, known: np.ndarray, index: pd.Index, name: str, single: bool) -> Answer:
     if not known.all():
-        note(f"{name} is blank for {plural((~known).sum(), 'patient')}, as a missing finding could change it.")
+        note(
+            "{name} is blank for {patients}, as a missing finding could change it.",
+            name=name,
+            patients=plural((~known).sum(), "patient"),
+        )
     if single:
         return values[0].item() if known[0] else None
     return pd.Series(values, index, "Int64" if values.dtype.kind == "i" else "str", name).where(known)

@@ -38,11 +38,18 @@ class Priors:
     def stated(cls, sigma: tuple[float, float], phi: tuple[float, float], coefficient_variance: float) -> "Priors":
         pair = _positive(sigma, 2)
         if pair is None or pair[1] >= 1:
-            raise InputError(f"sigma_prior={sigma!r} cannot be used. Give (u, p), to say that P(sigma > u) = p.")
+            raise InputError(
+                "sigma_prior={sigma!r} cannot be used. Give (u, p), to say that P(sigma > u) = p.", sigma=sigma
+            )
         if _positive(phi, 2) is None:
-            raise InputError(f"phi_prior={phi!r} cannot be used. Give a beta distribution's two positive shapes.")
+            raise InputError(
+                "phi_prior={phi!r} cannot be used. Give a beta distribution's two positive shapes.", phi=phi
+            )
         if _positive([coefficient_variance], 1) is None:
-            raise InputError(f"coefficient_variance={coefficient_variance!r} cannot be used. Give a positive one.")
+            raise InputError(
+                "coefficient_variance={coefficient_variance!r} cannot be used. Give a positive one.",
+                coefficient_variance=coefficient_variance,
+            )
         return cls(-np.log(pair[1]) / pair[0], phi, coefficient_variance)
 
     # The fitting works on a `position` of two normal scores, where the prior is standard normal

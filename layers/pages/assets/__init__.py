@@ -6,9 +6,10 @@ from typing import Any
 
 import jinja2
 
-from riskatlas.layers.views.language import say
+from riskatlas.core.translation import _
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w-]+\.js)";\n', re.MULTILINE)
+_TEXT = re.compile(r'\b_\(\s*"([^"]*)"')
 
 
 def asset(name: str) -> str:
@@ -24,7 +25,7 @@ def filled(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["say"] = say
+    environment.globals["_"] = _
     return environment.get_template(template).render(values)
 
 
@@ -44,3 +45,8 @@ def bundled(entry: str, function: str) -> str:
 
     add(entry)
     return f'var {function} = (() => {{\n"use strict";\n{"".join(sources.values())}return {function};\n}})();'
+
+
+def translations(script: str) -> dict[str, str]:
+    """The current language's entries for the texts of a script."""
+    return {text: _(text) for text in _TEXT.findall(script) if _(text) != text}

@@ -1,6 +1,7 @@
 /* The one control for the outcome, the layer and what is drawn over it. */
-import { element, fill, grouped, say } from "./dom.js";
+import { element, fill, grouped } from "./dom.js";
 import { overlayGroups } from "./overlays.js";
+import { _ } from "./words.js";
 
 /* Returns the function that shows a state. */
 export function chooser(root, atlas, update) {
@@ -39,8 +40,8 @@ export function chooser(root, atlas, update) {
       groups.map(([question, layers]) => element("fieldset", "", element("legend", "", question), layers.map(radio))),
     );
     const options = [
-      ["fading", say("Fade what could be chance", "偶然の範囲の地域を淡色にする")],
-      ["names", say("Names of areas", "地域名")],
+      ["fading", _("Fade what could be chance")],
+      ["names", _("Names of areas")],
       ...overlayGroups(outcome).map((name) => [name, name]),
     ];
     fill(

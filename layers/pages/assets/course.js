@@ -1,7 +1,8 @@
 /* An area's course over time, as small charts. Series with one unit share a chart. */
 import { numbersOf } from "./columns.js";
-import { drawn, element, grouped, say } from "./dom.js";
+import { drawn, element, grouped } from "./dom.js";
 import { cell, formatted, limitsLabel, span } from "./reading.js";
+import { _ } from "./words.js";
 
 const CHART = { width: 320, height: 150, left: 42, right: 12, top: 8, bottom: 20 };
 const INKS = ["#1f4e79", "#b45309", "#047857", "#7e22ce"];
@@ -112,14 +113,10 @@ function figures(atlas, lines) {
     );
   const tables = lines.map(({ series, points }) => {
     const rows = points.map(({ period, row: place }) =>
-      row("td", [
-        period,
-        cell(atlas, series.value, place) || "–",
-        span(atlas, [series.lower, series.upper], place),
-      ]),
+      row("td", [period, cell(atlas, series.value, place) || "–", span(atlas, [series.lower, series.upper], place)]),
     );
-    return element("table", "", row("th", [say("Year", "年"), series.label, limitsLabel()]), rows);
+    return element("table", "", row("th", [_("Year"), series.label, limitsLabel()]), rows);
   });
-  const summary = say("Shading is the 95% limits. See the figures", "帯は95%区間。数値を見る");
+  const summary = _("Shading is the 95% limits. See the figures");
   return element("details", "", element("summary", "", summary), tables);
 }

@@ -25,10 +25,6 @@ export function fill(node, ...children) {
   for (const child of children.flat(2)) if (child) node.append(child);
 }
 
-export function say(english, japanese) {
-  return document.documentElement.lang === "ja" ? japanese : english;
-}
-
 export function grouped(items, keyOf) {
   const groups = new Map();
   for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);

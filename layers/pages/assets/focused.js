@@ -1,5 +1,6 @@
 /* The focused test around a point, which is offered only when the service is serving the page. */
-import { element, fill, say } from "./dom.js";
+import { element, fill } from "./dom.js";
+import { _ } from "./words.js";
 
 export function focusedTest(outcome, point) {
   const base = document.querySelector('meta[name="riskatlas-service"]')?.content;
@@ -9,12 +10,12 @@ export function focusedTest(outcome, point) {
 
   async function click() {
     button.disabled = true;
-    fill(answer, say("Testing…", "検定中…"));
+    fill(answer, _("Testing…"));
     fill(answer, await askService(base, { points: [[lng, lat]], outcome: outcome.name || undefined }));
     button.disabled = false;
   }
 
-  const label = say("Test for more cases around this point", "この地点の周辺で多いかを検定する");
+  const label = _("Test for more cases around this point");
   const button = element("button", { type: "button", click }, label);
   const where = `${Math.abs(lat).toFixed(4)}°${lat < 0 ? "S" : "N"}, ${Math.abs(lng).toFixed(4)}°${lng < 0 ? "W" : "E"}`;
   return element("section", "atlas-focused", button, element("p", "atlas-remark", where), answer);
@@ -32,10 +33,6 @@ async function askService(base, question) {
     const pValue = reply.p_value < 0.0005 ? reply.p_value.toPrecision(1) : reply.p_value.toFixed(3);
     return [element("strong", "", `p = ${pValue}`), element("p", "", reply.reminder)];
   } catch {
-    return element(
-      "p",
-      "",
-      say("The service did not answer. Try again.", "応答がありません。もう一度お試しください。"),
-    );
+    return element("p", "", _("The service did not answer. Try again."));
   }
 }

@@ -1,8 +1,9 @@
 /* What stands over a map: the layer's name, its explanation and its legend. */
 import { numbersOf } from "./columns.js";
-import { element, say } from "./dom.js";
+import { element } from "./dom.js";
 import { patternOf, swatch } from "./paint.js";
 import { NO_DATA, WITHHELD } from "./reading.js";
+import { _ } from "./words.js";
 
 export function caption(atlas, layer, fading, heading) {
   return [
@@ -41,8 +42,8 @@ function ramp(layer, fading) {
   return element(
     "div",
     "atlas-ramp",
-    band("colour", fading ? say("Clear difference", "差が明らか") : ""),
-    fading ? band("faded", say("Could be chance", "偶然の範囲"), layer.verdicts[1]) : null,
+    band("colour", fading ? _("Clear difference") : ""),
+    fading ? band("faded", _("Could be chance"), layer.verdicts[1]) : null,
     element("div", "atlas-ticks", ticks),
     element("span", "atlas-unit", layer.unit),
   );

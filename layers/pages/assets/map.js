@@ -2,15 +2,16 @@
 import { leadingLayer, readAddress, writeAddress } from "./address.js";
 import { chooser } from "./chooser.js";
 import { unpack, unpackPoints, unpackShapes } from "./columns.js";
-import { element, fill, say } from "./dom.js";
+import { element, fill } from "./dom.js";
 import { caption } from "./legend.js";
 import { areaPanel } from "./panel.js";
 import { search } from "./search.js";
 import { Stage } from "./stage.js";
 import { showTable } from "./table.js";
+import { _, speak } from "./words.js";
 
 export function drawAtlas(map, atlas) {
-  document.documentElement.lang = atlas.language;
+  speak(atlas.language, atlas.translations);
   const { geometry } = atlas;
   geometry.centres = unpackPoints(geometry, geometry.centres);
   geometry.widths = unpack(geometry.widths);
@@ -110,7 +111,7 @@ class Page {
     const [first, second] = this.slots.map((slot) => slot.firstElementChild);
     const fading = !hidden.includes("fading");
     const subject = atlas.outcomes[1] && element("span", "atlas-subject", outcome.title, " ");
-    const nothing = say("There is nothing to map by area.", "地域別に表示できる結果はありません。");
+    const nothing = _("There is nothing to map by area.");
     const heading = element("h2", "", subject, layer?.label ?? nothing);
     fill(first, layer ? caption(atlas, layer, fading, heading) : heading);
     if (mode !== "compare") return;
@@ -119,7 +120,7 @@ class Page {
     const options = outcome.layers.map(
       (one, place) => one !== layer && new Option(one.label, place, false, one === other),
     );
-    const select = element("select", { "aria-label": say("Compare with", "比較する指標"), change }, options);
+    const select = element("select", { "aria-label": _("Compare with"), change }, options);
     const focused = second.contains(document.activeElement);
     fill(second, caption(atlas, other, fading, select));
     if (focused) select.focus();

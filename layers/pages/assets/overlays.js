@@ -1,6 +1,7 @@
 /* Lines and marks that lie over whichever layer is shown. Those of one group are switched together. */
 import { unpack } from "./columns.js";
-import { element, say } from "./dom.js";
+import { element } from "./dom.js";
+import { _ } from "./words.js";
 
 export function dotRadius(atlas) {
   return atlas.keys.length > 600 ? 4 : 7;
@@ -50,7 +51,7 @@ export function overlay(atlas, outcome, name, { outliner, lines: renderer }) {
   for (const { label, at, rings } of outcome.markers.filter(({ group }) => group === name)) {
     const ring = { ...line, weight: 1, opacity: 0.45, dashArray: "3 4", className: "atlas-ring" };
     for (const km of rings) shapes.addLayer(L.circle(at, { ...ring, radius: km * 1000 }));
-    const reach = say(`Rings at ${rings.join(", ")} km`, `円の半径：${rings.join("、")} km`);
+    const reach = _("Rings at {radii} km", { radii: rings.join(_(", ")) });
     const text = element("div", "", element("strong", "", label), rings.length ? element("div", "", reach) : null);
     const mark = { renderer, radius: 5, color: "#111827", weight: 1.5, fillColor: "#fde047", fillOpacity: 1 };
     const source = L.circleMarker(at, { ...mark, className: "atlas-source" });

@@ -1,15 +1,16 @@
 /* Everything that is known of one area. */
 import { leadingLayer } from "./address.js";
 import { courses } from "./course.js";
-import { element, fill, grouped, say } from "./dom.js";
+import { element, fill, grouped } from "./dom.js";
 import { focusedTest } from "./focused.js";
 import { painter, swatch } from "./paint.js";
 import { limitsLabel, reading, standing } from "./reading.js";
 import { spread } from "./spread.js";
+import { _ } from "./words.js";
 
 export function areaPanel(atlas, state, update) {
   const { outcome, layer, area, point } = state;
-  const close = { type: "button", "aria-label": say("Close", "閉じる"), click: () => update({ area: null }) };
+  const close = { type: "button", "aria-label": _("Close"), click: () => update({ area: null }) };
   const subtitle = [atlas.keys[area] !== atlas.names[area] && atlas.keys[area], atlas.outcomes[1] && outcome.title];
   // Each supporting figure is given once, and not at all if it is a layer of its own.
   const told = new Set(outcome.layers.map(({ label }) => label));
@@ -45,7 +46,7 @@ function estimate(atlas, { outcome, layer: current, area, hidden }, layer, told)
   const pairs = [[limitsLabel(), limits], ...fresh].filter(([, text]) => text);
   const strip = known && layer.breaks && spread(atlas, outcome, layer, area);
   const place = standing(atlas, layer, area);
-  const hint = say("Bars: all areas. Dot and line: this one.", "棒は全地域の分布、点と線はこの地域。");
+  const hint = _("Bars: all areas. Dot and line: this one.");
   return element(
     "div",
     "atlas-estimate",
@@ -60,10 +61,10 @@ function estimate(atlas, { outcome, layer: current, area, hidden }, layer, told)
     element(
       "p",
       "atlas-pairs",
-      pairs.map(([label, text]) => element("span", "", `${label}${say(": ", "：")}${text} `)),
+      pairs.map(([label, text]) => element("span", "", `${label}${_(": ")}${text} `)),
     ),
     strip,
-    element("p", "atlas-remark", place && `${place}${say(". ", "。")}`, strip && layer === current && hint),
+    element("p", "atlas-remark", place && `${place}${_(". ")}`, strip && layer === current && hint),
   );
 }
 
@@ -86,6 +87,6 @@ function everyOutcome(atlas, { layer: current, area, hidden }, update) {
     );
   };
   const toggle = () => fill(table, element("caption", "", current?.label), atlas.outcomes.map(row));
-  const summary = element("summary", "", say("This area in every outcome", "この地域のすべての対象"));
+  const summary = element("summary", "", _("This area in every outcome"));
   return element("details", { class: "atlas-outcomes", toggle }, summary, table);
 }

@@ -1,6 +1,6 @@
 /* An area's figures in words: the same in the tooltip, the panel and the table. */
 import { numbersOf } from "./columns.js";
-import { say } from "./dom.js";
+import { _ } from "./words.js";
 
 export const NO_DATA = -1;
 export const WITHHELD = -2;
@@ -25,12 +25,12 @@ export function cell(atlas, place, row) {
 
 export function span(atlas, places, row) {
   const [lower, upper] = places.map((place) => cell(atlas, place, row));
-  return lower || upper ? say(`${lower || "?"} to ${upper || "?"}`, `${lower || "?"}～${upper || "?"}`) : "";
+  return lower || upper ? [lower || "?", upper || "?"].join(_(" to ")) : "";
 }
 
 export function placeName(atlas, area) {
   const [name, key] = [atlas.names[area], atlas.keys[area]];
-  return name === key ? key : say(`${name} (${key})`, `${name}（${key}）`);
+  return name === key ? key : _("{name} ({key})", { name, key });
 }
 
 export function reading(atlas, layer, area) {
@@ -51,15 +51,15 @@ export function reading(atlas, layer, area) {
 }
 
 export function limitsLabel() {
-  return say("95% limits", "95%区間");
+  return _("95% limits");
 }
 
 export function standing(atlas, layer, area) {
   const share = layer.breaks ? numbersOf(atlas, layer.standing)[area] : 0;
   if (!share) return "";
-  if (share === 100) return say("The highest of the areas shown", "表示中の地域で最も高い");
-  if (share === -100) return say("The lowest of the areas shown", "表示中の地域で最も低い");
+  if (share === 100) return _("The highest of the areas shown");
+  if (share === -100) return _("The lowest of the areas shown");
   return share > 0
-    ? say(`Higher than ${share}% of other areas`, `他の地域の${share}%より高い`)
-    : say(`Lower than ${-share}% of other areas`, `他の地域の${-share}%より低い`);
+    ? _("Higher than {share}% of other areas", { share })
+    : _("Lower than {share}% of other areas", { share: -share });
 }

@@ -1,6 +1,7 @@
 /* Finding an area by its name or code. */
-import { element, fill, say } from "./dom.js";
+import { element, fill } from "./dom.js";
 import { placeName } from "./reading.js";
+import { _ } from "./words.js";
 
 const MOST_FOUND = 50;
 
@@ -51,9 +52,7 @@ export function search(box, atlas, pick) {
     const option = (area) =>
       element("div", { role: "option", id: `atlas-found-${area}`, click: () => choose(area) }, placeName(atlas, area));
     const more = all.length - found.length;
-    const remark = all.length
-      ? more && say(`${more} more: keep typing`, `ほか${more}件。続けて入力してください`)
-      : say("No area matches", "該当する地域はありません");
+    const remark = all.length ? more && _("{more} more: keep typing", { more }) : _("No area matches");
     fill(list, found.map(option), remark && element("p", { role: "status" }, remark));
     open(Boolean(text));
     if (found.length) activate(0);

@@ -1,7 +1,8 @@
 /* An area's place among all areas: their histogram, with its own estimate and limits beneath. */
 import { numbersOf } from "./columns.js";
-import { drawn, say } from "./dom.js";
+import { drawn } from "./dom.js";
 import { formatted } from "./reading.js";
+import { _ } from "./words.js";
 
 const STRIP = { width: 320, edge: 8, bars: 22, line: 30, height: 50, bins: 39 };
 
@@ -64,7 +65,7 @@ export function spread(atlas, outcome, layer, area) {
     const d = `M${x(value) + way * 2} ${STRIP.line - 4}l${way * 5} 4l${-way * 5} 4`;
     return (value < low || value > high) && drawn("path", { class: "atlas-limits", d });
   };
-  const name = say("This area's estimate among all areas", "全地域の分布の中でのこの地域の位置");
+  const name = _("This area's estimate among all areas");
   return drawn(
     "svg",
     { class: "atlas-spread", viewBox: `0 0 ${STRIP.width} ${STRIP.height}`, role: "img", "aria-label": name },

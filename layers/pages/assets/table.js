@@ -1,22 +1,23 @@
 /* The map's figures as a table, which can be sorted. */
 import { numbersOf } from "./columns.js";
-import { element, fill, say } from "./dom.js";
+import { element, fill } from "./dom.js";
 import { painter, swatch } from "./paint.js";
 import { formatted, limitsLabel, reading } from "./reading.js";
+import { _ } from "./words.js";
 
 const FIRST_ROWS = 300;
 
 /* Each column has a heading, a text for each area, and perhaps numbers to sort by. */
 function tableColumns(atlas, layer) {
   const sorted = (place) => numbersOf(atlas, place);
-  const heading = layer.unit ? say(`${layer.label}, ${layer.unit}`, `${layer.label}（${layer.unit}）`) : layer.label;
+  const heading = layer.unit ? _("{label}, {unit}", layer) : layer.label;
   return [
-    { heading: say("Area", "地域"), words: atlas.names },
-    { heading: say("Code", "コード"), words: atlas.keys, text: (_, area) => atlas.keys[area] },
+    { heading: _("Area"), words: atlas.names },
+    { heading: _("Code"), words: atlas.keys, text: (_, area) => atlas.keys[area] },
     { heading, numbers: sorted(layer.values), text: (read) => read.value, coloured: true },
     layer.limits && { heading: limitsLabel(), numbers: sorted(layer.limits[0]), text: (read) => read.limits },
     layer.verdicts && {
-      heading: say("How sure", "判定"),
+      heading: _("How sure"),
       numbers: sorted(layer.sides),
       text: (read) => read.verdict,
       prose: true,
@@ -85,7 +86,7 @@ export function showTable(box, atlas, layer, fading, pick) {
   const more = element(
     "button",
     { type: "button", class: "atlas-more", click: showAll },
-    say(`Show all ${count} areas`, `全${count}地域を表示`),
+    _("Show all {count} areas", { count }),
   );
   fill(
     box,

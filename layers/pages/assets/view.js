@@ -1,9 +1,10 @@
 /* One Leaflet map of the areas. The comparison has two. */
-import { element, say } from "./dom.js";
+import { element } from "./dom.js";
 import { nameLayer } from "./names.js";
 import { dotRadius, overlay, overlayGroups, overlayRenderers } from "./overlays.js";
 import { painter } from "./paint.js";
 import { limitsLabel, placeName, reading } from "./reading.js";
+import { _ } from "./words.js";
 
 const AREA_STYLE = { color: "#4b5563", opacity: 0.6, fillColor: "#f7f5ee", smoothFactor: 0.5 };
 
@@ -58,10 +59,7 @@ export class View {
     container.setAttribute("role", "application");
     container.setAttribute(
       "aria-label",
-      say(
-        "Map. Arrow keys move it, plus and minus zoom, and Enter picks the area in the middle.",
-        "地図。矢印キーで移動、＋と－で拡大・縮小、Enter で中央の地域を選択します。",
-      ),
+      _("Map. Arrow keys move it, plus and minus zoom, and Enter picks the area in the middle."),
     );
     container.addEventListener("keydown", (event) => {
       if (event.key !== "Enter" || event.target !== container) return;
@@ -79,7 +77,7 @@ export class View {
     if (!this.layer) return name;
     const { value, limits, verdict, details } = reading(this.atlas, this.layer, area);
     const lines = [[this.layer.label, value], [limitsLabel(), limits], ...details].filter(([, text]) => text);
-    const rows = lines.map(([label, text]) => element("div", "", `${label}${say(": ", "：")}${text}`));
+    const rows = lines.map(([label, text]) => element("div", "", `${label}${_(": ")}${text}`));
     return element("div", "", name, rows, verdict && element("em", "", verdict));
   }
 
@@ -110,9 +108,9 @@ export class View {
 }
 
 function addControls(map, goHome) {
-  L.control.zoom({ zoomInTitle: say("Zoom in", "拡大"), zoomOutTitle: say("Zoom out", "縮小") }).addTo(map);
+  L.control.zoom({ zoomInTitle: _("Zoom in"), zoomOutTitle: _("Zoom out") }).addTo(map);
   L.control.scale({ imperial: false }).addTo(map);
-  const title = say("Show the whole map", "全体を表示");
+  const title = _("Show the whole map");
   const button = element("button", { type: "button", title, "aria-label": title, click: goHome }, "⌂");
   const bar = element("div", "leaflet-bar atlas-home", button);
   L.DomEvent.disableClickPropagation(bar);

@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import pandas as pd
 
-from riskatlas.core.errors import listing
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.clusters.focused import Focused
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.of_areas import OfAreas
 from riskatlas.layers.views.view import MapLayer, Marker, Names
 
@@ -18,9 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _METHOD_NAMES = {
-    "tango": Words("Tango's focused test", "Tangoの焦点を定めた検定"),
-    "stone": Words("Stone's test", "Stoneの検定"),
-    "score": Words("the score test", "スコア検定"),
+    "tango": Words("Tango's focused test"),
+    "stone": Words("Stone's test"),
+    "score": Words("the score test"),
 }
 _MOST_NAMED = 5
 
@@ -29,20 +28,13 @@ class FocusedView(OfAreas):
     result: Focused
 
     question = "sources"
-    title = Words("Risk around the sources", "発生源の周辺のリスク")
-    caption = Words(
-        "Observed over expected cases by distance from the nearest source, with 95% limits.",
-        "最寄りの発生源からの距離別にみた、観測数の期待数に対する比と95%区間。",
-    )
+    title = Words("Risk around the sources")
+    caption = Words("Observed over expected cases by distance from the nearest source, with 95% limits.")
     method = Words(
-        "A focused test asks whether the risk rises towards the sources, against simulated maps where it does not. "
-        "It holds only if the sources were chosen before the map was seen. An excess does not show that a source "
-        "caused it, since nearby areas may differ in other ways; and finding none does not show that a source is "
-        "safe, since a small excess may not be detectable. Distances are to the areas' centres, not to homes.",
-        "焦点を定めた検定は、疑われる発生源に近いほどリスクが高いかを、そのような傾向のない地図のシミュレーションと比べて"
-        "調べます。地図を見る前に発生源を選んだ場合にのみ有効です。周辺の地域はほかの点でも異なりうるため、超過があっても"
-        "発生源が原因であるとはいえません。また、小さな超過は検出できないことがあるため、超過がなくても安全であるとは"
-        "いえません。距離は住居ではなく、各地域の中心までのものです。",
+        "A focused test asks whether the risk rises towards the sources, against simulated maps where it does not. It "
+        "holds only if the sources were chosen before the map was seen. An excess does not show that a source caused "
+        "it, since nearby areas may differ in other ways; and finding none does not show that a source is safe, since "
+        "a small excess may not be detectable. Distances are to the areas' centres, not to homes."
     )
     references = (
         "Tango T. A class of tests for detecting 'general' and 'focused' clustering of rare diseases. "
@@ -81,7 +73,7 @@ class FocusedView(OfAreas):
     def _band_labels(self) -> list[str]:
         edges = self.result.bands[["from_km", "to_km"]].to_numpy(float, na_value=np.nan)
         return [
-            say(f"over {near:g}", f"{near:g}超") if np.isnan(far) else say(f"{near:g} to {far:g}", f"{near:g}～{far:g}")
+            _("over {near:g}", near=near) if np.isnan(far) else _("{near:g} to {far:g}", near=near, far=far)
             for near, far in edges
         ]
 
@@ -90,13 +82,10 @@ class FocusedView(OfAreas):
         return [
             MapLayer(
                 "distance_km",
-                say("Distance from a source", "発生源からの距離"),
-                say(
-                    f"Km from each area's centre to the nearest source (joint test: {joint}).",
-                    f"各地域の中心から最寄りの発生源までの距離です（全体の検定：{joint}）。",
-                ),
+                _("Distance from a source"),
+                _("Km from each area's centre to the nearest source (joint test: {joint}).", joint=joint),
                 "quantity",
-                details=(("contribution", say("Contribution (%)", "寄与（%）")), *wording.counts_in_tooltip()),
+                details=(("contribution", _("Contribution (%)")), *wording.counts_in_tooltip()),
                 breaks=self._rings[:4],
                 unit="km",
             )
@@ -107,7 +96,7 @@ class FocusedView(OfAreas):
         return tuple(self.result.bands["to_km"].dropna())
 
     def markers(self) -> list[Marker]:
-        group = say("Sources and distance rings", "発生源と距離の円")
+        group = _("Sources and distance rings")
         return [
             Marker(group, f"{site.source} ({wording.p_text(site.p_value)})", site.lon, site.lat, self._rings)
             for site in self.result.sources.itertuples()
@@ -121,60 +110,53 @@ class FocusedView(OfAreas):
         )
         around = self.result.sources["source"].iloc[0]
         if count > 1:
-            around = say(f"the {count} sources together", f"{count}か所の発生源")
+            around = _("the {count} sources together", count=count)
         if self.summary["p_value"] <= ALPHA:
-            sentence = say(
-                f"There are more cases near {around} than chance would explain ({method}, {joint}); "
-                "that does not show a cause.",
-                f"{around}の周辺では、偶然では説明しにくい超過がみられます（{method}、{joint}）。"
-                "ただし、原因を示すものではありません。",
+            sentence = _(
+                "There are more cases near {around} than chance would explain ({method}, {joint}); that does not show "
+                "a cause.",
+                around=around,
+                method=method,
+                joint=joint,
             )
         else:
-            sentence = say(
-                f"There is no clear excess of cases near {around} ({method}, {joint}).",
-                f"{around}の周辺に、明らかな超過は認められません（{method}、{joint}）。",
+            sentence = _(
+                "There is no clear excess of cases near {around} ({method}, {joint}).",
+                around=around,
+                method=method,
+                joint=joint,
             )
         return [sentence + (self._one_by_one() if count > 1 else "")]
 
     def _one_by_one(self) -> str:
         clear = self.result.sources.loc[self.result.sources["p_value"] <= ALPHA, "source"].tolist()
-        more = f"ほか{len(clear) - _MOST_NAMED}か所" if len(clear) > _MOST_NAMED else ""
-        verdict = (
-            say(
-                f"there is an excess near {listing(clear, _MOST_NAMED)}",
-                f"{'、'.join(clear[:_MOST_NAMED])}{more}の周辺に超過がみられます",
-            )
-            if clear
-            else say("none stands out", "際立つものはありません")
-        )
-        return say(
-            f" One by one, allowing for their number, {verdict}.", f"発生源の数を考慮して個別にみると、{verdict}。"
-        )
+        sources, more = _(", ").join(clear[:_MOST_NAMED]), len(clear) - _MOST_NAMED
+        if more > 0:
+            sources = _("{sources} and {more:,} more", sources=sources, more=more)
+        verdict = _("there is an excess near {sources}", sources=sources) if clear else _("none stands out")
+        return _(" One by one, allowing for their number, {verdict}.", verdict=verdict)
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:
         bands, sites = self.result.bands, self.result.sources
         by_distance = {
-            say("Distance (km)", "距離（km）"): self._band_labels(),
-            say("Areas", "地域数"): bands["regions"],
-            say("Cases", "観測数"): [wording.number(value, ",.0f") for value in bands["cases"]],
-            say("Expected", "期待数"): [wording.number(value, ",.1f") for value in bands["expected"]],
-            say("Ratio (95% limits)", "比（95%区間）"): [
-                say("withheld", "秘匿")
+            _("Distance (km)"): self._band_labels(),
+            _("Areas"): bands["regions"],
+            _("Cases"): [wording.number(value, ",.0f") for value in bands["cases"]],
+            _("Expected"): [wording.number(value, ",.1f") for value in bands["expected"]],
+            _("Ratio (95% limits)"): [
+                _("withheld")
                 if band.regions and pd.isna(band.ratio)
                 else wording.with_limits(band.ratio, band.lower, band.upper)
                 for band in bands.itertuples()
             ],
         }
-        title = say(
-            "Cases by distance; expected cases are scaled to the map's total",
-            "距離別の観測数（期待数は全体の合計が観測数と一致するよう調整）",
-        )
+        title = _("Cases by distance; expected cases are scaled to the map's total")
         tables = {title: pd.DataFrame(by_distance)}
         if len(sites) > 1:
             each = {
-                say("Source", "発生源"): sites["source"],
-                say("Statistic", "統計量"): [wording.number(value, ".2f") for value in sites["statistic"]],
-                say("Adjusted p-value", "調整済みp値"): [wording.number(value, ".3g") for value in sites["p_value"]],
+                _("Source"): sites["source"],
+                _("Statistic"): [wording.number(value, ".2f") for value in sites["statistic"]],
+                _("Adjusted p-value"): [wording.number(value, ".3g") for value in sites["p_value"]],
             }
-            tables[say("Each source", "発生源ごとの結果")] = pd.DataFrame(each)
+            tables[_("Each source")] = pd.DataFrame(each)
         return tables

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, ClassVar
 import pandas as pd
 
 from riskatlas.core.errors import plural
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.clusters.moran import NO_PATTERN
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.of_areas import OfAreas
 from riskatlas.layers.views.view import MapLayer, Names
 
@@ -17,32 +17,27 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLOURS = {"high-high": "#b2182b", "low-high": "#92c5de", "low-low": "#2166ac", "high-low": "#f4a582"}
-_JAPANESE = {
-    "high-high": "高い（周囲も高い）",
-    "low-high": "低い（周囲は高い）",
-    "low-low": "低い（周囲も低い）",
-    "high-low": "高い（周囲は低い）",
-    NO_PATTERN: "有意でない",
+_PATTERNS = {
+    "high-high": Words("high-high"),
+    "low-high": Words("low-high"),
+    "low-low": Words("low-low"),
+    "high-low": Words("high-low"),
+    NO_PATTERN: Words("not significant"),
 }
 
 
 def _spoken(pattern: str) -> str:
-    return say(pattern, _JAPANESE[pattern])
+    return str(_PATTERNS[pattern])
 
 
 class MoranView(OfAreas):
     question = "clusters"
-    title = Words("Moran's I", "MoranのI統計量")
-    caption = Words(
-        "Each area against the mean of its neighbours. A rising line means that neighbours are alike.",
-        "各地域の値と、隣接する地域の平均との関係。直線が右上がりなら、隣り合う地域は似ています。",
-    )
+    title = Words("Moran's I")
+    caption = Words("Each area against the mean of its neighbours. A rising line means that neighbours are alike.")
     method = Words(
-        "Moran's I measures how alike neighbours are, on the index of Assunção and Reis (1999), which allows for "
-        "the areas' sizes. The p-values come from permutations. The local patterns are held to a false "
-        "discovery rate by the method of Benjamini and Hochberg.",
-        "MoranのI統計量は、隣り合う地域がどれほど似ているかを表します。人口規模の違いを考慮したAssunçãoとReis（1999）の"
-        "指数を用い、p値は並べ替え検定で求めます。地域ごとのパターンは、BenjaminiとHochbergの方法で偽発見率を制御しています。",
+        "Moran's I measures how alike neighbours are, on the index of Assunção and Reis (1999), which allows for the "
+        "areas' sizes. The p-values come from permutations. The local patterns are held to a false discovery rate by "
+        "the method of Benjamini and Hochberg."
     )
     references = (
         "Assunção RM, Reis EA. A new proposal to adjust Moran's I for population density. "
@@ -70,7 +65,7 @@ class MoranView(OfAreas):
         return moran_scatter(self.mapped(), self.summary["statistic"], colours)
 
     def mapped(self) -> pd.DataFrame:
-        spoken = {pattern: _spoken(pattern) for pattern in _JAPANESE}
+        spoken = {pattern: _spoken(pattern) for pattern in _PATTERNS}
         return self.table.assign(pattern=self.table["pattern"].map(spoken).astype("str"))
 
     def layers(self) -> list[MapLayer]:
@@ -78,13 +73,10 @@ class MoranView(OfAreas):
         return [
             MapLayer(
                 "pattern",
-                say("Local pattern (Moran)", "局所的なパターン（Moran）"),
-                say(
-                    "The area first, then its neighbours: high-high is a high area among high ones.",
-                    "その地域と周囲の地域のそれぞれについて、リスクが高いか低いかを示します。",
-                ),
+                _("Local pattern (Moran)"),
+                _("The area first, then its neighbours: high-high is a high area among high ones."),
                 "category",
-                details=(("q_value", say("Adjusted p-value", "調整済みp値")), *wording.counts_in_tooltip()),
+                details=(("q_value", _("Adjusted p-value")), *wording.counts_in_tooltip()),
                 categories=tuple((_spoken(pattern), colour) for pattern, colour in colours.items()),
             )
         ]
@@ -92,21 +84,16 @@ class MoranView(OfAreas):
     def sound_findings(self, names: Names) -> list[str]:
         statistic, p_text = self.summary["statistic"], wording.p_text(self.summary["p_value"])
         size = "" if statistic is None else f" = {statistic:.2f}"
-        figures = say(f"(Moran's I{size}, {p_text})", f"（MoranのI{size}、{p_text}）")
+        figures = _("(Moran's I{size}, {p_value})", size=size, p_value=p_text)
         if self.summary["p_value"] > ALPHA:
-            return [
-                say(
-                    f"Neighbouring areas are no more alike than chance would make them {figures}.",
-                    f"隣り合う地域のリスクが、偶然の範囲を超えて似ているとはいえません{figures}。",
-                )
-            ]
+            return [_("Neighbouring areas are no more alike than chance would make them {figures}.", figures=figures)]
         high, low = ((self.table["pattern"] == pattern).sum() for pattern in ("high-high", "low-low"))
-        local = say(
-            f"The local tests find {plural(high, 'high area')} among high neighbours, and "
-            f"{plural(low, 'low area')} among low ones.",
-            f"地域ごとの検定では、周囲とともに高い地域が{high:,}、周囲とともに低い地域が{low:,}あります。",
+        local = _(
+            "The local tests find {areas} among high neighbours, and {low_areas} among low ones.",
+            areas=plural(high, "high area"),
+            low_areas=plural(low, "low area"),
         )
         return [
-            say(f"Neighbouring areas have similar risks {figures}.", f"隣り合う地域のリスクは似ています{figures}。"),
+            _("Neighbouring areas have similar risks {figures}.", figures=figures),
             *([local] if self.table["pattern"].notna().any() else []),
         ]

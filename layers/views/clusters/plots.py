@@ -6,9 +6,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from riskatlas.core.translation import _
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, dots, label_rows, legend_beside, panels, plain_log
-from riskatlas.layers.views.language import say
 from riskatlas.layers.views.view import Names
 from riskatlas.layers.views.wording import p_text, place
 
@@ -22,8 +22,8 @@ def profile_and_contributions(profile: pd.DataFrame, table: pd.DataFrame, best_k
     )
     left.plot(profile["scale_km"], profile["log10_p"], marker="o", markersize=3, color=LOW)
     left.axvline(best_km, color=NEUTRAL, linewidth=0.8, linestyle="--")
-    left.set(xscale="log", xlabel=say("Scale (km)", "尺度（km）"), ylabel=say("p-value", "p値"))
-    left.set_title(say("Profile", "尺度ごとのp値"))
+    left.set(xscale="log", xlabel=_("Scale (km)"), ylabel=_("p-value"))
+    left.set_title(_("Profile"))
     if profile["log10_p"].isna().all():
         left.set_xlim(profile["scale_km"].min() / 1.2, profile["scale_km"].max() * 1.2)
         _mark_withheld(left)
@@ -34,7 +34,7 @@ def profile_and_contributions(profile: pd.DataFrame, table: pd.DataFrame, best_k
     top = table.dropna(subset="contribution").nlargest(10, "contribution")
     right.barh(range(len(top)), top["contribution"], color=np.where(top["excess"] > 0, HIGH, LOW))
     label_rows(right, (place(key, names) for key in top["region"]))
-    right.set(xlabel=say("Share of the index (%)", "指数に占める割合（%）"), title=say("Contributions", "寄与"))
+    right.set(xlabel=_("Share of the index (%)"), title=_("Contributions"))
     if top.empty:
         _mark_withheld(right)
     return figure
@@ -43,8 +43,8 @@ def profile_and_contributions(profile: pd.DataFrame, table: pd.DataFrame, best_k
 def moran_scatter(table: pd.DataFrame, slope: float | None, patterns: dict[str, str]) -> Figure:
     known = table.dropna(subset=["index", "lag", "pattern"])
     figure, [panel] = panels(1)
-    panel.set_xlabel(say("Empirical Bayes index of the area", "その地域の経験ベイズ指数"))
-    panel.set_ylabel(say("Mean of its neighbours", "隣接する地域の平均"))
+    panel.set_xlabel(_("Empirical Bayes index of the area"))
+    panel.set_ylabel(_("Mean of its neighbours"))
     if known.empty:
         _mark_withheld(panel)
         return figure
@@ -73,14 +73,14 @@ def cluster_ratios(clusters: pd.DataFrame, names: Names) -> Figure:
     colours = np.select([clusters["p_value"] > ALPHA, ratios > 1], ["#b6bcc6", HIGH], LOW)
     bars = panel.barh(range(len(clusters)), np.nan_to_num(ratios - 1), left=1, color=colours.tolist())
     labels = [
-        p_text(p_value) + (say("; ratio withheld", "、比は秘匿") if np.isnan(ratio) else "")
+        p_text(p_value) + (_("; ratio withheld") if np.isnan(ratio) else "")
         for p_value, ratio in zip(clusters["p_value"], ratios, strict=True)
     ]
     panel.bar_label(bars, labels, padding=4, fontsize=8)
     panel.axvline(1, color=NEUTRAL, linewidth=0.8)
     label_rows(panel, (f"{row.cluster:.0f}. {place(row.centre, names)}" for row in clusters.itertuples()))
     panel.margins(x=0.2)
-    panel.set_xlabel(say("Observed over expected cases", "観測数の期待数に対する比"))
+    panel.set_xlabel(_("Observed over expected cases"))
     return figure
 
 
@@ -92,14 +92,14 @@ def risk_by_distance(bands: pd.DataFrame, labels: list[str]) -> Figure:
     panel.errorbar(range(len(bands)), bands["ratio"], reach, fmt="o", color=LOW, capsize=3)
     panel.set_xticks(range(len(bands)), labels)
     for band in np.flatnonzero(bands["ratio"].isna() & (bands["regions"] > 0)).tolist():
-        panel.text(band, 1, say("withheld", "秘匿"), ha="center", va="bottom", color=NEUTRAL, fontsize=8)
-    panel.set_xlabel(say("Distance from the nearest source (km)", "最寄りの発生源からの距離（km）"))
-    panel.set_ylabel(say("Observed over expected", "観測数の期待数に対する比"))
+        panel.text(band, 1, _("withheld"), ha="center", va="bottom", color=NEUTRAL, fontsize=8)
+    panel.set_xlabel(_("Distance from the nearest source (km)"))
+    panel.set_ylabel(_("Observed over expected"))
     panel.set_xlim(-0.5, len(bands) - 0.5)
     return figure
 
 
 def _mark_withheld(panel: Axes) -> None:
-    text = say("Withheld, to protect small counts", "少数の値を保護するため秘匿")
+    text = _("Withheld, to protect small counts")
     panel.text(0.5, 0.5, text, transform=panel.transAxes, ha="center", color=NEUTRAL)
     panel.tick_params(left=False, labelleft=False)

@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.prevention.lifetime_risk import LifetimeRisk
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.view import MapLayer, Names, View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SEXES = {"male": Words("Males", "男性"), "female": Words("Females", "女性"), "both": Words("Both sexes", "男女計")}
+SEXES = {"male": Words("Males"), "female": Words("Females"), "both": Words("Both sexes")}
 _MEANINGS = {
     "risk": "The probability of {}",
     "lower": "The lower 95% limit of the probability of {}",
@@ -33,23 +33,20 @@ def _percent(risk: float, lower: float, upper: float) -> str:
 
 def _one_in(value: float) -> str:
     count = wording.number(value, ".1f" if value < 10 else ",.0f")
-    return say(f"1 in {count}", f"{count}人に1人")
+    return _("1 in {count}", count=count)
 
 
 class LifetimeRiskView(View):
     result: LifetimeRisk
 
     question = "prevention"
-    title = Words("Lifetime risk", "生涯リスク")
-    caption = Words("How the whole population's risk builds up with age.", "対象地域全体の、年齢に伴う累積リスク。")
+    title = Words("Lifetime risk")
+    caption = Words("How the whole population's risk builds up with age.")
     method = Words(
         "A life table follows people who live through the current age-specific rates, and who may die of something "
         "else first. It describes today's rates, and is no forecast for anyone. Each area has the common age curve "
-        "times its own smoothed ratio. Where people live longer the risk is higher, even at the same rates. If "
-        "second cancers are counted, the risk of developing one is overstated.",
-        "現在の年齢階級別の率が生涯続くと仮定し、他の死因による死亡を考慮した生命表法で求めています。"
-        "現在の率を要約した値であり、個人の将来予測ではありません。各地域の率は、全体の年齢別の率に平滑化した比を"
-        "掛けたものです。率が同じでも、寿命が長いほどリスクは高くなります。多重がんを含む場合、罹患リスクは過大になります。",
+        "times its own smoothed ratio. Where people live longer the risk is higher, even at the same rates. If second "
+        "cancers are counted, the risk of developing one is overstated."
     )
     references = (
         "Fay MP, Pfeiffer R, Cronin KA, Le C, Feuer EJ. Age-conditional probabilities of developing cancer. "
@@ -70,19 +67,18 @@ class LifetimeRiskView(View):
     def _measures(self) -> dict[str, str]:
         """Each risk's name, by the prefix of its columns."""
         start, end = self.summary["from_age"], self.summary["to_age"]
-        if end is not None:
-            english, japanese = (
-                f"Risk of {{}} between ages {start:g} and {end:g}",
-                f"{start:g}歳から{end:g}歳までの{{}}リスク",
-            )
-        elif start:
-            english, japanese = f"Risk of {{}} from age {start:g} on", f"{start:g}歳以降の{{}}リスク"
-        else:
-            english, japanese = "Lifetime risk of {}", "生涯{}リスク"
-        dying = say(english.format("dying of the disease"), japanese.format("死亡"))
+
+        def risk(event: str) -> str:
+            if end is not None:
+                return _("Risk of {event} between ages {start:g} and {end:g}", event=event, start=start, end=end)
+            if start:
+                return _("Risk of {event} from age {start:g} on", event=event, start=start)
+            return _("Lifetime risk of {event}", event=event)
+
+        dying = risk(_("dying of the disease"))
         if self.summary["risk_of"] == "dying":
             return {"": dying}
-        developing = say(english.format("developing the disease"), japanese.format("罹患"))
+        developing = risk(_("developing the disease"))
         return {"": developing} | ({"dying_": dying} if "dying_risk" in self.result.overall else {})
 
     def draw(self, names: Names) -> "Figure":
@@ -98,13 +94,10 @@ class LifetimeRiskView(View):
     def layers(self) -> list[MapLayer]:
         if "region" not in self.table:
             return []
-        explanation = say(
-            "Out of 100 people who live through the area's smoothed rates, allowing for other deaths.",
-            "平滑化した地域の率が続くと仮定したときの100人あたりの人数。他の死因による死亡を考慮しています。",
-        )
+        explanation = _("Out of 100 people who live through the area's smoothed rates, allowing for other deaths.")
         limits = (
-            ("dying_lower", say("Lower 95% limit", "95%下限")),
-            ("dying_upper", say("Upper 95% limit", "95%上限")),
+            ("dying_lower", _("Lower 95% limit", "short")),
+            ("dying_upper", _("Upper 95% limit", "short")),
         )
         return [
             MapLayer(
@@ -113,7 +106,7 @@ class LifetimeRiskView(View):
                 explanation,
                 "quantity",
                 limits=not prefix,
-                details=((f"{prefix}one_in", say("One person in", "何人に1人")), *(limits if prefix else ())),
+                details=((f"{prefix}one_in", _("One person in")), *(limits if prefix else ())),
                 unit="%",
                 average=None if (risk := self.summary[f"{prefix}risk"]) is None else 100 * risk,
             )
@@ -125,17 +118,21 @@ class LifetimeRiskView(View):
         for prefix, label in self._measures().items():
             risk, lower, upper, one_in = whole[[prefix + name for name in _MEANINGS]].astype(float)
             if pd.isna(risk):
-                findings.append(say(f"{label}: not shown.", f"{label}は表示できません。"))
+                findings.append(_("{label}: not shown.", label=label))
                 continue
             style = ".1%" if risk >= 0.01 else ".3%"
             limits = wording.between(lower, upper, style)
-            limits = "" if pd.isna(lower) else say(f" (95% limits {limits})", f"（95%区間 {limits}）")
-            odds = say(", or ", "、") + _one_in(one_in) if risk else ""
-            who = "" if whole["sex"] == "both" else say(f" for {whole['sex']}s", f"{SEXES[whole['sex']]}の")
+            limits = "" if pd.isna(lower) else _(" (95% limits {limits})", limits=limits)
+            odds = _(", or ") + _one_in(one_in) if risk else ""
+            who = {"male": _(" for males"), "female": _(" for females")}.get(whole["sex"], "")
             findings.append(
-                say(
-                    f"At current rates, the {label.lower()}{who} is {risk:{style}}{limits}{odds}.",
-                    f"現在の率が続くと仮定すると、{who}{label}は{risk:{style}}{limits}{odds}です。",
+                _(
+                    "At current rates, the {label}{who} is {risk}{limits}{odds}.",
+                    label=label.lower(),
+                    who=who,
+                    risk=format(risk, style),
+                    limits=limits,
+                    odds=odds,
                 )
             )
         if "region" in self.table and pd.notna(whole["risk"]) and self.table["risk"].notna().any():
@@ -146,34 +143,32 @@ class LifetimeRiskView(View):
         label = self._measures()[""]
         high, low = self.table[self.table["lower"] > average], self.table[self.table["upper"] < average]
         if high.empty and low.empty:
-            return say(
-                f"No area's {label.lower()} clearly differs from the whole.",
-                f"{label}が全体と明らかに異なる地域はありません。",
-            )
-        sentence = say(
-            f"The {label.lower()} is clearly above the whole's in {len(high):,} of the areas, and clearly below it "
-            f"in {len(low):,}.",
-            f"{label}が全体より明らかに高いのは{len(high):,}地域、明らかに低いのは{len(low):,}地域です。",
+            return _("No area's {label} clearly differs from the whole.", label=label.lower())
+        sentence = _(
+            "The {label} is clearly above the whole's in {count:,} of the areas, and clearly below it in {low:,}.",
+            label=label.lower(),
+            count=len(high),
+            low=len(low),
         )
         for top in high.nlargest(1, "risk").itertuples():
             where, odds = wording.place(top.region, names), _one_in(top.one_in)
-            sentence += say(f" It is highest in {where}: {odds}.", f"最も高いのは{where}で、{odds}です。")
+            sentence += _(" It is highest in {where}: {odds}.", where=where, odds=odds)
         return sentence
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:
         def printed(heading: str, labels: list[str], rows: pd.DataFrame) -> pd.DataFrame:
             columns = {heading: labels}
             for prefix, label in self._measures().items():
-                columns[label + say(", % (95% limits)", "、%（95%区間）")] = [
+                columns[label + _(", % (95% limits)")] = [
                     _percent(risk, lower, upper) + (f"; {_one_in(one_in)}" if risk > 0 else "")
                     for risk, lower, upper, one_in in rows[[prefix + name for name in _MEANINGS]].to_numpy(float)
                 ]
             return pd.DataFrame(columns)
 
         sexes = [str(SEXES[sex]) for sex in self.result.overall["sex"]]
-        tables = {say("The whole population", "対象地域全体"): printed(say("Sex", "性別"), sexes, self.result.overall)}
+        tables = {_("The whole population"): printed(_("Sex"), sexes, self.result.overall)}
         if "region" in self.table:
             top = self.table.dropna(subset="risk").nlargest(10, "risk")
             places = [wording.place(key, names) for key in top["region"]]
-            tables[say("The highest risks", "リスクの高い地域")] = printed(say("Area", "地域"), places, top)
+            tables[_("The highest risks")] = printed(_("Area"), places, top)
         return tables

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from riskatlas.core.translation import _
 from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, label_rows, panels, plain_log
-from riskatlas.layers.views.language import say
 
 
 def forest(table: pd.DataFrame, labels: Iterable[str], measure: str) -> Figure:
@@ -27,14 +27,14 @@ def growth_curves(table: pd.DataFrame, summary: dict[str, Any]) -> Figure:
     figure, [panel] = panels(1)
     days = np.linspace(0, 1.05 * max(summary["last_day"], summary["split_day"]), 200)
     top = 4 * max(summary["split_size"], table["initial_size"].max())
-    styles = {"fast": (HIGH, say("Fast", "速い群")), "slow": (LOW, say("Slow", "遅い群"))}
+    styles = {"fast": (HIGH, _("Fast")), "slow": (LOW, _("Slow"))}
     for row in table.dropna(subset="rate").itertuples():
         colour, label = styles[row.growth]
         rates = [row.rate, row.rate_lower, row.rate_upper]
         size, lower, upper = row.initial_size * np.exp(np.minimum(np.outer(rates, days), 50))
         panel.plot(days, size, color=colour, label=label)
         panel.fill_between(days, lower, upper, color=colour, alpha=0.15, linewidth=0)
-    panel.plot(summary["split_day"], summary["split_size"], "+", color=NEUTRAL, label=say("The split", "群分けの基準"))
-    panel.set(xlabel=say("Day", "経過日数"), ylabel=say("Size (mm²)", "腫瘍サイズ（mm²）"), ylim=(0, top))
+    panel.plot(summary["split_day"], summary["split_size"], "+", color=NEUTRAL, label=_("The split"))
+    panel.set(xlabel=_("Day"), ylabel=_("Size (mm²)"), ylim=(0, top))
     panel.legend(frameon=False)
     return figure

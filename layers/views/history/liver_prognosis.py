@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.numerics.limits import TAIL
 from riskatlas.layers.views import doubts
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.view import MapLayer, Names, View
 
 if TYPE_CHECKING:
@@ -15,26 +15,22 @@ if TYPE_CHECKING:
 
 _CAVEATS = {
     "reversed": Words(
-        "Patients with the most advanced disease clearly die least, which is not plausible. The codes for alive "
-        "and dead are probably swapped.",
-        "最も進行した患者の死亡が明らかに少なく、現実的ではありません。生存と死亡のコードが逆である可能性があります。",
+        "Patients with the most advanced disease clearly die least, which is not plausible. The codes for alive and "
+        "dead are probably swapped."
     ),
     "too_old": Words(
-        "Some patients are followed past any human age, which is not plausible. The times are probably in months.",
-        "人の寿命を超える年齢まで追跡された患者がおり、現実的ではありません。時間の単位が月である可能性があります。",
+        "Some patients are followed past any human age, which is not plausible. The times are probably in months."
     ),
 }
 
 
 class LiverPrognosisView(View):
     question = "survival"
-    title = Words("Prognosis of liver cancer", "肝がんの予後")
-    caption = Words("Each factor's ratio, with its 95% limits.", "各要因の比と95%信頼区間。")
+    title = Words("Prognosis of liver cancer")
+    caption = Words("Each factor's ratio, with its 95% limits.")
     method = Words(
         "Death is modelled by Cox or logistic regression, each factor adjusted for the others. The ratios describe "
-        "prognosis, not the effect of changing a factor.",
-        "死亡をCox回帰またはロジスティック回帰で分析し、各要因を互いに調整しています。"
-        "比は予後との関連を表すもので、要因を変えたときの効果ではありません。",
+        "prognosis, not the effect of changing a factor."
     )
     references = ("Cox DR. Regression models and life-tables. J R Stat Soc B 1972;34:187-220.",)
     glossary: ClassVar = {
@@ -60,18 +56,18 @@ class LiverPrognosisView(View):
 
     @property
     def _measure(self) -> str:
-        return say("hazard ratio", "ハザード比") if self.summary["method"] == "cox" else say("odds ratio", "オッズ比")
+        return _("hazard ratio") if self.summary["method"] == "cox" else _("odds ratio")
 
     def _labels(self) -> pd.Series:
         terms = {
-            "sex": say("Sex", "性別"),
-            "age": say("Age", "年齢"),
-            "stage": say("Stage", "ステージ"),
+            "sex": _("Sex"),
+            "age": _("Age"),
+            "stage": _("Stage"),
             "child_pugh": "Child-Pugh",
-            "cause": say("Cause", "成因"),
+            "cause": _("Cause"),
         }
-        levels = {"male": "男性", "female": "女性", "per 10 years": "10歳あたり"}
-        return self.table["term"].map(terms) + ": " + self.table["level"].map(lambda x: say(x, levels.get(x, str(x))))
+        levels = {"male": _("male"), "female": _("female"), "per 10 years": _("per 10 years")}
+        return self.table["term"].map(terms) + ": " + self.table["level"].map(lambda x: levels.get(x, str(x)))
 
     def draw(self, names: Names) -> "Figure":
         from riskatlas.layers.views.history.liver_plots import forest
@@ -88,14 +84,17 @@ class LiverPrognosisView(View):
         if doubts.doubts_of(self.summary):
             return [str(doubts.NO_FINDING)]
         if not self.summary["p_value"] < 2 * TAIL:
-            return [say("No factor is related to death beyond chance.", "死亡との関連が偶然を超える要因はありません。")]
+            return [_("No factor is related to death beyond chance.")]
         place = self.table["p_value"].idxmin()
         label, row = self._labels()[place], self.table.loc[place]
         return [
-            say(
-                f"The clearest relation to death is that of {label}, with the {self._measure} {row['ratio']:.2f} "
-                f"(95% limits {row['lower']:.2f} to {row['upper']:.2f}).",
-                f"死亡との関連が最も明らかなのは「{label}」で、{self._measure}は{row['ratio']:.2f}"
-                f"（95%信頼区間 {row['lower']:.2f}～{row['upper']:.2f}）です。",
+            _(
+                "The clearest relation to death is that of {label}, with the {measure} {ratio:.2f} (95% limits "
+                "{lower:.2f} to {upper:.2f}).",
+                label=label,
+                measure=self._measure,
+                ratio=row["ratio"],
+                lower=row["lower"],
+                upper=row["upper"],
             )
         ]

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.natural_history.lives import MOST_LESIONS
 from riskatlas.estimators.natural_history.simulate import Simulation
 from riskatlas.layers.views import doubts, wording
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.view import MapLayer, Names, View
 
 if TYPE_CHECKING:
@@ -14,21 +14,19 @@ if TYPE_CHECKING:
 
 _CAVEATS = {
     "life_expectancy": Words(
-        "The deaths from all causes imply a life expectancy that no population has, so the simulated lives are "
-        "not plausible.",
-        "全死因の死亡率から求めた平均余命が現実にはありえない値のため、シミュレーションの結果は信頼できません。",
+        "The deaths from all causes imply a life expectancy that no population has, so the simulated lives are not "
+        "plausible."
     ),
     "too_common": Words(
         "Nearly everyone gets the cancer, which is not plausible. The cases and the population probably cover "
-        "different years, or the rates are in another unit.",
-        "ほぼ全員がこのがんに罹患しており、現実的ではありません。症例と人口の対象年が異なるか、率の単位が違う可能性があります。",
+        "different years, or the rates are in another unit."
     ),
 }
 
 _STAGES = {
-    "localised": Words("Localised", "限局"),
-    "regional": Words("Regional", "領域"),
-    "distant": Words("Distant", "遠隔"),
+    "localised": Words("Localised"),
+    "regional": Words("Regional"),
+    "distant": Words("Distant"),
 }
 _SIMULATED = {
     "cases": "Simulated people with a diagnosis before end_age",
@@ -59,18 +57,12 @@ class SimulationView(View):
     result: Simulation
 
     question = "prevention"
-    title = Words("Simulated lives", "マイクロシミュレーション")
-    caption = Words(
-        "Left: the risk of a diagnosis by age. Right: cases by stage, and deaths.",
-        "左は年齢別の累積罹患リスク、右は進行度別の罹患数と死亡数。",
-    )
+    title = Words("Simulated lives")
+    caption = Words("Left: the risk of a diagnosis by age. Right: cases by stage, and deaths.")
     method = Words(
-        "Lesions arise at random, at a rate calibrated to the lifetime risk; they grow, surface and compete with "
-        "other deaths. Growth, stage, cure and the test's sensitivity are assumptions unless they were given. The "
-        "limits show simulation error alone, so the results are not evidence that a programme works.",
-        "病変は生涯罹患リスクに合わせた率で確率的に発生し、成長して顕在化します。他の死因による死亡も考慮しています。"
-        "成長速度、進行度、治癒割合、検査の感度は、指定がなければ仮定した値です。区間はシミュレーション誤差のみを表し、"
-        "結果は検診の有効性の証拠にはなりません。",
+        "Lesions arise at random, at a rate calibrated to the lifetime risk; they grow, surface and compete with other "
+        "deaths. Growth, stage, cure and the test's sensitivity are assumptions unless they were given. The limits "
+        "show simulation error alone, so the results are not evidence that a programme works."
     )
     references = ("坂本亘, 伊森晋平, 加茂憲一. 数理モデルによるがん自然史のシミュレーション (分担研究報告書).",)
     glossary: ClassVar = {
@@ -90,7 +82,7 @@ class SimulationView(View):
     def draw(self, names: Names) -> "Figure":
         from riskatlas.layers.views.history.plots import simulated
 
-        labels = [say("No screening", "検診なし"), say("Screening", "検診あり")]
+        labels = [_("No screening"), _("Screening")]
         return simulated(self.result.curve, self.table, _STAGES, labels[: len(self.table)])
 
     def layers(self) -> list[MapLayer]:
@@ -105,9 +97,12 @@ class SimulationView(View):
             return [str(doubts.NO_FINDING)]
         lives, age, risk, target = f"{found['lives']:,}", found["end_age"], found["risk"], found["target_risk"]
         findings = [
-            say(
-                f"Of {lives} simulated lives, {risk:.2%} have a diagnosis by age {age:g}; the target is {target:.2%}.",
-                f"{lives}人のシミュレーションでは、{age:g}歳までに{risk:.2%}が診断されます（目標は{target:.2%}）。",
+            _(
+                "Of {lives} simulated lives, {risk:.2%} have a diagnosis by age {age:g}; the target is {target:.2%}.",
+                lives=lives,
+                risk=risk,
+                age=age,
+                target=target,
             )
         ]
         if "deaths_avoided" in found:
@@ -115,10 +110,12 @@ class SimulationView(View):
                 wording.number(found[key]) for key in ("deaths_avoided", "prevented", "overdiagnosed")
             )
             findings.append(
-                say(
-                    f"On the model's assumptions, screening avoids {avoided} deaths from the cancer, prevents "
-                    f"{prevented} cases and overdiagnoses {over}.",
-                    f"モデルの仮定のもとでは、検診によりがん死亡が{avoided}人、罹患が{prevented}人減り、{over}人が過剰診断されます。",
+                _(
+                    "On the model's assumptions, screening avoids {avoided} deaths from the cancer, prevents "
+                    "{prevented} cases and overdiagnoses {over}.",
+                    avoided=avoided,
+                    prevented=prevented,
+                    over=over,
                 )
             )
         return findings

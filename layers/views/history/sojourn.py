@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.natural_history.sojourn import RISE, Sojourn
 from riskatlas.layers.views import doubts, wording
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.view import MapLayer, Names, View
 
 if TYPE_CHECKING:
@@ -13,15 +13,12 @@ if TYPE_CHECKING:
 
 _CAVEATS = {
     "too_common": Words(
-        "More than a tenth of people get the cancer in a year or at one screen, which is not plausible. The "
-        "population is probably in thousands, or the cases are rates.",
-        "1年間または1回の検診で1割を超える人ががんと診断されており、現実的ではありません。"
-        "人口が千人単位であるか、症例数の欄が率である可能性があります。",
+        "More than a tenth of people get the cancer in a year or at one screen, which is not plausible. The population "
+        "is probably in thousands, or the cases are rates."
     ),
     "too_long": Words(
-        "The sojourn time is several decades, which is not plausible. The times are probably in months, or "
-        "the tables are not of the same cancer and population.",
-        "滞在時間が数十年に及び、現実的ではありません。時間の単位が月であるか、表ごとにがんの種類や対象集団が異なる可能性があります。",
+        "The sojourn time is several decades, which is not plausible. The times are probably in months, or the tables "
+        "are not of the same cancer and population."
     ),
 }
 
@@ -30,17 +27,14 @@ class SojournView(View):
     result: Sojourn
 
     question = "prevention"
-    title = Words("Sojourn time", "滞在時間")
+    title = Words("Sojourn time")
     caption = Words(
-        "Left: observed and fitted counts. Right: the profile likelihood; times below the dashed line fit the data.",
-        "左は観測値と当てはめ値。右はプロファイル尤度で、破線より下の滞在時間はデータと矛盾しません。",
+        "Left: observed and fitted counts. Right: the profile likelihood; times below the dashed line fit the data."
     )
     method = Words(
         "In the model of Day and Walter, cancers become detectable at a rate that grows exponentially with age, and "
         "surface after a random sojourn time. Every cancer is taken to progress, so overdiagnosis lengthens the "
-        "estimate.",
-        "Day–Walterモデルでは、がんは年齢とともに指数関数的に増える率で検出可能になり、滞在時間を経て臨床的に"
-        "発見されると考えます。すべてのがんが進行すると仮定しているため、過剰診断があると推定値は長くなります。",
+        "estimate."
     )
     references = (
         "Day NE, Walter SD. Simplified models of screening for chronic disease: estimation procedures from mass "
@@ -91,16 +85,6 @@ class SojournView(View):
         if doubts.doubts_of(found):
             return [str(doubts.NO_FINDING)]
         if not found["identified"]:
-            return [
-                say(
-                    "These data cannot separate the rate of onset from the sojourn time.",
-                    "このデータでは、体内出現率と滞在時間を分けて推定することはできません。",
-                )
-            ]
+            return [_("These data cannot separate the rate of onset from the sojourn time.")]
         mean, limits = wording.number(found["mean_sojourn"], ".2f"), wording.between(found["lower"], found["upper"])
-        return [
-            say(
-                f"The mean sojourn time is {mean} years (95% limits {limits}).",
-                f"平均滞在時間は{mean}年（95%信頼区間 {limits}）です。",
-            )
-        ]
+        return [_("The mean sojourn time is {mean} years (95% limits {limits}).", mean=mean, limits=limits)]

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
+from riskatlas.core.translation import Words, _
 from riskatlas.layers.views import doubts
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.view import MapLayer, Names, View
 
 if TYPE_CHECKING:
@@ -12,29 +12,22 @@ if TYPE_CHECKING:
 
 _CAVEATS = {
     "too_fast": Words(
-        "The tumours double within a few days, which is not plausible. The times are probably in months or years.",
-        "腫瘍が数日で2倍になっており、現実的ではありません。時間の単位が月または年である可能性があります。",
+        "The tumours double within a few days, which is not plausible. The times are probably in months or years."
     ),
     "shrinking": Words(
-        "Most tumours shrink, which is not plausible without treatment. The days probably count backwards, or "
-        "some measurements follow treatment.",
-        "大半の腫瘍が縮小しており、未治療では現実的ではありません。日数の向きが逆か、治療後の測定を含む可能性があります。",
+        "Most tumours shrink, which is not plausible without treatment. The days probably count backwards, or some "
+        "measurements follow treatment."
     ),
 }
 
 
 class TumourGrowthView(View):
     question = "prevention"
-    title = Words("Tumour growth", "腫瘍の成長")
-    caption = Words(
-        "Each class's growth curve, shaded between the 95% limits of its rate.",
-        "群ごとの成長曲線。帯は成長率の95%信頼区間です。",
-    )
+    title = Words("Tumour growth")
+    caption = Words("Each class's growth curve, shaded between the 95% limits of its rate.")
     method = Words(
-        "Each tumour is taken to grow exponentially, and is classed by whether it reaches a set size by a set day. "
-        "The split makes two classes even where there is only one, so their difference is not evidence of two kinds.",
-        "各腫瘍は指数関数的に成長すると仮定し、所定の日までに所定の大きさに達するかどうかで2群に分けています。"
-        "実際には1種類でも2群に分かれるため、群の差は2種類の腫瘍がある証拠にはなりません。",
+        "Each tumour is taken to grow exponentially, and is classed by whether it reaches a set size by a set day. The "
+        "split makes two classes even where there is only one, so their difference is not evidence of two kinds."
     )
     glossary: ClassVar = {
         "growth": Term("open", "The class: fast or slow"),
@@ -72,11 +65,9 @@ class TumourGrowthView(View):
         if doubts.doubts_of(self.summary):
             return [str(doubts.NO_FINDING)]
         findings = [
-            say(
-                f"The {row.growth} tumours double in area in {row.doubling_days:,.0f} days.",
-                f"成長の{'速い' if row.growth == 'fast' else '遅い'}腫瘍は、"
-                f"{row.doubling_days:,.0f}日で面積が2倍になります。",
-            )
+            _("The fast tumours double in area in {doubling_days:,.0f} days.", doubling_days=row.doubling_days)
+            if row.growth == "fast"
+            else _("The slow tumours double in area in {doubling_days:,.0f} days.", doubling_days=row.doubling_days)
             for row in self.table.dropna(subset="doubling_days").itertuples()
         ]
-        return findings or [say("Neither class grows.", "どちらの群も増大していません。")]
+        return findings or [_("Neither class grows.")]

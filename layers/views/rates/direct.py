@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.inputs.plausibility import impossible_rates
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.standards import standard_name
 from riskatlas.layers.views.view import MapLayer, Names, View
 
@@ -14,19 +14,12 @@ if TYPE_CHECKING:
 
 
 class RatesView(View):
-    title = Words("Rates", "粗率と年齢調整率")
-    caption = Words(
-        "Every area's rate, from lowest to highest, with its 95% limits.",
-        "各地域の率と95%区間を、低い順に並べています。",
-    )
+    title = Words("Rates")
+    caption = Words("Every area's rate, from lowest to highest, with its 95% limits.")
     method = Words(
-        "Rates are per 100,000 of the population given, so they are yearly only if that is in person-years. "
-        "Adjusted rates weight the age-specific rates by a standard "
-        "population, with the gamma limits of Fay and Feuer (1997). Like raw ratios, they are unstable in "
-        "small areas.",
-        "率は入力された人口10万対の値で、人口が人年であれば1年あたりの率になります。年齢調整率は、年齢階級別の率を"
-        "基準人口で重み付けしたもので、区間はFay and Feuer（1997）のガンマ法によります。"
-        "平滑化しない比と同じく、小さな地域では不安定です。",
+        "Rates are per 100,000 of the population given, so they are yearly only if that is in person-years. Adjusted "
+        "rates weight the age-specific rates by a standard population, with the gamma limits of Fay and Feuer (1997). "
+        "Like raw ratios, they are unstable in small areas."
     )
     references = (
         "Fay MP, Feuer EJ. Confidence intervals for directly standardized rates: a method based on the gamma "
@@ -52,62 +45,55 @@ class RatesView(View):
     def draw(self, names: Names) -> "Figure":
         from riskatlas.layers.views.rates.plots import ranked
 
-        kind = "年齢調整率" if self.summary["standard"] else "粗率"
-        label = say(f"{self._column.capitalize()} rate per 100,000", f"{kind}（人口10万対）")
+        label = _("Adjusted rate per 100,000") if self.summary["standard"] else _("Crude rate per 100,000")
         return ranked(self.table, self._column, label)
 
     def layers(self) -> list[MapLayer]:
-        details = (("cases", say("Cases", "観測数")), ("population", say("Population", "人口")))
-        label = say("Crude rate", "粗率")
-        explanation = say("Per 100,000, not adjusted for age.", "人口10万対の率で、年齢調整はしていません。")
+        details = (("cases", _("Cases")), ("population", _("Population")))
+        label = _("Crude rate")
+        explanation = _("Per 100,000, not adjusted for age.")
         if self.summary["standard"]:
-            label, standard = say("Age-adjusted rate", "年齢調整率"), standard_name(self.summary["standard"])
-            explanation = say(
-                f"Per 100,000{self._ages()}, on {standard}.",
-                f"{standard}で調整した、{self._ages()}人口10万対の率です。",
-            )
-        unit, average = say("per 100,000", "人口10万対"), self.summary.get(self._column)
+            label, standard = _("Age-adjusted rate"), standard_name(self.summary["standard"])
+            explanation = _("Per 100,000{ages}, on {standard}.", ages=self._ages(), standard=standard)
+        unit, average = _("per 100,000"), self.summary.get(self._column)
         return [MapLayer(self._column, label, explanation, "quantity", True, details, unit=unit, average=average)]
 
     def findings(self, names: Names) -> list[str]:
         summary = self.summary
         if doubts := self.doubts():
-            return [say(f"{self.title}: no finding is reported. ", f"{self.title}：所見は示しません。") + doubts[0]]
+            return [_("{title}: no finding is reported. ", title=self.title) + doubts[0]]
         if "crude" not in summary:
-            return [say("There is no overall rate.", "全体の率はありません。")]
+            return [_("There is no overall rate.")]
         if summary["crude"] is None and summary.get("cases_max") and summary["upper"] is not None:
             limits = wording.between(summary["lower"], summary["upper"], ",.1f")
             return [
-                say(
-                    f"With the withheld counts anywhere in their ranges, the 95% limits of the overall rate"
-                    f"{self._ages()} are {limits} per 100,000.",
-                    f"秘匿された件数の範囲を考慮すると、全体の{self._ages()}率の95%区間は人口10万対{limits}です。",
+                _(
+                    "With the withheld counts anywhere in their ranges, the 95% limits of the overall rate{ages} are "
+                    "{limits} per 100,000.",
+                    ages=self._ages(),
+                    limits=limits,
                 )
             ]
         if summary["crude"] is None:
-            return [say("The overall rate cannot be shown.", "全体の率は表示できません。")]
+            return [_("The overall rate cannot be shown.")]
         crude, adjusted = (wording.number(summary[key], ",.1f") for key in ("crude", "adjusted"))
-        sentence = say(
-            f"The overall rate{self._ages()} is {crude} per 100,000", f"全体の{self._ages()}粗率は人口10万対{crude}"
-        )
+        sentence = _("The overall rate{ages} is {crude} per 100,000", ages=self._ages(), crude=crude)
         if summary["adjusted"] is not None:
             standard = standard_name(summary["standard"])
-            sentence += say(f", or {adjusted} adjusted to {standard}", f"、{standard}による年齢調整率は{adjusted}")
-        return [sentence + say(".", "です。")]
+            sentence += _(", or {adjusted} adjusted to {standard}", adjusted=adjusted, standard=standard)
+        return [sentence + _(".")]
 
     def caveats(self) -> list[str]:
         return [*super().caveats(), *self.doubts()]
 
     def doubts(self) -> list[str]:
-        doubt = say(
-            "There are more cases than person-years, probably because a population is in thousands or two columns "
-            "were swapped. Correct the input before relying on the rates.",
-            "件数が人年を上回っています。人口が千人単位であるか、列が入れ替わっていると考えられます。"
-            "入力を修正するまで、率は信頼できません。",
+        doubt = _(
+            "There are more cases than person-years, probably because a population is in thousands or two columns were "
+            "swapped. Correct the input before relying on the rates."
         )
         return [doubt] if impossible_rates(self.table).any() else []
 
     def _ages(self) -> str:
         if self.summary["max_age"] is None:
             return ""
-        return say(f" under {self.summary['max_age'] + 1}", f"{self.summary['max_age'] + 1}歳未満の")
+        return _(" under {max_age}", max_age=self.summary["max_age"] + 1)

@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import poisson
 
+from riskatlas.core.translation import _
 from riskatlas.estimators.numerics.limits import TAIL
 from riskatlas.layers.views.figures import LOW, NEUTRAL, dots, panels, plain_log
-from riskatlas.layers.views.language import say
 
 
 def funnel(table: pd.DataFrame, overall: float | None) -> Figure:
@@ -19,7 +19,7 @@ def funnel(table: pd.DataFrame, overall: float | None) -> Figure:
         panel.plot(expected, poisson.ppf(tail, expected * overall) / expected, color=NEUTRAL, linewidth=0.9)
     panel.axhline(overall, color=NEUTRAL, linewidth=0.8, linestyle="--")
     panel.scatter(known["expected"], known["smr"], color=LOW, **dots(len(known)))
-    panel.set(xscale="log", xlabel=say("Expected cases", "期待数"), ylabel=say("Raw ratio (SMR)", "標準化比（SMR）"))
+    panel.set(xscale="log", xlabel=_("Expected cases"), ylabel=_("Raw ratio (SMR)"))
     # The curves soar where under one case is expected.
     panel.set_ylim(top=min(panel.get_ylim()[1], 1.5 * known["smr"].to_numpy().max(initial=1)))
     plain_log(panel.xaxis)
@@ -33,7 +33,7 @@ def ranked(table: pd.DataFrame, column: str, label: str) -> Figure:
     style = dots(len(known))
     panel.vlines(rank, known["lower"], known["upper"], "#b6bcc6", linewidth=0.7, rasterized=style["rasterized"])
     panel.scatter(rank, known[column], color=LOW, zorder=2, **style)
-    panel.set(xlabel=say("Rank", "順位"), ylabel=label)
+    panel.set(xlabel=_("Rank"), ylabel=label)
     # A hamlet's upper limit would flatten everything else.
     if len(known) and 0 < 2 * known[column].max() < known["upper"].max():
         panel.set_ylim(0, 2 * known[column].max())

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.smoothing.bym import Bym
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.of_areas import OfAreas
 from riskatlas.layers.views.view import MapLayer, Names
 
@@ -24,18 +24,12 @@ def _estimate(name: str, prefix: str, meaning: str) -> dict[str, Term]:
 class BymView(OfAreas):
     result: Bym
 
-    title = Words("Smoothed risk (BYM2)", "平滑化したリスク（BYM2）")
-    caption = Words(
-        "The same areas before and after smoothing. An area with few cases leans on its neighbours.",
-        "同じ地域の平滑化の前と後です。観測数の少ない地域は、隣接する地域の情報に多く頼ります。",
-    )
+    title = Words("Smoothed risk (BYM2)")
+    caption = Words("The same areas before and after smoothing. An area with few cases leans on its neighbours.")
     method = Words(
         "The BYM2 model (Besag, York and Mollié 1991; Riebler et al. 2016) splits each area's log risk into a part "
-        "shared with its neighbours and a part of its own. An area is called clearly high or low when its 95% "
-        "limits exclude 1. Smoothing can hide an excess that is confined to one small area.",
-        "BYM2モデル（Besag, York and Mollié 1991; Riebler et al. 2016）は、各地域の対数リスクを、"
-        "隣接地域と共通する部分とその地域に固有の部分に分けます。95%区間が1を含まない地域を、明らかに高い、または低いとします。"
-        "1つの小さな地域に限られた超過は、平滑化で見えなくなることがあります。",
+        "shared with its neighbours and a part of its own. An area is called clearly high or low when its 95% limits "
+        "exclude 1. Smoothing can hide an excess that is confined to one small area."
     )
     references = (
         "Besag J, York J, Mollié A. Bayesian image restoration, with two applications in spatial statistics. "
@@ -67,7 +61,7 @@ class BymView(OfAreas):
 
     @property
     def _label(self) -> str:
-        return say("Smoothed ratio (BYM2)", "平滑化した比（BYM2）")
+        return _("Smoothed ratio (BYM2)")
 
     def draw(self, names: Names) -> "Figure":
         from riskatlas.layers.views.smoothing.plots import shrinkage
@@ -76,36 +70,28 @@ class BymView(OfAreas):
 
     def layers(self) -> list[MapLayer]:
         counts, above, unit = wording.counts_in_tooltip(), wording.exceedance_label(), wording.ratio_unit()
-        explanation = say(
-            "Risk against that expected, from the area's own cases and its neighbours'.",
-            "その地域と隣接地域の観測数から推定した、期待されるリスクに対する比です。",
-        )
-        sureness = say(
-            "How sure it is that the risk is above that expected. The darkest areas are clearly high or low.",
-            "リスクが期待より高いことの確からしさです。最も濃い色の地域は、明らかに高いか、明らかに低い地域です。",
-        )
+        explanation = _("Risk against that expected, from the area's own cases and its neighbours'.")
+        sureness = _("How sure it is that the risk is above that expected. The darkest areas are clearly high or low.")
         details = (("exceedance", above), *counts)
         layers = [
             MapLayer("rr", self._label, explanation, "ratio", True, details, prominence=4, unit=unit),
             MapLayer("exceedance", above, sureness, "probability", False, counts, prominence=3),
         ]
         if covariates := self.summary["covariates"]:
-            label = say("Ratio left by covariates", "共変量で調整した比")
-            explanation = say(
-                f"The smoothed ratio after allowing for {', '.join(covariates)}.",
-                f"{'、'.join(covariates)}を考慮した後の、平滑化した比です。",
-            )
+            named = _(", ").join(covariates)
+            label = _("Ratio left by covariates")
+            explanation = _("The smoothed ratio after allowing for {named}.", named=named)
             limits = (
-                ("residual_lower", say("Lower 95% limit", "95%区間の下限")),
-                ("residual_upper", say("Upper 95% limit", "95%区間の上限")),
+                ("residual_lower", _("Lower 95% limit")),
+                ("residual_upper", _("Upper 95% limit")),
             )
             layers.append(MapLayer("residual_rr", label, explanation, "ratio", False, limits, prominence=3, unit=unit))
         return layers
 
     def sound_findings(self, names: Names) -> list[str]:
-        method = say("smoothing over neighbours", "隣接地域を用いた平滑化")
+        method = _("smoothing over neighbours")
         if self.summary["covariates"]:
-            method = say("smoothing over neighbours and covariates", "隣接地域と共変量を用いた平滑化")
+            method = _("smoothing over neighbours and covariates")
         return [wording.smoothed_finding(self.table, names, method) + self._spatial_share()]
 
     def _spatial_share(self) -> str:
@@ -113,31 +99,22 @@ class BymView(OfAreas):
         if None in (phi, lower, upper):
             return ""
         limits = wording.between(lower, upper, ".0%")
-        share = say(f"{phi:.0%} (95% limits {limits})", f"{phi:.0%}（95%区間 {limits}）")
-        what = say("the variation in risk", "リスクの地域差")
+        share = _("{phi:.0%} (95% limits {limits})", phi=phi, limits=limits)
+        what = _("the variation in risk")
         if self.summary["covariates"]:
-            what = say("the variation that the covariates leave", "共変量で説明されない地域差")
+            what = _("the variation that the covariates leave")
         if upper - lower > 0.8:
-            return say(
-                f" The data say little about how much of {what} is spatial: {share}.",
-                f"{what}のうち空間的な部分の割合は{share}で、データからはほとんど分かりません。",
-            )
-        return say(
-            f" Of {what}, {share} is spatial, that is, shared between neighbours.",
-            f"{what}のうち{share}は、隣接する地域に共通する空間的なものです。",
-        )
+            return _(" The data say little about how much of {what} is spatial: {share}.", what=what, share=share)
+        return _(" Of {what}, {share} is spatial, that is, shared between neighbours.", what=what, share=share)
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:
         tables = wording.highest_table(self.table, names)
         if self.summary["covariates"]:
             terms = self.result.coefficients.iloc[1:]
-            columns = {say("Covariate", "共変量"): terms["term"].tolist()}
-            for title, prefix in (("BYM2", ""), (say("Weighted regression", "重み付き回帰"), "weighted_")):
+            columns = {_("Covariate"): terms["term"].tolist()}
+            for title, prefix in (("BYM2", ""), (_("Weighted regression"), "weighted_")):
                 ratios = terms[[f"{prefix}{part}" for part in ("rr", "lower", "upper")]].to_numpy()
                 columns[title] = [wording.with_limits(rr, lower, upper, 3) for rr, lower, upper in ratios]
-            title = say(
-                "Rate ratios per unit, with 95% limits. They describe areas, not people.",
-                "1単位あたりの率比と95%区間。個人ではなく、地域についての関連です。",
-            )
+            title = _("Rate ratios per unit, with 95% limits. They describe areas, not people.")
             tables[title] = pd.DataFrame(columns)
         return tables

@@ -1,19 +1,19 @@
 """What the columns and summary entries of a survival analysis mean, and the words for its settings."""
 
+from riskatlas.core.translation import Words
 from riskatlas.layers.views.doubts import DOUBTS
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words
 
 REASONS = {
-    "other_years": Words("Diagnosed in other years", "対象期間外の診断"),
-    "dco": Words("Known from a death certificate only (DCO)", "死亡情報のみの症例（DCO）"),
-    "in_situ": Words("In situ", "上皮内がん"),
-    "mucosal": Words("Mucosal colorectal cancer", "大腸の粘膜がん"),
-    "later_cancer": Words("Second or later cancer", "第2がん以降"),
-    "bad_record": Words("Unusable record", "不備のある記録"),
-    "zero_days": Words("No days of follow-up", "観察日数が0日"),
-    "other_ages": Words("Outside the ages of the age standard", "年齢調整の対象年齢外"),
-    "outside_period": Words("No follow-up within the period", "対象期間内の観察なし"),
+    "other_years": Words("Diagnosed in other years"),
+    "dco": Words("Known from a death certificate only (DCO)"),
+    "in_situ": Words("In situ"),
+    "mucosal": Words("Mucosal colorectal cancer"),
+    "later_cancer": Words("Second or later cancer"),
+    "bad_record": Words("Unusable record"),
+    "zero_days": Words("No days of follow-up"),
+    "other_ages": Words("Outside the ages of the age standard"),
+    "outside_period": Words("No follow-up within the period"),
 }
 METHOD_NAMES = {"ederer2": "Ederer II", "ederer1": "Ederer I", "hakulinen": "Hakulinen", "pohar_perme": "Pohar Perme"}
 

@@ -8,8 +8,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 from scipy.special import ndtri
 
+from riskatlas.core.translation import _
 from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, dots, panels, plain_log
-from riskatlas.layers.views.language import say
 from riskatlas.layers.views.survival.report import Summary, capital, group_labels, measure
 from riskatlas.layers.views.wording import SURE
 
@@ -23,7 +23,7 @@ def draw(curves: pd.DataFrame, areas: pd.DataFrame | None, summary: Summary) -> 
     figure, axes = panels(1 + has_funnel, height=4)
     (_groups if summary["by"] else _whole)(axes[0], curves, summary)
     top = np.nanmax([1, *curves["relative"].astype(float)])
-    axes[0].set(xlabel=say("Years since diagnosis", "診断からの年数"), ylim=(0, min(top, 1.5) + 0.02))
+    axes[0].set(xlabel=_("Years since diagnosis"), ylim=(0, min(top, 1.5) + 0.02))
     axes[0].set_xlim(summary["conditional_on"], summary["times"][-1])
     axes[0].yaxis.set_major_formatter(PercentFormatter(1))
     if has_funnel:
@@ -40,11 +40,11 @@ def _line(panel: Axes, curve: pd.DataFrame, colour: str, banded: bool = True) ->
 
 def _whole(panel: Axes, curves: pd.DataFrame, summary: Summary) -> None:
     lines = {capital(measure(summary)): _line(panel, curves, LOW)}
-    others = {"observed": (say("Observed", "実測生存率"), "-"), "expected": (say("Expected", "期待生存率"), "--")}
+    others = {"observed": (_("Observed", "survival"), "-"), "expected": (_("Expected", "survival"), "--")}
     for column, (label, style) in others.items():
         [lines[label]] = panel.plot(curves["time"], curves[column].astype(float), style, color=NEUTRAL, linewidth=1.1)
     panel.legend(lines.values(), lines, frameon=False, fontsize=9)
-    panel.set_ylabel(say("Survival", "生存率"))
+    panel.set_ylabel(_("Survival"))
 
 
 def _groups(panel: Axes, curves: pd.DataFrame, summary: Summary) -> None:
@@ -54,9 +54,7 @@ def _groups(panel: Axes, curves: pd.DataFrame, summary: Summary) -> None:
     lines = [_line(panel, curve, colour, len(drawn) <= 5) for curve, colour in zip(drawn, _COLOURS, strict=False)]
     title = " / ".join(summary["by"])
     if len(drawn) < len(sizes):
-        title += say(
-            f": the largest {len(drawn)} of {len(sizes):,}", f"（{len(sizes):,}区分のうち大きい{len(drawn)}区分）"
-        )
+        title += _(": the largest {count} of {sizes:,}", count=len(drawn), sizes=len(sizes))
     labels = [group_labels(curve.head(1), summary["by"])[0][:24] for curve in drawn]
     legend = panel.legend(
         lines, labels, title=title, frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1)
@@ -82,8 +80,8 @@ def _funnel(panel: Axes, areas: pd.DataFrame, excess_share: float) -> None:
     worse, better = (areas["exceedance"] > SURE).to_numpy(), (areas["exceedance"] < 1 - SURE).to_numpy()
     panel.scatter(precision[~worse & ~better], ratio[~worse & ~better], color=NEUTRAL, **dots(len(areas)))
     for label, rows, colour in (
-        (say("Worse after smoothing", "平滑化後に明らかに悪い"), worse, HIGH),
-        (say("Better after smoothing", "平滑化後に明らかに良い"), better, LOW),
+        (_("Worse after smoothing"), worse, HIGH),
+        (_("Better after smoothing"), better, LOW),
     ):
         if rows.any():
             handles[label] = panel.scatter(precision[rows], ratio[rows], color=colour, **dots(len(areas)))  # type: ignore[assignment]
@@ -91,7 +89,7 @@ def _funnel(panel: Axes, areas: pd.DataFrame, excess_share: float) -> None:
     steady = ratio[precision >= across[0]]
     reach = max(np.abs(steady - 1).max(), 3.5 / np.sqrt(np.median(precision[precision >= across[0]]))) * 1.1
     panel.set(xscale="log", ylim=(max(1 - reach, min(steady.min(), 0) - 0.1), 1 + reach), xlim=across[[0, -1]])
-    panel.set_xlabel(say("Precision (grows with the number of patients)", "精度（患者数が多いほど大きい）"))
-    panel.set_ylabel(say("Excess hazard ratio, not smoothed", "過剰ハザード比（平滑化前）"))
+    panel.set_xlabel(_("Precision (grows with the number of patients)"))
+    panel.set_ylabel(_("Excess hazard ratio, not smoothed"))
     plain_log(panel.xaxis)
     panel.legend(handles.values(), handles, frameon=False, fontsize=9, loc="upper right")

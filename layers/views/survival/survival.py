@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.survival.survival import Survival
 from riskatlas.layers.views import doubts
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.survival import plausibility, report
 from riskatlas.layers.views.survival.glossary import GLOSSARY, MODELLED
 from riskatlas.layers.views.view import MapLayer, Names, View
@@ -20,23 +20,17 @@ class SurvivalView(View):
     result: Survival
 
     question = "survival"
-    title = Words("Survival", "生存率")
+    title = Words("Survival")
     caption = Words(
         "Survival from diagnosis, with 95% limits. A funnel plot, where there is one, shows each area's own excess "
-        "mortality: by chance alone, 1 area in 20 falls outside the inner lines, and 1 in 500 outside the outer.",
-        "診断からの生存率と95%区間です。ファンネルプロットがある場合は、各地域の平滑化前の過剰死亡を示します。"
-        "偶然だけでも、20地域に1つは内側の線の外に、500地域に1つは外側の線の外に出ます。",
+        "mortality: by chance alone, 1 area in 20 falls outside the inner lines, and 1 in 500 outside the outer."
     )
     method = Words(
         "Observed survival counts deaths from every cause. Relative survival divides it by the survival of people of "
         "the same sex, age and year in the life table; net survival is what would be seen if the cancer were the only "
         "cause of death. Areas are compared in a model of the deaths beyond the life table's, which allows for age, "
         "sex and any covariates, and smooths over neighbours (BYM2). An area is called clearly better or worse when "
-        "its 95% limits exclude a ratio of 1.",
-        "実測生存率は、すべての死因による死亡を数えます。相対生存率は、これを生命表における同じ性・年齢・暦年の人の"
-        "期待生存率で割ったものです。純生存率は、がんだけが死因であると仮定した場合の生存率です。地域の比較には、"
-        "生命表を上回る死亡（過剰死亡）のモデルを用い、年齢・性・共変量を調整して、隣接地域の情報で平滑化します（BYM2）。"
-        "比の95%区間が1を含まない地域を、明らかに良い、または悪いとしています。",
+        "its 95% limits exclude a ratio of 1."
     )
     references = (
         "Ederer F, Axtell LM, Cutler SJ (1961). The relative survival rate: a statistical methodology. "
@@ -75,20 +69,19 @@ class SurvivalView(View):
     def layers(self) -> list[MapLayer]:
         if not self._is_mapped:
             return []
-        counts = (("patients", say("Patients", "患者数")), ("deaths", say("Deaths", "死亡数")))
-        above = say("Probability of worse survival", "生存率が低い確率")
+        counts = (("patients", _("Patients")), ("deaths", _("Deaths")))
+        above = _("Probability of worse survival")
         limits = (
-            ("net_lower", say("Lower 95% limit", "95%区間の下限")),
-            ("net_upper", say("Upper 95% limit", "95%区間の上限")),
+            ("net_lower", _("Lower 95% limit")),
+            ("net_upper", _("Upper 95% limit")),
         )
         return [
             MapLayer(
                 "excess_hazard_ratio",
-                say("Excess hazard ratio", "過剰ハザード比"),
-                say(
+                _("Excess hazard ratio"),
+                _(
                     "Patients' mortality beyond the life table's, against that of like patients on the whole map. "
-                    "Above 1, survival is worse.",
-                    "生命表を上回る患者の死亡を、地図全体の同じ条件の患者と比べた比です。1を超えると生存率が低いことを示します。",
+                    "Above 1, survival is worse."
                 ),
                 "ratio",
                 True,
@@ -98,24 +91,20 @@ class SurvivalView(View):
             MapLayer(
                 "exceedance",
                 above,
-                say(
-                    "How sure it is that the excess hazard ratio is above 1.",
-                    "過剰ハザード比が1を超える確からしさです。",
-                ),
+                _("How sure it is that the excess hazard ratio is above 1."),
                 "probability",
                 details=counts,
             ),
             MapLayer(
                 "relative",
                 report.net_label(self.summary),
-                say(
+                _(
                     "The share who would survive if the cancer were the only cause of death, smoothed, and "
-                    "standardised to the same patients in every area.",
-                    "がんだけが死因であると仮定した生存率です。平滑化し、どの地域も同じ患者構成になるよう調整しています。",
+                    "standardised to the same patients in every area."
                 ),
                 "quantity",
                 details=(*limits, *counts),
-                unit=say("proportion", "割合"),
+                unit=_("proportion"),
                 average=self.summary.get("map_average"),
                 high_is_worse=False,
             ),
@@ -133,27 +122,22 @@ class SurvivalView(View):
         return [*findings, *report.quality(unscreened, self.summary)]
 
     def caveats(self) -> list[str]:
-        caveat = say(
-            "Survival also differs with screening, stage at diagnosis and how completely deaths are traced. "
-            "A difference between areas does not by itself show a difference in care.",
-            "生存率は、検診の普及、診断時の進行度、予後調査の精度によっても変わります。地域差がそのまま医療の差を示すわけではありません。",
+        caveat = _(
+            "Survival also differs with screening, stage at diagnosis and how completely deaths are traced. A "
+            "difference between areas does not by itself show a difference in care."
         )
         return [*doubts.caveats(plausibility.CAVEATS, self.summary), *([caveat] if self._is_mapped else [])]
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:
         summary = self.summary
         tables = {
-            say("Survival, in percent, with 95% limits", "生存率（%）と95%区間"): report.estimates(
-                self.result.overall, summary
-            ),
-            say("Without screen-detected cases", "検診由来の症例を除く"): report.estimates(
-                self.result.without_screening, summary
-            ),
-            say("By age group", "年齢階級別"): report.age_groups(self.result.by_age, summary),
-            say("Who was left out", "集計対象と除外"): report.exclusions(self.result.exclusions, summary),
+            _("Survival, in percent, with 95% limits"): report.estimates(self.result.overall, summary),
+            _("Without screen-detected cases"): report.estimates(self.result.without_screening, summary),
+            _("By age group"): report.age_groups(self.result.by_age, summary),
+            _("Who was left out"): report.exclusions(self.result.exclusions, summary),
         }
         if self._is_mapped:
-            title = say("The highest excess hazard ratios", "過剰ハザード比の高い地域")
+            title = _("The highest excess hazard ratios")
             tables[title] = report.worst_areas(self.by_region(), summary, names)
         return {title: table for title, table in tables.items() if len(table)}
 

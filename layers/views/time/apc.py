@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.cohort.apc import Apc
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.time import papers
 from riskatlas.layers.views.time.over_time import OverTime
 from riskatlas.layers.views.time.period_names import period_name
@@ -27,13 +27,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MODEL_NAMES = {
-    "age": Words("Age", "年齢"),
-    "age_drift": Words("Age and drift", "年齢＋ドリフト"),
-    "age_period": Words("Age and period", "年齢＋時代"),
-    "age_cohort": Words("Age and cohort", "年齢＋コホート"),
-    "age_period_cohort": Words("Age, period and cohort", "年齢＋時代＋コホート"),
-    "transition_count": Words("Transition, by count", "遷移モデル（件数）"),
-    "transition_rate": Words("Transition, by rate", "遷移モデル（率）"),
+    "age": Words("Age"),
+    "age_drift": Words("Age and drift"),
+    "age_period": Words("Age and period"),
+    "age_cohort": Words("Age and cohort"),
+    "age_period_cohort": Words("Age, period and cohort"),
+    "transition_count": Words("Transition, by count"),
+    "transition_rate": Words("Transition, by rate"),
 }
 GOODNESS = {
     "model": Term("open", "The model"),
@@ -84,35 +84,30 @@ _GLOSSARY = {
 
 def printed_models(models: pd.DataFrame) -> dict[str, pd.DataFrame]:
     numbers = {
-        "deviance": say("Deviance", "逸脱度"),
-        "df": say("Degrees of freedom", "自由度"),
-        "pearson": say("Pearson", "ピアソンχ²"),
+        "deviance": _("Deviance"),
+        "df": _("Degrees of freedom"),
+        "pearson": _("Pearson"),
         "aic": "AIC",
     }
-    table = {say("Model", "モデル"): [str(MODEL_NAMES[model]) for model in models["model"]]}
+    table = {_("Model"): [str(MODEL_NAMES[model]) for model in models["model"]]}
     for column, label in numbers.items():
         table[label] = [number(value, ",.0f" if column == "df" else ",.1f") for value in models[column]]
-    return {say("How well each model fits", "各モデルの当てはまり"): pd.DataFrame(table)}
+    return {_("How well each model fits"): pd.DataFrame(table)}
 
 
 class ApcView(OverTime):
     result: Apc
 
     question = "time"
-    title = Words("Age, period and birth cohort", "年齢・時代・出生コホート")
+    title = Words("Age, period and birth cohort")
     caption = Words(
-        "The effects, with 95% limits. The data cannot say whether a steady trend belongs to period or cohort: here "
-        "it is given to the cohorts, and the period effects have none. The bends do not depend on that choice.",
-        "各効果と95%区間。一定の傾向が時代とコホートのどちらによるかはデータからは決められないため、ここではコホート側に"
-        "含め、時代効果には傾きがないものとしています。曲がり方はこの選択によりません。",
+        "The effects, with 95% limits. The data cannot say whether a steady trend belongs to period or cohort: here it "
+        "is given to the cohorts, and the period effects have none. The bends do not depend on that choice."
     )
     method = Words(
         "Poisson regression of the rate on age, period and birth cohort. The drift is the linear trend of period and "
         "cohort together. Limits and tests allow for overdispersion. Each area's level and drift against the common "
-        "pattern are smoothed, over its neighbours where there is a map.",
-        "率を年齢・時代・出生コホートで説明するポアソン回帰です。ドリフトは時代とコホートを合わせた直線的な傾向です。"
-        "区間と検定は過分散を考慮しています。各地域の水準とドリフトは、共通のパターンとの差を（地図があれば隣接地域の"
-        "情報も使って）平滑化したものです。",
+        "pattern are smoothed, over its neighbours where there is a map."
     )
     references = (papers.CLAYTON, papers.CARSTENSEN)
     glossary = _GLOSSARY
@@ -121,30 +116,24 @@ class ApcView(OverTime):
         if "region" not in self.table:
             return []
         level = (
-            ("level_lower", say("Lower 95% limit", "95%区間の下限")),
-            ("level_upper", say("Upper 95% limit", "95%区間の上限")),
+            ("level_lower", _("Lower 95% limit")),
+            ("level_upper", _("Upper 95% limit")),
         )
         return [
             MapLayer(
                 "drift",
-                say("Drift, given age and cohort", "ドリフト（年齢・コホート調整）"),
-                say(
-                    "The area's smoothed yearly change, allowing for the common pattern by age, period and cohort.",
-                    "共通の年齢・時代・コホートのパターンを考慮した、各地域の平滑化した年変化率です。",
-                ),
+                _("Drift, given age and cohort"),
+                _("The area's smoothed yearly change, allowing for the common pattern by age, period and cohort."),
                 "change",
                 True,
-                (("exceedance", say("Probability above the common drift", "全体のドリフトを上回る確率")),),
-                unit=say("% a year", "%/年"),
+                (("exceedance", _("Probability above the common drift")),),
+                unit=_("% a year"),
                 average=self.summary["drift"],
             ),
             MapLayer(
                 "level",
-                say("Level, given age and cohort", "水準（年齢・コホート調整）"),
-                say(
-                    "The area's smoothed risk over all the years, against the common pattern.",
-                    "全期間を通した各地域のリスクを、共通のパターンと比べて平滑化した比です。",
-                ),
+                _("Level, given age and cohort"),
+                _("The area's smoothed risk over all the years, against the common pattern."),
                 "ratio",
                 details=(*level, *counts_in_tooltip()),
             ),
@@ -153,34 +142,42 @@ class ApcView(OverTime):
     def sound_findings(self, names: Names) -> list[str]:
         summary = self.summary
         if summary["drift"] is None:
-            return [say("There is no estimate of the drift to show.", "表示できるドリフトの推定値はありません。")]
+            return [_("There is no estimate of the drift to show.")]
         years, drift = period_name(summary["years"]), number(summary["drift"], "+z.2f")
         limits = between(summary["lower"], summary["upper"], "+z.2f")
         findings = [
-            say(
-                f"Over {years}, the rate at a given age drifted by {drift}% a year (95% limits {limits}).",
-                f"{years}の間、同じ年齢での率の変化（ドリフト）は年{drift}%（95%区間 {limits}）でした。",
+            _(
+                "Over {years}, the rate at a given age drifted by {drift}% a year (95% limits {limits}).",
+                years=years,
+                drift=drift,
+                limits=limits,
             )
         ]
-        for effect, english, japanese in (("cohort", "birth cohorts", "出生コホート"), ("period", "periods", "時代")):
+        for effect, groups in (("cohort", _("birth cohorts")), ("period", _("periods", "age-period-cohort"))):
             if (p_value := summary[f"{effect}_p_value"]) is not None:
                 test, clear = "p < 0.001" if p_value < 0.001 else p_text(p_value), p_value < ALPHA
                 findings.append(
-                    say(
-                        f"Beyond that steady trend, {english} differ {'' if clear else 'no '}more than chance would "
-                        f"make them ({test}).",
-                        f"この一定の傾向を除くと、{japanese}による違いは"
-                        f"偶然の範囲{'を超えています' if clear else '内です'}"
-                        f"（{test}）。",
+                    _(
+                        "Beyond that steady trend, {groups} differ more than chance would make them ({test}).",
+                        groups=groups,
+                        test=test,
+                    )
+                    if clear
+                    else _(
+                        "Beyond that steady trend, {groups} differ no more than chance would make them ({test}).",
+                        groups=groups,
+                        test=test,
                     )
                 )
         if "region" in self.table and len(known := self.sound(self.table)["exceedance"].dropna()):
             above, below = (known > SURE).sum(), (known < 1 - SURE).sum()
             findings.append(
-                say(
-                    f"The drift is clearly above the common one in {above:,} of {len(known):,} areas, and clearly "
-                    f"below it in {below:,}.",
-                    f"{len(known):,}地域のうち、ドリフトが全体より明らかに高いのは{above:,}地域、低いのは{below:,}地域です。",
+                _(
+                    "The drift is clearly above the common one in {above:,} of {count:,} areas, and clearly below it "
+                    "in {below:,}.",
+                    above=above,
+                    count=len(known),
+                    below=below,
                 )
             )
         return findings
@@ -188,16 +185,12 @@ class ApcView(OverTime):
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:
         tables = printed_models(self.result.models)
         if "region" in self.table and len(top := self.sound(self.table).dropna(subset="drift").nlargest(10, "drift")):
-            tables[say("The highest drifts", "ドリフトが高い地域")] = pd.DataFrame(
+            tables[_("The highest drifts")] = pd.DataFrame(
                 {
-                    say("Area", "地域"): [place(key, names) for key in top["region"]],
-                    say("Drift, % a year (95% limits)", "ドリフト（%/年、95%区間）"): list(
-                        map(with_limits, top["drift"], top["lower"], top["upper"])
-                    ),
-                    say("Probability above the common drift", "全体を上回る確率"): list(
-                        map(probability, top["exceedance"])
-                    ),
-                    say("Level", "水準"): [number(level, ".2f") for level in top["level"]],
+                    _("Area"): [place(key, names) for key in top["region"]],
+                    _("Drift, % a year (95% limits)"): list(map(with_limits, top["drift"], top["lower"], top["upper"])),
+                    _("Probability above the common drift", "short"): list(map(probability, top["exceedance"])),
+                    _("Level"): [number(level, ".2f") for level in top["level"]],
                 }
             )
         return tables

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.forecast.backtest import Backtest
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.time import papers
 from riskatlas.layers.views.time.forecast import METHOD_NAMES
 from riskatlas.layers.views.time.over_time import OverTime
@@ -40,13 +40,10 @@ class BacktestView(OverTime):
     result: Backtest
 
     question = "time"
-    title = Words("Back-test of the forecasts", "予測の検証")
-    caption = Words(
-        "Each method's error on periods that it was not shown.", "伏せておいた期間に対する各手法の予測誤差。"
-    )
+    title = Words("Back-test of the forecasts")
+    caption = Words("Each method's error on periods that it was not shown.")
     method = Words(
-        "The latest periods are hidden in turn, and forecast from the earlier counts and the true population.",
-        "直近の期間を順に伏せ、それ以前の件数と実際の人口から予測して、観測値と比べます。",
+        "The latest periods are hidden in turn, and forecast from the earlier counts and the true population."
     )
     references = (papers.NORDPRED,)
     glossary = _GLOSSARY
@@ -60,12 +57,13 @@ class BacktestView(OverTime):
         made = methods["forecasts"].sum()
         errors = methods["mean_error"].mean()[made == made.max()].dropna()
         if errors.empty:
-            return [say("The back-test's errors cannot be shown.", "検証の誤差は表示できません。")]
+            return [_("The back-test's errors cannot be shown.")]
         best, error = METHOD_NAMES[str(errors.idxmin())], number(errors.min(), ".1f")
         return [
-            say(
-                f"The smallest mean error was {error}%, by the method “{best}”. One series is weak evidence.",
-                f"平均誤差が最も小さかったのは「{best}」の{error}%です。ただし、1つの系列だけで手法の優劣は決められません。",
+            _(
+                "The smallest mean error was {error}%, by the method “{best}”. One series is weak evidence.",
+                error=error,
+                best=best,
             )
         ]
 
@@ -74,13 +72,13 @@ class BacktestView(OverTime):
             self.result.scores["periods_ahead"].isin([1, self.result.scores["periods_ahead"].max()])
         ]
         columns = {
-            say("Method", "手法"): [str(METHOD_NAMES[method]) for method in scores["method"]],
-            say("Periods ahead", "何期先か"): list(map(number, scores["periods_ahead"])),
-            say("Forecasts", "予測の回数"): list(map(number, scores["forecasts"])),
-            say("Mean error, %", "平均誤差（%）"): [number(error, ".1f") for error in scores["mean_error"]],
-            say("Within the limits", "区間内の割合"): [number(share, ".0%") for share in scores["coverage"]],
+            _("Method"): [str(METHOD_NAMES[method]) for method in scores["method"]],
+            _("Periods ahead"): list(map(number, scores["periods_ahead"])),
+            _("Forecasts"): list(map(number, scores["forecasts"])),
+            _("Mean error, %"): [number(error, ".1f") for error in scores["mean_error"]],
+            _("Within the limits"): [number(share, ".0%") for share in scores["coverage"]],
         }
-        return {say("Errors in total cases", "総数の予測誤差"): pd.DataFrame(columns)}
+        return {_("Errors in total cases"): pd.DataFrame(columns)}
 
     def draw(self, names: Names) -> "Figure":
         from riskatlas.layers.views.time.forecast_plots import errors

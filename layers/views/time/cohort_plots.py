@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from riskatlas.core.translation import _
 from riskatlas.layers.views.figures import LOW, NEUTRAL, panels, plain_log
-from riskatlas.layers.views.language import say
 from riskatlas.tables.labels import ages
 
 
@@ -14,18 +14,16 @@ def effects(table: pd.DataFrame, reference: float) -> Figure:
     figure, axes = panels(3, height=3.3)
     labels = {
         "age": (
-            say("Age", "年齢"),
-            say(f"Rate per 100,000\nif born in {reference:.0f}", f"率（人口10万対）\n{reference:.0f}年生まれの場合"),
+            _("Age"),
+            _("Rate per 100,000\nif born in {reference:.0f}", reference=reference),
         ),
         "cohort": (
-            say("Year of birth", "出生年"),
-            say(
-                f"Rate ratio to {reference:.0f},\nwith the drift", f"率比（{reference:.0f}年生まれ＝1）\nドリフトを含む"
-            ),
+            _("Year of birth"),
+            _("Rate ratio to {reference:.0f},\nwith the drift", reference=reference),
         ),
         "period": (
-            say("Year", "暦年"),
-            say("Rate ratio, constrained\nto have no trend", "率比\n傾きが0になるよう制約"),
+            _("Year", "calendar"),
+            _("Rate ratio, constrained\nto have no trend"),
         ),
     }
     for panel, (effect, (along, title)) in zip(axes, labels.items(), strict=True):
@@ -57,6 +55,6 @@ def residuals(fitted: pd.DataFrame, titles: dict[str, str]) -> Figure:
             places = range(0, len(labels), -(-len(labels) // most))
             axis.set_ticks(places, [str(labels[place]) for place in places], fontsize=8)
         panel.set_title(title, fontsize=10)
-    axes[0].set_ylabel(say("Age", "年齢"))
-    figure.colorbar(image, ax=axes, extend="both", label=say("Pearson residual", "ピアソン残差"))
+    axes[0].set_ylabel(_("Age"))
+    figure.colorbar(image, ax=axes, extend="both", label=_("Pearson residual"))
     return figure

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.translation import Words, _, ngettext
 from riskatlas.estimators.delay.delay import Delay
 from riskatlas.estimators.numerics.limits import Z
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
+from riskatlas.layers.views.time.period_names import period_name
 from riskatlas.layers.views.view import MapLayer, Names, Series, View
 from riskatlas.tables.labels.periods import Period
 
@@ -19,22 +20,16 @@ if TYPE_CHECKING:
 _CAUSES = {
     "removals": Words(
         "The reports imply that over half of the cases will be removed again. Probably each row holds a report's new "
-        "cases, not its running total.",
-        "報告からは、症例の半数超が後で取り消されることになります。各行が累積数ではなく、その報告での追加数である"
-        "可能性があります。",
+        "cases, not its running total."
     ),
     "unfinished": Words(
         "The reports imply that even the oldest period lacks most of its cases. Probably the rows of unchanged counts "
-        "are absent, or running totals were added up twice.",
-        "報告からは、最も古い期間でも症例の大半が未報告ということになります。変化のない件数の行が省かれているか、"
-        "累積数が二重に累積されている可能性があります。",
+        "are absent, or running totals were added up twice."
     ),
     "jump": Words(
         "The newest year's final count would be over five times, or under a fifth of, that of the years before. "
-        "Probably its report covers another share of the year or of the area than earlier first reports did, or has "
-        "a wrong date.",
-        "最新年の最終的な件数が、それ以前の年の5倍超または5分の1未満になります。その報告の対象となる期間や地域が"
-        "過去の初回報告と異なるか、報告日が誤っている可能性があります。",
+        "Probably its report covers another share of the year or of the area than earlier first reports did, or has a "
+        "wrong date."
     ),
 }
 
@@ -46,23 +41,17 @@ class DelayView(View):
     result: Delay
 
     question = "time"
-    title = Words("Late reports", "遅れ報告の補正")
+    title = Words("Late reports")
     caption = Words(
         "Above: the counts with those still to come, and each report's count and addition. Below: the additions by "
-        "delay, the fit to one period, and how its estimated final count settles as reports come in.",
-        "上段は、報告数と補正後の数、各回の報告数、追加数です。下段は、遅れ別の追加数、ある期間への当てはめ、"
-        "報告を重ねるにつれて最終数の推定値が落ち着く様子です。",
+        "delay, the fit to one period, and how its estimated final count settles as reports come in."
     )
     method = Words(
-        "The growth of earlier periods' counts from report to report shows how much is still to come. The default "
-        "fits one smooth curve to all periods, with a tail that falls geometrically; the geometric model fits each "
-        "period alone; the chain ladder uses ratios of sums. Each area's departure from the whole is smoothed. The "
-        "limits are for the final count, and assume that reporting goes on much as before. Cases that are never "
-        "reported are not included.",
-        "過去の期間の件数が報告のたびにどれだけ増えたかをもとに、今後の追加数を推定します。既定の方法は全期間に"
-        "1本の滑らかな曲線を当てはめ、その先は等比的に減るとします。等比モデルは期間ごとに当てはめ、チェインラダー法は"
-        "合計の比を用います。各地域の全体からのずれは平滑化します。区間は最終的な件数の予測区間で、報告の仕方が"
-        "大きく変わらないことを前提とします。最後まで報告されない症例は含みません。",
+        "The growth of earlier periods' counts from report to report shows how much is still to come. The default fits "
+        "one smooth curve to all periods, with a tail that falls geometrically; the geometric model fits each period "
+        "alone; the chain ladder uses ratios of sums. Each area's departure from the whole is smoothed. The limits are "
+        "for the final count, and assume that reporting goes on much as before. Cases that are never reported are not "
+        "included."
     )
     references = (
         "加茂憲一. 罹患数の遅れ報告補正に関する統計学的手法の検討. "
@@ -114,14 +103,11 @@ class DelayView(View):
         year, whole = self.summary["year"], self.summary["completeness"]
         layer = MapLayer(
             "completeness",
-            say(f"Completeness of {year}", f"報告の充足率（{year}）"),
-            say(
-                "The share of the newest period's cases that has been reported so far, smoothed.",
-                "最新の期間の症例のうち、すでに報告された割合の平滑化した推定値です。",
-            ),
+            _("Completeness of {year}", year=year),
+            _("The share of the newest period's cases that has been reported so far, smoothed."),
             "quantity",
             True,
-            (("reported", say("Reported", "報告数")), ("adjusted", say("With late reports", "補正後の数"))),
+            (("reported", _("Reported")), ("adjusted", _("With late reports", "count"))),
             unit="%",
             average=None if whole is None else 100 * whole,
             high_is_worse=False,
@@ -134,39 +120,38 @@ class DelayView(View):
         table = self.table.rename(columns={"adjusted": "value"}).dropna(subset="value")
         years = {year: Period.of(str(year)).time("year") for year in table["year"].unique()}
         table = table[["region", "year", "value", "lower", "upper"]].assign(year=table["year"].map(years))
-        return [Series(say("Cases, with late reports", "遅れ報告を補正した件数"), say("cases", "件"), table)]
+        return [Series(_("Cases, with late reports"), _("cases"), table)]
 
     def findings(self, names: Names) -> list[str]:
         summary, year = self.summary, self.summary["year"]
         if summary["completeness"] is None:
-            return [say("The completeness cannot be shown.", "報告の充足率は表示できません。")]
+            return [_("The completeness cannot be shown.")]
         if summary.get("implausible"):
-            return [
-                say(
-                    "The reports give final counts that no registry could have, so none is stated.",
-                    "この報告からは現実的でない最終件数が得られたため、推定結果は示しません。",
-                )
-            ]
+            return [_("The reports give final counts that no registry could have, so none is stated.")]
         share = f"{summary['completeness']:.1%}"
-        headline = say(
-            f"The count for {year} is an estimated {share} of what it will finally be.",
-            f"{year}{self._suffix}の報告数は、最終的な件数の{share}と推定されます。",
-        )
+        if summary["unit"] == "year":
+            year = period_name(year)
+        headline = _("The count for {year} is an estimated {share} of what it will finally be.", year=year, share=share)
         if None not in (summary["reported"], summary["adjusted"], summary["lower"]):
             reported, final = wording.number(summary["reported"]), wording.number(summary["adjusted"])
             limits = wording.between(summary["lower"], summary["upper"], ",.0f")
-            headline += say(
-                f" The {reported} cases reported should become about {final} (95% limits {limits}).",
-                f"報告済みの{reported}件は、最終的に約{final}件（95%予測区間 {limits}）になる見込みです。",
+            headline += _(
+                " The {reported} cases reported should become about {final} (95% limits {limits}).",
+                reported=reported,
+                final=final,
+                limits=limits,
             )
         findings = [headline]
         if short := int((self.result.totals["completeness"] < _NEARLY_ALL).sum()):
             findings.append(
-                say(
-                    f"Of {summary['periods']:,} periods, {short:,} still lack{'s' * (short == 1)} more than 1% of "
-                    "the cases, so an unadjusted trend would look better than it is.",
-                    f"{summary['periods']:,}期間のうち{short:,}期間では症例の1%超が未報告とみられ、"
-                    "補正しない推移は実際より良く見えます。",
+                ngettext(
+                    "Of {periods:,} periods, {short:,} still lacks more than 1% of the cases, so an unadjusted trend "
+                    "would look better than it is.",
+                    "Of {periods:,} periods, {short:,} still lack more than 1% of the cases, so an unadjusted trend "
+                    "would look better than it is.",
+                    short,
+                    periods=summary["periods"],
+                    short=short,
                 )
             )
         return findings + self._regional_finding(names)
@@ -175,25 +160,21 @@ class DelayView(View):
         cause = _CAUSES.get(self.summary.get("implausible", ""))
         return [*super().caveats(), *([str(cause)] if cause else [])]
 
-    @property
-    def _suffix(self) -> str:
-        return "年" if self.summary["unit"] == "year" else ""
-
     def _regional_finding(self, names: Names) -> list[str]:
         if "region" not in self.table or (known := self.mapped().dropna(subset="completeness")).empty:
             return []
         behind = known[known["upper"] < 100 * self.summary["completeness"]].sort_values("completeness")
         if behind.empty:
-            return [
-                say("No area's reporting is clearly behind the whole.", "報告が全体より明らかに遅い地域はありません。")
-            ]
+            return [_("No area's reporting is clearly behind the whole.")]
         where, least = wording.place(behind["region"].iloc[0], names), behind["completeness"].iloc[0]
         return [
-            say(
-                f"Reporting is clearly behind the whole in {len(behind):,} of {len(known):,} areas. "
-                f"It is least complete in {where}, at {least:.1f}%.",
-                f"{len(known):,}地域のうち{len(behind):,}地域で、報告が全体より明らかに遅れています。"
-                f"充足率が最も低いのは{where}で、{least:.1f}%です。",
+            _(
+                "Reporting is clearly behind the whole in {count:,} of {known:,} areas. It is least complete in "
+                "{where}, at {least:.1f}%.",
+                count=len(behind),
+                known=len(known),
+                where=where,
+                least=least,
             )
         ]
 
@@ -201,11 +182,11 @@ class DelayView(View):
         newest = self.result.totals.tail(10)
         finals = newest[["adjusted", "lower", "upper"]].to_numpy(float)
         table = {
-            say("Period", "期間"): newest["year"].astype(str).tolist(),
-            say("Reported", "報告数"): [wording.number(count) for count in newest["reported"]],
-            say("Final count (95% limits)", "最終数（95%予測区間）"): [
+            _("Period"): newest["year"].astype(str).tolist(),
+            _("Reported"): [wording.number(count) for count in newest["reported"]],
+            _("Final count (95% limits)"): [
                 wording.with_limits(final, lower, upper, 0) for final, lower, upper in finals
             ],
-            say("Completeness", "充足率"): [wording.number(share, ".1%") for share in newest["completeness"]],
+            _("Completeness"): [wording.number(share, ".1%") for share in newest["completeness"]],
         }
-        return {say("The newest periods", "直近の期間"): pd.DataFrame(table)}
+        return {_("The newest periods"): pd.DataFrame(table)}

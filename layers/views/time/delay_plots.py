@@ -6,11 +6,17 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from riskatlas.core.translation import Words, _
 from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, new_figure
-from riskatlas.layers.views.language import say
 from riskatlas.layers.views.wording import number
 
-_UNITS = {"year": "年", "financial year": "年", "quarter": "四半期", "month": "月", "day": "日"}
+_DELAYS = {
+    "year": Words("Delay, in years"),
+    "financial year": Words("Delay, in financial years"),
+    "quarter": Words("Delay, in quarters"),
+    "month": Words("Delay, in months"),
+    "day": Words("Delay, in days"),
+}
 _MOST_BOXES = 30
 
 
@@ -26,12 +32,12 @@ def overview(totals: pd.DataFrame, triangle: pd.DataFrame, convergence: pd.DataF
             axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
     periods = pd.Index(totals["year"])
     _course(axes[0], totals, periods)
-    _heat(axes[1], triangle, "cases", periods, say("Count at each report", "各回の報告数"))
-    _heat(axes[2], triangle, "added", periods, say("Additions", "追加数"))
+    _heat(axes[1], triangle, "cases", periods, _("Count at each report"))
+    _heat(axes[2], triangle, "added", periods, _("Additions"))
     _boxes(axes[3], triangle.dropna(subset="added"))
     if len(convergence):
         _one_period(axes[4], axes[5], triangle[triangle["year"] == convergence["year"].iloc[0]], convergence)
-    delay = say(f"Delay, in {unit}s", f"遅れ（{_UNITS[unit]}）") if unit in _UNITS else say("Delay", "遅れ")
+    delay = str(_DELAYS.get(unit, _("Delay")))
     for panel in axes[1:5]:
         panel.set_xlabel(delay, fontsize=9)
     return figure
@@ -52,11 +58,11 @@ def _course(panel: Axes, totals: pd.DataFrame, periods: pd.Index) -> None:
     places, few = np.arange(len(totals)), "." if len(totals) < 40 else ""
     lower, upper, reported, adjusted = totals[["lower", "upper", "reported", "adjusted"]].to_numpy(float).T
     panel.vlines(places, lower, upper, HIGH, alpha=0.4, rasterized=len(totals) > 200)
-    panel.plot(places, reported, f"{few}-", color=NEUTRAL, label=say("Reported", "報告数"))
-    panel.plot(places, adjusted, f"{few}-", color=HIGH, linewidth=1, label=say("With late reports", "補正後"))
+    panel.plot(places, reported, f"{few}-", color=NEUTRAL, label=_("Reported"))
+    panel.plot(places, adjusted, f"{few}-", color=HIGH, linewidth=1, label=_("With late reports"))
     panel.legend(frameon=False, fontsize=8, loc="upper left")
     _label_periods(panel, "x", periods)
-    _title(panel, say("Cases, with 95% limits", "件数と95%予測区間"))
+    _title(panel, _("Cases, with 95% limits"))
 
 
 def _heat(panel: Axes, triangle: pd.DataFrame, column: str, periods: pd.Index, title: str) -> None:
@@ -76,13 +82,13 @@ def _heat(panel: Axes, triangle: pd.DataFrame, column: str, periods: pd.Index, t
     panel.imshow(cells, origin="lower", aspect="auto", extent=extent, interpolation="none", **colours)
     low, high = number(np.nanmin(cells)), number(np.nanmax(cells))
     if column == "cases":
-        _title(panel, say(f"{title}\n{low} (pale) to {high} (dark)", f"{title}\n{low}（淡）～{high}（濃）"))
+        _title(panel, _("{title}\n{low} (pale) to {high} (dark)", title=title, low=low, high=high))
     else:
-        _title(panel, say(f"{title}\n{low} to {high} (red); falls are blue", f"{title}\n{low}～{high}（赤）、減少は青"))
+        _title(panel, _("{title}\n{low} to {high} (red); falls are blue", title=title, low=low, high=high))
 
 
 def _boxes(panel: Axes, steps: pd.DataFrame) -> None:
-    _title(panel, say("Additions by delay: range and quartiles", "遅れ別の追加数（範囲と四分位）"))
+    _title(panel, _("Additions by delay: range and quartiles"))
     if steps.empty:
         return
     delays = steps["delay"].round()
@@ -96,13 +102,13 @@ def _boxes(panel: Axes, steps: pd.DataFrame) -> None:
 
 def _one_period(fit: Axes, settling: Axes, rows: pd.DataFrame, convergence: pd.DataFrame) -> None:
     period = convergence["year"].iloc[0]
-    fit.plot(rows["delay"], rows["added"].astype(float), ".", color=NEUTRAL, label=say("Observed", "実測値"))
-    fit.plot(rows["delay"], rows["fitted"].astype(float), color=HIGH, label=say("Fitted", "推定値"))
+    fit.plot(rows["delay"], rows["added"].astype(float), ".", color=NEUTRAL, label=_("Observed", "measured"))
+    fit.plot(rows["delay"], rows["fitted"].astype(float), color=HIGH, label=_("Fitted"))
     fit.legend(frameon=False, fontsize=8, loc="upper right")
-    _title(fit, say(f"Additions to {period}", f"追加数の当てはめ（{period}）"))
+    _title(fit, _("Additions to {period}", period=period))
     finals = convergence["adjusted"].to_numpy(float)
     settling.plot(convergence["reports"], finals, ".-", color=HIGH)
     if np.isfinite(finals[-1]):
         settling.axhline(finals[-1], color=NEUTRAL, linewidth=0.8, linestyle="--")
-    settling.set_xlabel(say("Reports used", "用いた報告の回数"), fontsize=9)
-    _title(settling, say(f"Estimated final count of {period}", f"最終数の推定値（{period}）"))
+    settling.set_xlabel(_("Reports used"), fontsize=9)
+    _title(settling, _("Estimated final count of {period}", period=period))

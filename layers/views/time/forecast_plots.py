@@ -8,8 +8,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from riskatlas.core.translation import _
 from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, legend_beside, panels, plain_log
-from riskatlas.layers.views.language import say
 from riskatlas.layers.views.time.period_names import period_name
 
 
@@ -17,11 +17,11 @@ def course(history: pd.DataFrame, totals: pd.DataFrame, summary: dict[str, Any],
     figure, (cases, rates, parts) = panels(3, height=3.3)
     _fan(cases, history["year"], history["completed"], totals["year"], totals[["cases", "lower", "upper"]])
     _fan(rates, history["year"], history["adjusted"], totals["year"], totals.filter(like="adjusted"))
-    cases.set_title(say("Cases a year", "年間件数"), fontsize=10)
-    rates.set_title(say("Adjusted rate per 100,000", "年齢調整率（人口10万対）"), fontsize=10)
+    cases.set_title(_("Cases a year"), fontsize=10)
+    rates.set_title(_("Adjusted rate per 100,000"), fontsize=10)
     cases.legend(frameon=False, fontsize=8, loc="lower right")
 
-    labels = say("Size Ageing Risk Total", "人口規模 高齢化 リスク 合計").split()
+    labels = _("Size Ageing Risk Total").split()
     changes = totals.iloc[-1][["change_size", "change_ageing", "change_risk", "change"]].astype(float)
     bars = parts.bar(labels, changes.fillna(0), color=[*(HIGH if part > 0 else LOW for part in changes[:3]), NEUTRAL])
     parts.bar_label(bars, ["" if pd.isna(part) else f"{part:+z.1f}" for part in changes], fontsize=9)
@@ -29,14 +29,14 @@ def course(history: pd.DataFrame, totals: pd.DataFrame, summary: dict[str, Any],
     parts.use_sticky_edges = False
     parts.margins(y=0.12)
     first, last = map(period_name, (summary["last_observed"], last))
-    parts.set_title(say(f"Change in cases, %\n{first} to {last}", f"件数の変化（%）\n{first}→{last}"), fontsize=10)
+    parts.set_title(_("Change in cases, %\n{first} to {last}", first=first, last=last), fontsize=10)
     return figure
 
 
 def _fan(panel: Axes, years: pd.Series, observed: pd.Series, future: pd.Series, forecast: pd.DataFrame) -> None:
     value, lower, upper = forecast.to_numpy(float).T
-    panel.plot(years, observed.astype(float), ".-", color=NEUTRAL, label=say("Observed", "観測値"))
-    panel.plot(future, value, ".--", color=LOW, label=say("Forecast", "予測"))
+    panel.plot(years, observed.astype(float), ".-", color=NEUTRAL, label=_("Observed"))
+    panel.plot(future, value, ".--", color=LOW, label=_("Forecast"))
     if len(future) > 1:
         panel.fill_between(future, lower, upper, color=LOW, alpha=0.18, linewidth=0)
     else:
@@ -51,9 +51,7 @@ def errors(scores: pd.DataFrame, labels: dict[str, str]) -> Figure:
     for (method, rows), marker in zip(scores.groupby("method", sort=False), "os^vDP", strict=False):
         error = rows["mean_error"].astype(float).clip(lower=0.1)
         panel.plot(rows["periods_ahead"], error, marker=marker, label=labels[str(method)])
-    panel.set(
-        xlabel=say("Periods ahead", "何期先か"), ylabel=say("Mean error in total cases, %", "総数の平均誤差（%）")
-    )
+    panel.set(xlabel=_("Periods ahead"), ylabel=_("Mean error in total cases, %"))
     panel.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     if np.isfinite(scores["mean_error"].astype(float)).any():
         panel.set_yscale("log")

@@ -2,10 +2,9 @@
 
 import pandas as pd
 
-from riskatlas.core.errors import listing
+from riskatlas.core.translation import _
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import say
 from riskatlas.layers.views.time.period_names import period_name
 from riskatlas.layers.views.view import Names, View
 
@@ -23,7 +22,7 @@ class OverTime(View):
     def findings(self, names: Names) -> list[str]:
         if not (doubts := self.doubts()):
             return self.sound_findings(names)
-        return [say(f"{self.title}: no finding is reported. ", f"{self.title}：所見は示しません。") + doubts[0]]
+        return [_("{title}: no finding is reported. ", title=self.title) + doubts[0]]
 
     def sound_findings(self, names: Names) -> list[str]:
         raise NotImplementedError
@@ -37,11 +36,10 @@ class OverTime(View):
         if keys := self.summary.get("leaping_regions"):
             where = wording.places(keys, {})
             caveats.append(
-                say(
-                    f"In {where} the rate leaps between periods, probably through an incomplete count, a wrong "
+                _(
+                    "In {where} the rate leaps between periods, probably through an incomplete count, a wrong "
                     "population or a change of boundary. Do not rely on trends or forecasts there.",
-                    f"{where}では率が期間の間で急変しています。集計の不足、人口の誤り、境界の変更が考えられます。"
-                    "これらの地域の推移や予測は信頼できません。",
+                    where=where,
                 )
             )
         return caveats
@@ -50,27 +48,24 @@ class OverTime(View):
         doubts = []
         if labels := self.summary.get("leaps"):
             periods = list(map(period_name, labels))
-            more = "など" if len(periods) > 4 else ""
+            named = _(", ").join(periods[:4])
+            if len(periods) > 4:
+                named = _("{named} and {count:,} more", named=named, count=len(periods) - 4)
             doubts.append(
-                say(
-                    f"In {listing(periods, 4)} the rate leaps from the period before by more than a population's risk "
-                    "can, probably through missing or partial counts, or a wrong population. Do not rely on the "
-                    "changes over time.",
-                    f"{'、'.join(periods[:4])}{more}の率が、直前の期間から通常ありえないほど急変しています。件数の欠落や"
-                    "一部だけの集計、人口の誤りが考えられます。経年変化の結果は信頼できません。",
+                _(
+                    "In {named} the rate leaps from the period before by more than a population's risk can, probably "
+                    "through missing or partial counts, or a wrong population. Do not rely on the changes over time.",
+                    named=named,
                 )
             )
         impossible = {
-            "change": say(
+            "change": _(
                 "The fitted rate more than doubles or halves in a year, probably because some periods were not fully "
-                "counted or the series is too short. Do not rely on the changes over time.",
-                "当てはめた率が1年で2倍を超える、または半分を下回る変化をしています。一部の期間の集計が不完全か、期間が"
-                "短すぎると考えられます。経年変化の結果は信頼できません。",
+                "counted or the series is too short. Do not rely on the changes over time."
             ),
-            "rate": say(
+            "rate": _(
                 "The rate is more than one case a person a year, probably because the population is in thousands or "
-                "cases were not counted in the same way throughout.",
-                "率が1人あたり年1件を超えています。人口が千人単位であるか、集計方法が途中で変わったと考えられます。",
+                "cases were not counted in the same way throughout."
             ),
         }
         return doubts + [text for kind, text in impossible.items() if kind == self.summary.get("impossible")]

@@ -1,26 +1,31 @@
 """A period as a sentence names it."""
 
-from riskatlas.layers.views.language import say
+from riskatlas.core.translation import ENGLISH, _, current_language
 from riskatlas.tables.labels.calendars import DAY, FINANCIAL, Period
 from riskatlas.tables.labels.sexes_and_years import years_of
 
 
 def period_name(label: str | int) -> str:
-    """In English, its label. Japanese adds the unit, so that the sentence need not."""
-    return say(str(label), _in_japanese(Period.of(str(label))))
-
-
-def _in_japanese(period: Period) -> str:
-    start = period.start
+    """In English, its label. Other languages may add the unit, so that the sentence need not."""
+    if current_language() == ENGLISH:
+        return str(label)
+    period = Period.of(str(label))
+    start, until = period.start, _(" to ")
     if period.kind == FINANCIAL:
         years = years_of(period.label)
-        return "～".join(map(str, sorted({years[0], years[-1]}))) + "年度"
+        span = until.join(map(str, sorted({years[0], years[-1]})))
+        return _("financial year {span}", span=span)
     if period.kind == "quarter":
-        return f"{start.year}年第{period.label[-1]}四半期"
+        quarter = period.label[-1]
+        return _("quarter {quarter} of {year}", quarter=quarter, year=start.year)
     if period.kind == "month":
-        return f"{start.year}年{start.month}月"
+        return _("month {month} of {year}", month=start.month, year=start.year)
     if "-W" in period.label:
-        return f"{period.label[:4]}年第{int(period.label[6:])}週"
+        year, week = period.label[:4], int(period.label[6:])
+        return _("week {week} of {year}", week=week, year=year)
     if period.kind in ("day", "week", "period"):
-        return "～".join(f"{day.year}年{day.month}月{day.day}日" for day in sorted({start, period.stop - DAY}))
-    return f"{period.label}年"
+        ends = sorted({start, period.stop - DAY})
+        return until.join(
+            _("day {day} of month {month} of {year}", day=end.day, month=end.month, year=end.year) for end in ends
+        )
+    return _("the year {label}", label=period.label)

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.cohort.models import FULL
 from riskatlas.estimators.cohort.transition import Transition
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.time import papers
 from riskatlas.layers.views.time.apc import GOODNESS, MODEL_NAMES, printed_models
 from riskatlas.layers.views.time.over_time import OverTime
@@ -32,16 +32,11 @@ class TransitionView(OverTime):
     result: Transition
 
     question = "time"
-    title = Words("Transition models", "遷移モデル")
-    caption = Words(
-        "Each model's Pearson residuals. Red cells have more cases than fitted, and blue ones fewer.",
-        "各モデルのピアソン残差。赤は当てはめ値より件数が多いセル、青は少ないセルです。",
-    )
+    title = Words("Transition models")
+    caption = Words("Each model's Pearson residuals. Red cells have more cases than fitted, and blue ones fewer.")
     method = Words(
         "Poisson regression on age, period, and the same cohort's count or rate one period before, with a slope for "
-        "each cohort. The first period and the youngest ages serve only as predecessors.",
-        "年齢、時代、および同じコホートの1期前の件数または率（傾きはコホートごと）によるポアソン回帰です。最初の期間と"
-        "最も若い年齢階級は、説明変数としてのみ使います。",
+        "each cohort. The first period and the youngest ages serve only as predecessors."
     )
     references = (papers.TRANSITION,)
     glossary = _GLOSSARY
@@ -52,10 +47,7 @@ class TransitionView(OverTime):
     def sound_findings(self, names: Names) -> list[str]:
         best = MODEL_NAMES[self.summary["best"]]
         return [
-            say(
-                f"Of the three models, “{best}” has the lowest AIC. A close fit does not make a good forecast.",
-                f"3つのモデルのうちAICが最も小さいのは「{best}」です。当てはまりが良くても、予測が当たるとは限りません。",
-            )
+            _("Of the three models, “{best}” has the lowest AIC. A close fit does not make a good forecast.", best=best)
         ]
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
+from riskatlas.core.translation import Words, _
 from riskatlas.estimators.inputs.axes import Periods
 from riskatlas.estimators.trend.trend import Trend
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
-from riskatlas.layers.views.language import Words, say
 from riskatlas.layers.views.standards import standard_name
 from riskatlas.layers.views.time.over_time import OverTime
 from riskatlas.layers.views.time.period_names import period_name
@@ -27,23 +27,17 @@ class TrendView(OverTime):
     result: Trend
 
     question = "time"
-    title = Words("Trend", "年次推移")
+    title = Words("Trend")
     caption = Words(
-        "The overall rate with its fitted line, on a logarithmic scale. Each segment is marked with its change a "
-        "year, and * means that this is more than chance. Any second panel ranks the areas' smoothed changes.",
-        "全体の率と当てはめた直線（対数目盛）です。各区間の数値は年変化率で、*は偶然では説明しにくいことを示します。"
-        "地域別の場合は、平滑化した年変化率を低い順に並べた図が続きます。",
+        "The overall rate with its fitted line, on a logarithmic scale. Each segment is marked with its change a year, "
+        "and * means that this is more than chance. Any second panel ranks the areas' smoothed changes."
     )
     method = Words(
-        "The annual percent change is the slope of a straight line through the log rates. Joinpoint regression "
-        "lets the line bend in years found by an exact search; unless it was given, the number of bends is chosen by "
+        "The annual percent change is the slope of a straight line through the log rates. Joinpoint regression lets "
+        "the line bend in years found by an exact search; unless it was given, the number of bends is chosen by "
         "permutation tests (Kim et al. 2000). The average change weights the segments by their lengths (Clegg et al. "
         "2009). Each area's departure from the overall trend is smoothed towards those of the other areas and, where "
-        "there is a map, of its neighbours (BYM2). Changes in screening or registration move a trend too.",
-        "年変化率は、率の対数に当てはめた直線の傾きです。Joinpoint回帰では、全探索で求めた年に直線が折れることを認め、"
-        "変曲点の数は、指定がなければ並べ替え検定で選びます（Kim et al. 2000）。平均年変化率は、各区間の傾きを長さで"
-        "重み付けした平均です（Clegg et al. 2009）。各地域の全体からのずれは、他の地域と、地図があれば隣接地域の情報で"
-        "平滑化します（BYM2）。検診や登録方法の変化も推移に影響します。",
+        "there is a map, of its neighbours (BYM2). Changes in screening or registration move a trend too."
     )
     references = (
         "Kim HJ, Fay MP, Feuer EJ, Midthune DN. Permutation tests for joinpoint regression with applications to "
@@ -87,25 +81,25 @@ class TrendView(OverTime):
 
     @property
     def _unit(self) -> str:
-        units = {"ratio": wording.ratio_unit(), "given": say("rate", "率")}
-        return units.get(self.summary["measure"], say("per 100,000", "人口10万対"))
+        units = {"ratio": wording.ratio_unit(), "given": _("rate")}
+        return units.get(self.summary["measure"], _("per 100,000"))
 
     @property
     def _measure(self) -> str:
         names = {
-            "adjusted": say("age-adjusted rate", "年齢調整率"),
-            "crude": say("crude rate", "粗率"),
-            "ratio": say("ratio to expected", "期待数に対する比"),
+            "adjusted": _("age-adjusted rate"),
+            "crude": _("crude rate"),
+            "ratio": _("ratio to expected"),
         }
-        name, oldest = names.get(self.summary["measure"], say("rate", "率")), self.summary["max_age"]
-        return name if oldest is None else say(f"{name} under {oldest + 1}", f"{oldest + 1}歳未満の{name}")
+        name, oldest = names.get(self.summary["measure"], _("rate")), self.summary["max_age"]
+        return name if oldest is None else _("{name} under {oldest}", name=name, oldest=oldest + 1)
 
     def draw(self, names: Names) -> "Figure":
         from riskatlas.layers.views.time.trend_plots import overview
 
         label = self._measure[0].upper() + self._measure[1:]
         if self.summary["measure"] in ("adjusted", "crude"):
-            label += say(f", {self._unit}", f"（{self._unit}）")
+            label += _(", {unit}", unit=self._unit)
         fitted = self.result.fitted.assign(time=middles(self.result.fitted["year"]))
         return overview(fitted, self.result.segments, self.table, self.summary["annual_change"], label)
 
@@ -113,17 +107,13 @@ class TrendView(OverTime):
         if "region" not in self.table:
             return []
         start, end = (period_name(self.summary[key]) for key in ("start", "end"))
-        worse = say("Probability of a worse trend", "全体より推移が悪い確率")
-        label = say("Annual change", "年変化率")
-        explanation = say(
-            f"The smoothed change in the {self._measure}, from {start} to {end}.",
-            f"{start}から{end}までの、{self._measure}の平滑化した変化です。",
+        worse = _("Probability of a worse trend")
+        label = _("Annual change")
+        explanation = _(
+            "The smoothed change in the {measure}, from {start} to {end}.", measure=self._measure, start=start, end=end
         )
-        sureness = say(
-            "How sure it is that the rate has risen faster, or fallen more slowly, than the overall rate.",
-            "率の増加が全体より速い、または減少が全体より遅いことの確からしさです。",
-        )
-        unit, overall = say("% a year", "%/年"), self.summary["annual_change"]
+        sureness = _("How sure it is that the rate has risen faster, or fallen more slowly, than the overall rate.")
+        unit, overall = _("% a year"), self.summary["annual_change"]
         details = (("exceedance", worse),)
         return [
             MapLayer("annual_change", label, explanation, "change", True, details, unit=unit, average=overall),
@@ -135,28 +125,33 @@ class TrendView(OverTime):
             return []
         table = self.result.courses.rename(columns={"rate": "value"}).assign(year=middles(self.result.courses["year"]))
         table = table[["region", "year", "value", "lower", "upper"]].dropna(subset="value")
-        label = say(f"Smoothed {self._measure}", f"平滑化した{self._measure}")
+        label = _("Smoothed {measure}", measure=self._measure)
         return [Series(label, self._unit, table, periods=Periods.of(self.result.courses["year"]).by_middle)]
 
     def sound_findings(self, names: Names) -> list[str]:
         summary = self.summary
         if summary["annual_change"] is None:
-            return [say("The trend cannot be shown.", "推移は表示できません。")]
+            return [_("The trend cannot be shown.")]
         start, end = (period_name(summary[key]) for key in ("start", "end"))
         course = _course(summary)
         findings = [
-            say(
-                f"From {start} to {end} the {self._measure} {course}.",
-                f"{start}から{end}まで、{self._measure}は{course}。",
+            _(
+                "From {start} to {end} the {measure} {course}.",
+                start=start,
+                end=end,
+                measure=self._measure,
+                course=course,
             )
         ]
         last = self.result.segments.iloc[-1]
         if len(self.result.segments) > 1 and pd.notna(last["annual_change"]):
             years = self.result.segments["start"].iloc[1:].map(period_name)
-            course = _course(last.to_dict())
-            findings[0] += say(
-                f" The fitted line bends in {', '.join(years)}; since {years.iloc[-1]} the rate {course}.",
-                f"変曲点は{'、'.join(years)}で、{years.iloc[-1]}以降は{course}。",
+            bends, latest, course = _(", ").join(years), years.iloc[-1], _course(last.to_dict())
+            findings[0] += _(
+                " The fitted line bends in {bends}; since {latest} the rate {course}.",
+                bends=bends,
+                latest=latest,
+                course=course,
             )
         return findings + self._regional_finding(names)
 
@@ -167,59 +162,48 @@ class TrendView(OverTime):
             return []
         worse, better = known[known["exceedance"] > wording.SURE], known[known["exceedance"] < 1 - wording.SURE]
         if worse.empty and better.empty:
-            return [
-                say(
-                    "No area's trend clearly differs from the overall one.",
-                    "推移が全体と明らかに異なる地域はありません。",
-                )
-            ]
-        sentence = say(
-            f"The trend is clearly worse than the overall one in {len(worse):,} of {len(known):,} areas, and clearly "
-            f"better in {len(better):,}.",
-            f"{len(known):,}地域のうち、推移が全体より明らかに悪いのは{len(worse):,}地域、明らかに良いのは{len(better):,}地域です。",
+            return [_("No area's trend clearly differs from the overall one.")]
+        sentence = _(
+            "The trend is clearly worse than the overall one in {count:,} of {known:,} areas, and clearly better in "
+            "{better:,}.",
+            count=len(worse),
+            known=len(known),
+            better=len(better),
         )
         if len(worse):
             top = worse.loc[worse["annual_change"].idxmax()]
             where, change = wording.place(top["region"], names), f"{top['annual_change']:+.1f}%"
-            sentence += say(f" It is worst in {where}, at {change} a year.", f"最も悪いのは{where}で、年{change}です。")
+            sentence += _(" It is worst in {where}, at {change} a year.", where=where, change=change)
         return [sentence]
 
     def caveats(self) -> list[str]:
-        crude = say(
-            "The trend is not adjusted for age: a rate rises as the population ages.",
-            "推移は年齢調整をしていません。高齢化が進むだけでも率は上がります。",
-        )
-        seasonal = say(
-            "The trend is not adjusted for the seasons, which takes two years of counts.",
-            "推移は季節調整をしていません。調整には2年分のデータが必要です。",
-        )
+        crude = _("The trend is not adjusted for age: a rate rises as the population ages.")
+        seasonal = _("The trend is not adjusted for the seasons, which takes two years of counts.")
         applies = {crude: self.summary["measure"] == "crude", seasonal: self.summary.get("seasons") is False}
         return [*super().caveats(), *(caveat for caveat in applies if applies[caveat])]
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:
-        summary, heading = self.summary, say("Change, % a year (95% limits)", "年変化率（%）と95%区間")
+        summary, heading = self.summary, _("Change, % a year (95% limits)")
         spans = [wording.between(start, end, "") for start, end in self.result.segments[["start", "end"]].to_numpy()]
         changes = _with_limits(self.result.segments)
         if len(spans) > 1:
-            spans += [say("Their average", "平均年変化率"), say("One straight line", "1本の直線")]
+            spans += [_("Their average"), _("One straight line")]
             changes.append(
                 wording.with_limits(summary["average_change"], summary["average_lower"], summary["average_upper"])
             )
             changes.append(wording.with_limits(summary["annual_change"], summary["lower"], summary["upper"]))
-        title = say(f"The {self._measure}", self._measure)
+        title = _("The {measure}", measure=self._measure)
         if summary["standard"]:
-            title += say(", on {}", "（{}）").format(standard_name(summary["standard"]))
-        tables = {title: pd.DataFrame({say("Years", "期間"): spans, heading: changes})}
+            title += _(", on {standard}", standard=standard_name(summary["standard"]))
+        tables = {title: pd.DataFrame({_("Years", "span"): spans, heading: changes})}
         if "region" in self.table and len(
             top := self.sound(self.table).dropna(subset="annual_change").nlargest(10, "annual_change")
         ):
-            tables[say("The worst trends", "推移の悪い地域")] = pd.DataFrame(
+            tables[_("The worst trends")] = pd.DataFrame(
                 {
-                    say("Area", "地域"): [wording.place(key, names) for key in top["region"]],
+                    _("Area"): [wording.place(key, names) for key in top["region"]],
                     heading: _with_limits(top),
-                    say("Probability of being worse", "全体より悪い確率"): list(
-                        map(wording.probability, top["exceedance"])
-                    ),
+                    _("Probability of being worse"): list(map(wording.probability, top["exceedance"])),
                 }
             )
         return tables
@@ -234,12 +218,10 @@ def _course(row: dict) -> str:
     change, lower, upper = (row[key] for key in ("annual_change", "lower", "upper"))
     limits = wording.between(lower, upper, "+.1f")
     if pd.isna(lower) or lower <= 0 <= upper:
-        return say(
-            f"showed no clear change ({change:+.1f}% a year; 95% limits {limits})",
-            f"明らかな増減を示していません（年{change:+.1f}%、95%区間 {limits}）",
-        )
+        return _("showed no clear change ({change:+.1f}% a year; 95% limits {limits})", change=change, limits=limits)
     limits = wording.between(min(abs(lower), abs(upper)), max(abs(lower), abs(upper)), ".1f")
-    return say(
-        f"{'rose' if change > 0 else 'fell'} by {abs(change):.1f}% a year (95% limits {limits})",
-        f"年{abs(change):.1f}%の割合で{'増加' if change > 0 else '減少'}しました（95%区間 {limits}）",
+    return (
+        _("rose by {change:.1f}% a year (95% limits {limits})", change=abs(change), limits=limits)
+        if change > 0
+        else _("fell by {change:.1f}% a year (95% limits {limits})", change=abs(change), limits=limits)
     )

@@ -6,9 +6,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from riskatlas.core.translation import _
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, dots, panels, plain_log
-from riskatlas.layers.views.language import say
 from riskatlas.layers.views.wording import SURE
 
 
@@ -32,7 +32,7 @@ def _joinpoints(panel: Axes, fitted: pd.DataFrame, segments: pd.DataFrame, label
     ].itertuples(index=False):
         span, is_clear = slice(places[str(start)], places[str(end)] + 1), p_value <= ALPHA
         colour = "#374151" if not is_clear else HIGH if change > 0 else LOW
-        text = f"{start}{say('–', '～')}{end}: {change:+.1f}%{'*' * bool(is_clear)}"
+        text = _("{start}–{end}", start=start, end=end) + f": {change:+.1f}%{'*' * bool(is_clear)}"
         panel.plot(time[span], rate[span], "|-", color=colour, markevery=[0, -1], markersize=10, label=text)
     shown = np.r_[observed, rate]
     shown = shown[shown > 0]
@@ -46,7 +46,7 @@ def _joinpoints(panel: Axes, fitted: pd.DataFrame, segments: pd.DataFrame, label
         panel.legend(frameon=False, fontsize=8)
     panel.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=np.ptp(time) > 1.5, steps=[1, 2, 5, 10]))
     panel.ticklabel_format(axis="x", useOffset=False)
-    panel.set(xlabel=say("Year", "年"), ylabel=label)
+    panel.set(xlabel=_("Year"), ylabel=label)
 
 
 def _ranked(panel: Axes, known: pd.DataFrame, overall: float | None) -> None:
@@ -54,13 +54,13 @@ def _ranked(panel: Axes, known: pd.DataFrame, overall: float | None) -> None:
     worse, better = (known["exceedance"] > SURE).to_numpy(), (known["exceedance"] < 1 - SURE).to_numpy()
     panel.vlines(rank, known["lower"], known["upper"], "#d1d5db", linewidth=0.7, rasterized=style["rasterized"])
     groups = {
-        say("Not clear", "明らかでない"): (~worse & ~better, NEUTRAL),
-        say("Clearly better", "明らかに良い"): (better, LOW),
-        say("Clearly worse", "明らかに悪い"): (worse, HIGH),
+        _("Not clear"): (~worse & ~better, NEUTRAL),
+        _("Clearly better"): (better, LOW),
+        _("Clearly worse"): (worse, HIGH),
     }
     for name, (rows, colour) in groups.items():
         panel.scatter(rank[rows], known["annual_change"][rows], color=colour, zorder=2, label=name, **style)
     if overall is not None:
-        panel.axhline(overall, color=NEUTRAL, linewidth=0.8, linestyle="--", label=say("Overall", "全体"))
+        panel.axhline(overall, color=NEUTRAL, linewidth=0.8, linestyle="--", label=_("Overall"))
     panel.legend(frameon=False, fontsize=8, loc="upper left")
-    panel.set(xlabel=say("Areas, by rank", "地域（順位）"), ylabel=say("Change, % a year", "年変化率（%）"))
+    panel.set(xlabel=_("Areas, by rank"), ylabel=_("Change, % a year"))

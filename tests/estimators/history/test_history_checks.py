@@ -7,8 +7,8 @@ from histories import liver_patients, screening_programme
 
 import riskatlas as ra
 from riskatlas.core.notes import collecting_notes
+from riskatlas.core.translation import speaking
 from riskatlas.data.japan_rates import japan_2016
-from riskatlas.layers.views.language import speaking
 from riskatlas.layers.views.view import view_of
 from riskatlas.tables.parsing.text import is_japanese
 

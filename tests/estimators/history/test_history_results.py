@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import riskatlas as ra
-from riskatlas.layers.views.language import LANGUAGES, speaking
+from riskatlas.core.translation import LANGUAGES, speaking
 from riskatlas.layers.views.view import view_of
 
 YEARS = np.arange(2005, 2015)
