@@ -17,6 +17,7 @@ from riskatlas.study.selection import column_of
 from riskatlas.tables.counts import present
 from riskatlas.tables.labels import ages
 from riskatlas.tables.labels.sexes_and_years import BOTH
+from riskatlas.tables.labels.withheld import CASES_MAX, CASES_MIN
 from riskatlas.tables.parsing.text import as_text
 
 
@@ -28,9 +29,10 @@ def margins_of(job: Job, inputs: Tables, raw: Result | None, results: Mapping[st
         counts = inputs["counts"]
         counts = counts[counts["region"].isin(raw.table["region"][raw.table["expected"].notna()])]
         sums = {name: keys for result in results.values() for name, keys in published_sums(result).items()}
-        found["counts"] = margin_of(counts, definition_of(job, "counts", counts), sums)
+        found["counts"] = margin_of(_with_known_parts(counts, job), definition_of(job, "counts", counts), sums)
     if "cases" in inputs.get("yearly", ()):
-        found["yearly"] = margin_of(inputs["yearly"], definition_of(job, "yearly", inputs["yearly"]), {})
+        yearly = _with_known_parts(inputs["yearly"], job)
+        found["yearly"] = margin_of(yearly, definition_of(job, "yearly", yearly), {})
     if "rates" in results:
         table, mapped = results["rates"].table.dropna(subset="cases"), found["counts"]
         labels = dict(mapped.definition.labels)
@@ -47,11 +49,21 @@ def margins_of(job: Job, inputs: Tables, raw: Result | None, results: Mapping[st
     return found
 
 
+def _with_known_parts(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
+    """A cell may add known counts to withheld ones. Its width tells how many those are, and its ends then the rest."""
+    if job.single_range is None or CASES_MAX not in rows:
+        return rows
+    low, high = job.single_range
+    withheld = ((rows[CASES_MAX] - rows[CASES_MIN]) / (high - low)).round()
+    return rows.assign(known=(rows[CASES_MIN] - withheld * low).clip(lower=0))
+
+
 def margin_of(rows: pd.DataFrame, definition: Definition, sums: Mapping) -> Margin:
+    known = rows["cases"].astype(float).fillna(rows.get("known", 0))
     if "region" not in rows:
-        return Margin(pd.Series(dtype=float), rows["cases"].sum(), definition=definition)
+        return Margin(pd.Series(dtype=float), known.sum(), definition=definition)
     by_region = rows.groupby("region")
-    cases = by_region["cases"].sum().astype(float)
+    cases = known.groupby(rows["region"]).sum()
     sizes = present(rows, ("expected", "population"))
     size = by_region[sizes[0]].sum() if sizes else pd.Series(1.0, cases.index)
     ranged = frozenset(rows["region"][is_withheld(rows)])

@@ -18,6 +18,8 @@ class Job:
     request: Request
     tables: Tables
     notes: list[str] = field(default_factory=list)
+    # The ends of one count that the publisher withheld, from the files before any rows were added up.
+    single_range: tuple[float, float] | None = None
 
 
 @dataclass(eq=False)

@@ -22,6 +22,7 @@ from riskatlas.study.rows import choose_rows
 from riskatlas.study.selection import require_names, split
 from riskatlas.tables.changes import read_changes
 from riskatlas.tables.counts import present, require_columns, source_of
+from riskatlas.tables.labels.withheld import RANGE
 
 
 def load(study: Study) -> Loaded:
@@ -86,9 +87,17 @@ def _read_outcomes(study: Study, files: Files, failed: dict[str, str]) -> dict[s
         with _isolated(name, requests, failed):
             tables = files.tables(request)
             parts = split(name, request, _chief(tables)) if request.split_by else {name: request}
-            jobs += [(own, Job(part, dict(tables))) for own, part in parts.items()]
+            jobs += [
+                (own, Job(part, dict(tables), single_range=_narrowest_range(tables))) for own, part in parts.items()
+            ]
     require_names(name for name, _ in jobs if name)
     return dict(jobs)
+
+
+def _narrowest_range(tables: Tables) -> tuple[float, float] | None:
+    ranged = [table[list(RANGE)].dropna() for table in tables.values() if set(RANGE) <= set(table.columns)]
+    ranges = {(low, high) for ends in ranged for low, high in ends.drop_duplicates().to_numpy(float) if high > low}
+    return min(ranges, key=lambda ends: (ends[1] - ends[0], ends[0]), default=None)
 
 
 def _chief(tables: Tables) -> pd.DataFrame:

@@ -63,7 +63,7 @@ class Margin:
     size: pd.Series | None = None
     sums: Mapping[Sum, list[str]] = field(default_factory=dict)
     definition: Definition = field(default_factory=Definition)
-    # The regions in which the publisher withheld some cells. `cases` has the sum of the others.
+    # The regions in which the publisher withheld some cells. `cases` has what is known beside those.
     ranged: frozenset[str] = frozenset()
     earlier: Earlier | None = None
 

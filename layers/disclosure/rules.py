@@ -96,7 +96,7 @@ _COUNTS = "table.cases table.cases_min table.cases_max"
 _CHANGES = "change change_lower change_upper change_size change_ageing change_risk"
 # These count cases of unknown age too.
 _OF_ALL_CASES = ("smr", "bym", "empirical_bayes", "scan", "focused", "tango", "moran")
-_TESTS = f"{_COUNTS} completeness p_value statistic"
+_TESTS = f"{_COUNTS} completeness p_value statistic areas_differ dispersion"
 
 RULES = {
     "smr": Rule("stand-in", _ratios, "cases cases_min cases_max smr lower upper"),
@@ -151,7 +151,9 @@ def _with_account(result: Result, release: Release) -> Result:
     if (account := result.parts().get("account")) is None or account.empty:
         return result
     ends = np.isin(np.arange(len(account)), [0, len(account) - 1])
-    shown = ends & (account["cases"] == release.total).to_numpy() & (not release.withheld.total)
+    # Beside the least that a publisher's ranges allow, the known cases would give the known part of a ranged cell.
+    is_told = not release.withheld.total and not release.has_ranges
+    shown = ends & (account["cases"] == release.total).to_numpy() & is_told
     if RULES[result.kind].sees != "truth":
         shown[0] &= release.is_whole
         shown[-1] &= release.is_classified or result.kind in _OF_ALL_CASES

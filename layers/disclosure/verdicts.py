@@ -68,8 +68,8 @@ def scan(result: Result, release: Release) -> Result:
         result = without(result, [("clusters", name) for name in named(result, "clusters", OBSERVED)])
         result = _with_rough_p_values(_without_expected(result))
     elif release.withheld.ranges:
-        # The Gumbel fit moves with the cases outside the cluster too.
-        result = without(result, [("clusters", "p_gumbel")])
+        # The Gumbel fit and the dispersion move with the cases outside the cluster too.
+        result = without(result, [("clusters", "p_gumbel"), ("summary", "dispersion")])
     unsafe = result.parts()["clusters"]["ratio"].isna()
     result = blanked(result, "table", table["cluster"].isin(clusters["cluster"][unsafe]), ["ratio"])
     return without(result, [("summary", "llr")]) if clusters.empty or unsafe.iloc[0] else result
@@ -79,7 +79,7 @@ def _without_expected(result: Result) -> Result:
     """They add up to the true total, or fill ranges in from the true regions. A ratio gives them back."""
     return without(
         result,
-        [entry for entry in entries(result) if entry[1] == "expected" or role_of(result, *entry) == "derived"],
+        [entry for entry in entries(result) if entry[1].startswith("expected") or role_of(result, *entry) == "derived"],
     )
 
 
