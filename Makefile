@@ -8,7 +8,7 @@ INSTALLED := .venv/installed-$(FILES)
 # Without stored bytecode, each of the tests' many processes would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint format wheel-check bench
+.PHONY: install demo test test-quick lint format wheel-check bench
 
 install: $(INSTALLED)
 
@@ -25,6 +25,9 @@ demo: install
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+test-quick: install
+	$(BIN)/pytest --numprocesses 2 -m quick
 
 lint: install
 	$(BIN)/ruff check .

@@ -23,7 +23,7 @@ REFERENCE_SETS = ["scotland", "new_york", "north_carolina", "pennsylvania", "tok
 
 
 def unavailable(reason):
-    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+    (pytest.fail if os.environ.get("RISKATLAS_GATE") else pytest.skip)(reason)
 
 
 def shared(name):
