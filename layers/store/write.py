@@ -20,7 +20,7 @@ from riskatlas.layers.outcome import Outcome, layers_of
 from riskatlas.layers.store.styles import write_styles
 from riskatlas.layers.views.view import view_of
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE_NAME = "atlas.gpkg"
 
 
