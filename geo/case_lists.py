@@ -53,6 +53,41 @@ def count_cases(
     Patients with no place, or outside every region, are left out and counted in a warning. So that none is lost,
     a blank age or sex is counted as "unknown", with a warning, and a blank or future year is an error. With
     `regions`, a region with no patient gets a row of 0 cases. The other arguments are those of `read_table`.
+
+    Parameters
+    ----------
+    cases : path or DataFrame
+        One row a patient.
+    regions : Regions, optional
+        The map, which coordinates need.
+    icd : str, optional
+        The ICD-10 ranges to keep.
+    age_groups : list of int
+        Lower bounds, from 0.
+    columns : dict, optional
+        Headers by role, such as `{"cases": "死亡数"}`.
+    sheet : str, optional
+        The sheet of a workbook to read.
+    encoding : str, optional
+        The encoding of a file that is not Unicode, such as "cp932".
+    date_order : {"dmy", "mdy"}, optional
+        How a date such as 01/02/2020 is read.
+
+    Returns
+    -------
+    DataFrame
+        `region`, any of `age`, `sex` and `year`, and `cases`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    Examples
+    --------
+    >>> patients = pd.DataFrame({"region": ["a", "a", "b"], "age": [61, 63, 70]})
+    >>> ra.count_cases(patients)["cases"].astype(int).tolist()
+    [2, 1]
     """
     if icd is not None:
         icd_filter(icd)

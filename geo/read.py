@@ -36,12 +36,30 @@ def read_regions(
     key, name
         The columns with each region's key and name. By default they are found by comparison with
         `counts` or, without those, by their headers. An ambiguous key is an error.
+    counts : DataFrame, optional
+        Its keys show which column is the key.
     layer, crs, encoding
         The layer, where a file has several; the coordinate system; a shapefile's encoding.
     tolerance_m
         Polygons that come this close are neighbours. Points are joined by Delaunay triangles.
     link_islands
         Whether a region with no neighbour is linked to the one with the nearest shore.
+
+    Returns
+    -------
+    Regions
+        The areas, with their neighbours.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is ambiguous. The message names the option that settles it.
+
+    Examples
+    --------
+    >>> ra.example("tokyo")["regions"].frame.to_file("areas.gpkg")
+    >>> len(ra.read_regions("areas.gpkg", key="region"))
+    262
     """
     if not 0 <= tolerance_m < float("inf"):
         raise InputError(

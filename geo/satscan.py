@@ -27,6 +27,34 @@ def read_satscan(
     The counts are by year, with person-years interpolated between the censuses as SaTScan does. The files'
     covariates become one `stratum` column, which every estimator adjusts for. `years` is the first and last year
     of the study, by default those of the cases. Coordinates are latitude then longitude, or with `crs`, x then y.
+
+    Parameters
+    ----------
+    cases, population, coordinates : path
+        The .cas, .pop and .geo files.
+    crs : str, optional
+        The system of x and y coordinates.
+    years : tuple of int, optional
+        The study's first and last year.
+
+    Returns
+    -------
+    tuple of DataFrame and Regions
+        The counts, with `region`, `year`, `cases` and `population`; and the points.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is ambiguous. The message names the option that settles it.
+
+    Examples
+    --------
+    >>> lines = {"cas": "a 3 2020\\nb 1 2020", "pop": "a 2020 900\\nb 2020 800", "geo": "a 35 139\\nb 36 139"}
+    >>> for suffix, text in lines.items():
+    ...     _ = Path(f"study.{suffix}").write_text(text)
+    >>> counts, regions = ra.read_satscan("study.cas", "study.pop", "study.geo")
+    >>> int(counts["cases"].sum())
+    4
     """
     return satscan.read_counts(Path(cases), Path(population), years), read_regions(
         read_coordinates(Path(coordinates), crs), "region"

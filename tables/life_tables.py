@@ -61,6 +61,22 @@ def read_life_table(
         Headers by role, such as `{"qx": "死亡率"}`, in place of the guess.
     sheet, encoding
         The sheet to read, and the encoding of a text file that is not Unicode.
+
+    Returns
+    -------
+    DataFrame
+        `sex`, `year`, `age`, `hazard` and any `region`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is ambiguous. The message names the option that settles it.
+
+    Examples
+    --------
+    >>> ra.example("simulated")["life_table"].to_csv("life.csv", index=False)
+    >>> "hazard" in ra.read_life_table("life.csv")
+    True
     """
     for role in columns or {}:
         require_choice("column", role, (*_KEYS, *_MEASURES))

@@ -86,6 +86,8 @@ def read_table(
 
     Parameters
     ----------
+    path : path
+        The file.
     columns
         Headers by role, such as `{"cases": "死亡数"}`, in place of the guess.
     sheet, encoding
@@ -96,6 +98,22 @@ def read_table(
         What the cells of a wide table hold: "cases", "expected", "population" or "rate".
     withheld
         The least and the most that a marked or blank count can be, such as `(1, 9)`.
+
+    Returns
+    -------
+    DataFrame
+        One row a region, age, sex and year.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is ambiguous. The message names the option that settles it.
+
+    Examples
+    --------
+    >>> _ = Path("deaths.csv").write_text("code,deaths,expected\\n01,<5,2.5\\n02,0,1.0\\n")
+    >>> ra.read_table("deaths.csv")["cases_max"].dropna().tolist()
+    [4.0]
     """
     sheets = () if sheet is None else (sheet,)
     options = Options(columns or {}, sheets, encoding, decimal, dash, date_order, values, withheld=withheld)

@@ -103,7 +103,7 @@ def completed(inputs: Tables, delay: Any) -> Tables:
 def _from_options(kind: str, request: Request) -> dict[str, Any]:
     if kind == "bym":
         return {"covariates": request.covariates, "method": request.smoothing}
-    return {"replicates": request.replicates} if kind in ("scan", "focused", "tango") else {}
+    return {"replicates": request.replicates, "overdispersion": True} if kind in ("scan", "focused", "tango") else {}
 
 
 def _asked_for(kind: str, request: Request) -> bool:

@@ -141,7 +141,7 @@ def map_key(regions: Regions) -> str:
 def job_key(job: Job, of_map: str) -> str:
     """By the outcome's own rows, so that a change elsewhere in a long table leaves it alone."""
     tables = [(role, _table_key(table)) for role, table in job.tables.items()]
-    return digest(of_map, settings_of(job.request), job.request.standard is None, tables)
+    return digest(of_map, settings_of(job.request), job.request.standard is None, job.single_range, tables)
 
 
 def _table_key(table: pd.DataFrame) -> str:

@@ -76,11 +76,11 @@ def build(
 
     Examples
     --------
-    >>> regions, counts = ra.example("tokyo").values()
-    >>> regions.frame.to_file("areas.gpkg")
-    >>> counts.to_csv("deaths.csv", index=False)
-    >>> atlas = ra.build(regions="areas.gpkg", counts="deaths.csv", out="atlas", skip=["scan"], no_cache=True)
-    >>> "bym" in atlas.layers
+    >>> tokyo = ra.example("tokyo")
+    >>> tokyo["regions"].frame.to_file("areas.gpkg")
+    >>> tokyo["counts"].to_csv("deaths.csv", index=False)
+    >>> atlas = ra.build(regions="areas.gpkg", counts="deaths.csv", out="atlas", no_cache=True)
+    >>> "bym" in atlas
     True
     """
     require_whole("workers", workers, 1, 256)

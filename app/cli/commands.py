@@ -15,7 +15,7 @@ from riskatlas.core.errors import InputError, require_choice
 from riskatlas.core.notes import collecting_notes
 from riskatlas.core.translation import LANGUAGES, message, message_of, speak
 from riskatlas.examples.demo import load_demo
-from riskatlas.layers.pages.report import headlines
+from riskatlas.layers.pages.summary import headlines
 from riskatlas.layers.publish import FILES, require_place
 from riskatlas.study.inputs import describe_map, prepare
 from riskatlas.study.job import Loaded

@@ -16,7 +16,26 @@ def example(name: str, seed: int = 0) -> dict[str, Any]:
     `riskatlas demo --simulated`, made up from `seed`: `counts`, `future_population`, `reports`, `patients`,
     `life_table` and `sources`.
 
-    >>> int(example("kochi")["counts"]["cases"].sum())
+    Parameters
+    ----------
+    name : {"kochi", "stomach", "tokyo", "simulated"}
+        The data set.
+    seed : int
+        For "simulated".
+
+    Returns
+    -------
+    dict
+        The tables by name.
+
+    Raises
+    ------
+    InputError
+        If the name is not known.
+
+    Examples
+    --------
+    >>> int(ra.example("kochi")["counts"]["cases"].sum())
     632
     """
     require_choice("name", name, _NAMES)

@@ -24,10 +24,10 @@ def closeness(distances: np.ndarray, scale_km: float, out: np.ndarray | None = N
     return values
 
 
-def choose_scales(scales_km: float | Sequence[float] | None, centres: Places) -> np.ndarray:
-    """The user's scales, or 20 in equal ratios from that of single regions to a quarter of the map (eq. 35)."""
+def choose_scales(scales_km: float | Sequence[float] | None, centres: Places, most_km: float = np.inf) -> np.ndarray:
+    """The user's scales, or 20 in equal ratios from a region's to a quarter of the map (eq. 35) or `most_km`."""
     if scales_km is None:
-        largest = centres.diameter() / 4
+        largest = min(centres.diameter() / 4, most_km)
         if largest == 0:
             raise InputError("all the regions have the same centre, so there are no distances. Check the map.")
         gaps = centres.nearest(centres, rank=2)

@@ -14,6 +14,7 @@ from riskatlas.core.translation import message
 from riskatlas.estimators.clusters.bands import by_band
 from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.focused_statistics import Statistic, Stone, score_statistic, tango_statistic
+from riskatlas.estimators.clusters.overdispersion import Overdispersion
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.numerics.null import Null, adjusted_p, monte_carlo_p, require_simulation
@@ -24,12 +25,16 @@ from riskatlas.geo.sources import locate_sources
 
 METHODS = ("tango", "stone", "score")
 
+# At this scale a weight falls to a third within 25 km, and to 2% within 50. Few exposures from a point go further.
+PLAUSIBLE_REACH_KM = 50.0
 # Nearer than this, a source is at a region's centre.
 _AT_CENTRE_KM = 0.001
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Focused(Result):
+    """The result of `focused`, which describes its columns."""
+
     sources: pd.DataFrame
     bands: pd.DataFrame
 
@@ -47,6 +52,7 @@ def focused(
     replicates: int = 999,
     seed: int = 0,
     strata: Strata = None,
+    overdispersion: bool = False,
 ) -> "Focused":
     """Test whether the risk rises towards one or several sources: region keys, or points in any CRS.
 
@@ -58,6 +64,51 @@ def focused(
     `.sources` has each one's own, with `p_value` adjusted for their number. `.bands` has the cases by distance
     from the nearest source, cut at `bands_km`. `contribution` is each region's percentage of the weighted excess,
     negative for a deficit.
+
+    Parameters
+    ----------
+    counts : DataFrame
+        `region`, `cases`, and `expected` or `population`; perhaps `age`, `sex` and `year`.
+    regions : Regions
+        The map, from `read_regions`.
+    sources : str, list of str or GeoDataFrame
+        Chosen before the map was seen.
+    method : {"tango", "stone", "score"}
+        The test.
+    scales_km : float or list of float, optional
+        For "tango". By default 20 scales, up to 50 km or a quarter of the map if that is less.
+    bands_km : list of float, optional
+        The outer distances of the bands.
+    replicates : int
+        The number of simulated maps.
+    seed : int
+        The seed of the simulation.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+    overdispersion : bool
+        Whether the simulated maps have the areas' own variation beyond Poisson's, where that is clear.
+
+    Returns
+    -------
+    Focused
+        `.summary` has `statistic`, `p_value`, `scale_km`, `reach_km`, `dispersion` (1 for Poisson counts) and
+        `areas_differ`. `.table` has `region`, `cases`, `expected`, `distance_km` and `contribution`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Tango T (1995). Statistics in Medicine 14, 2323-2334.
+    Stone RA (1988). Statistics in Medicine 7, 649-660.
+
+    Examples
+    --------
+    >>> tokyo = ra.example("tokyo")
+    >>> ra.focused(tokyo["counts"], tokyo["regions"], ["13121"], scales_km=[5, 20]).summary["reach_km"]
+    20.0
     """
     require_choice("method", method, METHODS)
     require_regions(regions)
@@ -67,10 +118,12 @@ def focused(
     areas = by_area(counts, regions, strata).require(2)
     sites, places = locate_sources(sources, regions)
     centres, null = regions.centres[regions.index.get_indexer(areas.keys)], Null.of(areas)
+    variation = Overdispersion.of(areas, regions, null.expected)
+    null = variation.added_to(null, overdispersion)
     distances = places.distances(centres)
     nearest = distances.min(axis=0)
     bands = by_band(nearest, areas.cases, null.expected, bands_km)
-    scales = choose_scales(scales_km, centres) if method == "tango" else np.array([])
+    scales = choose_scales(scales_km, centres, _reach(nearest)) if method == "tango" else np.array([])
     if method == "score":
         distances = _off_centre(distances, centres, areas.keys)
     elif method == "tango" and (unreached := distances.min(axis=1) > scales.max()).any():
@@ -112,7 +165,14 @@ def focused(
         p_unadjusted=[float(monte_carlo_p(row[0], row[1:])) for row in own],
     )
     table = areas.table(distance_km=nearest, contribution=share)
-    return Focused(table, summary | {"replicates": replicates, "seed": seed}, sites, bands, account=areas.account)
+    summary |= {"reach_km": scales.max() if method == "tango" else nearest.max()}
+    summary |= {"replicates": replicates, "seed": seed, **variation.summary(overdispersion)}
+    return Focused(table, summary, sites, bands, account=areas.account)
+
+
+def _reach(nearest: np.ndarray) -> float:
+    """The largest default scale. On a map of large regions it must still take in the nearest one."""
+    return max(PLAUSIBLE_REACH_KM, 2 * nearest.min())
 
 
 def _off_centre(distances: np.ndarray, centres: Places, keys: pd.Index) -> np.ndarray:

@@ -26,6 +26,8 @@ class Standardised:
         means = np.einsum("kn,jn->kj", exposures, null.shares)
         second = (exposures**2 * null.expected).sum(axis=1)
         variance = second - (means**2 * null.totals).sum(axis=1)
+        centred = exposures - (exposures @ null.expected / null.total)[:, None]
+        variance += centred**2 @ (null.expected**2 * null.extra_variance)
         # Where all regions are equally exposed there is no contrast, and the statistic is 0.
         self._sd = np.sqrt(np.where(variance > 1e-10 * second, variance, np.inf))
 

@@ -23,6 +23,8 @@ _QUADRANTS = ("high-high", "low-high", "low-low", "high-low")
 
 
 class Moran(Result):
+    """The result of `moran`, which describes its columns."""
+
     kind = "moran"
 
 
@@ -41,6 +43,43 @@ def moran(
     deviation. Weights are row-standardised. The global `p_value` is one-sided, by permutation. The local ones
     are two-sided, by conditional permutation; `q_value` is their Benjamini-Hochberg adjustment, and `pattern`
     names those within `false_discovery_rate`. A region with no neighbour that has data has no local statistic.
+
+    Parameters
+    ----------
+    counts : DataFrame
+        `region`, `cases`, and `expected` or `population`; perhaps `age`, `sex` and `year`.
+    regions : Regions
+        The map, from `read_regions`.
+    replicates : int
+        The number of permutations.
+    false_discovery_rate : float
+        The largest `q_value` at which a pattern is named.
+    seed : int
+        The seed of the simulation.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+
+    Returns
+    -------
+    Moran
+        `.summary` has `statistic` and `p_value`. `.table` has `region`, `cases`, `expected`, `index`, `lag`,
+        `statistic`, `p_value`, `q_value` and `pattern`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Assunção RM, Reis EA (1999). Statistics in Medicine 18, 2147-2162.
+    Anselin L (1995). Geographical Analysis 27, 93-115.
+
+    Examples
+    --------
+    >>> tokyo = ra.example("tokyo")
+    >>> ra.moran(tokyo["counts"], tokyo["regions"], replicates=99).summary["statistic"] > 0
+    True
     """
     require_regions(regions)
     require_simulation(replicates, seed)

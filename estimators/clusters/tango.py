@@ -10,6 +10,7 @@ from riskatlas.core import progress
 from riskatlas.core.translation import message
 from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.closeness_matrices import Matrices
+from riskatlas.estimators.clusters.overdispersion import Overdispersion
 from riskatlas.estimators.clusters.tango_index import Moments, contributions
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
@@ -17,13 +18,16 @@ from riskatlas.estimators.numerics.null import Null, monte_carlo_p, require_simu
 from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions, require_regions
 
-# The exact moments cost the cube of the number of regions. Past this many they are simulated.
+# The exact moments cost the cube of the number of regions. Past this many they are simulated, as they
+# are for any null but the multinomial.
 EXACT_MOMENTS_UP_TO = 3500
 _PILOT_REPLICATES = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tango(Result):
+    """The result of `tango`, which describes its columns."""
+
     profile: pd.DataFrame
 
     kind = "tango"
@@ -37,6 +41,7 @@ def tango(
     *,
     seed: int = 0,
     strata: Strata = None,
+    overdispersion: bool = False,
 ) -> "Tango":
     """Test whether cases cluster anywhere, at any scale.
 
@@ -48,6 +53,44 @@ def tango(
     `.profile` has the index and its uncorrected p-value at each scale. `contribution` is each region's
     percentage of the index at the best scale; a deficit contributes as an excess does. Regions with no data
     are left out.
+
+    Parameters
+    ----------
+    counts : DataFrame
+        `region`, `cases`, and `expected` or `population`; perhaps `age`, `sex` and `year`.
+    regions : Regions
+        The map, from `read_regions`.
+    scales_km : float or list of float, optional
+        The scales of closeness to try.
+    replicates : int
+        The number of simulated maps.
+    seed : int
+        The seed of the simulation.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+    overdispersion : bool
+        Whether the simulated maps have the areas' own variation beyond Poisson's, where that is clear.
+
+    Returns
+    -------
+    Tango
+        `.summary` has `p_value`, `scale_km`, `statistic`, `dispersion` (1 for Poisson counts) and `areas_differ`.
+        `.table` has `region`, `cases`, `expected`, `contribution` and `excess`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Tango T (2000). Statistics in Medicine 19, 191-204.
+
+    Examples
+    --------
+    >>> tokyo = ra.example("tokyo")
+    >>> ra.tango(tokyo["counts"], tokyo["regions"], replicates=99).summary["p_value"]
+    0.01
     """
     require_regions(regions)
     require_simulation(replicates, seed)
@@ -56,7 +99,9 @@ def tango(
     centres = regions.centres[rows]
     scales = choose_scales(scales_km, centres)
     null = Null.of(areas)
-    exact = len(centres) <= EXACT_MOMENTS_UP_TO
+    variation = Overdispersion.of(areas, regions, null.expected)
+    null = variation.added_to(null, overdispersion)
+    exact = len(centres) <= EXACT_MOMENTS_UP_TO and not null.extra_variance.any()
 
     with progress.task(message("Tango's test"), replicates + (0 if exact else _PILOT_REPLICATES)) as advance:
         matrices = regions.memo.once(("closeness", rows.tobytes(), *scales), lambda: Matrices(centres, scales))
@@ -87,6 +132,7 @@ def tango(
             "statistic": terms.sum(),
             "replicates": replicates,
             "seed": seed,
+            **variation.summary(overdispersion),
         },
         pd.DataFrame(profile).assign(log10_p=log_p[:, 0] / np.log(10)),
         account=areas.account,

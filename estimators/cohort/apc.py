@@ -26,6 +26,8 @@ _PURPOSE = message("an age-period-cohort model")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Apc(Result):
+    """The result of `apc`, which describes its columns."""
+
     # These are of all regions together.
     models: pd.DataFrame
     effects: pd.DataFrame
@@ -52,6 +54,41 @@ def apc(
 
     With `region`, `.table` has each region's smoothed `level` and `drift` against the common pattern, and the
     models' deviances are in `.models`.
+
+    Parameters
+    ----------
+    counts : DataFrame
+        `year`, `age`, `cases` and `population`; perhaps `sex` and `region`.
+    regions : Regions, optional
+        The map. With it, regions lean on their neighbours, and otherwise on the whole.
+    drift_weights : {"cases", "person_years", "equal"}
+        How cells are weighted in the drift.
+    overdispersion : bool
+        Whether limits and tests allow for variation beyond Poisson's.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+
+    Returns
+    -------
+    Apc
+        `.summary` has `drift`, `lower` and `upper`. `.table` has `model`, `deviance`, `df`, `pearson` and `aic`; or by
+        region `level` and `drift` with their limits, and `exceedance`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Clayton D, Schifflers E (1987). Statistics in Medicine 6, 469-481.
+    Carstensen B (2007). Statistics in Medicine 26, 3018-3045.
+
+    Examples
+    --------
+    >>> counts = ra.example("stomach")["counts"]
+    >>> ra.apc(counts).summary["drift"] < 0
+    True
     """
     require_choice("drift_weights", drift_weights, DRIFTS[:3])
     if overdispersion not in (True, False):
@@ -100,11 +137,9 @@ def _by_region(panel: Panel, models: Models, common: pd.Series, regions: "Region
     from riskatlas.estimators.numerics.local import local_trends
 
     note_no_map(panel, regions)
-    # Each sex takes its observed share of a cell, so that a region is not marked for having more men.
-    by_sex, exposure = panel.cases.sum(axis=0), panel.exposure.sum(axis=0)
-    pooled = exposure * models.rates
-    sex_ratios = by_sex.sum(axis=-1, keepdims=True) / pooled.sum(axis=-1, keepdims=True).clip(1e-300)
-    cases, expected = panel.cases.sum(axis=(1, 2)), (panel.exposure * models.rates * sex_ratios).sum(axis=(1, 2))
+    # The whole's own rates, so that regions which are all alike get its drift, whatever the model leaves unexplained.
+    common_rates = panel.cases.sum(axis=0) / panel.exposure.sum(axis=0).clip(1e-300)
+    cases, expected = panel.cases.sum(axis=(1, 2)), (panel.exposure * common_rates).sum(axis=(1, 2))
     local = local_trends(cases, expected, panel.periods.middles, panel.keys, regions)
     drift, lower, upper = np.log1p(common.to_numpy(float) / 100)
     # The local sd has the common slope's Poisson error in it already; this adds what overdispersion adds.

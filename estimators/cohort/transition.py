@@ -30,6 +30,35 @@ def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata
     log rate = age + period + cohort x f, where f is 1 (the age-period-cohort model), the predecessor's count, or
     its rate per 10,000. Single years are added up into periods as long as the age groups, counted back from the
     last. Regions and sexes are added up: the models have a slope for every cohort, which a small area cannot bear.
+
+    Parameters
+    ----------
+    counts : DataFrame
+        `year`, `age`, `cases` and `population`; perhaps `sex` and `region`.
+    regions : Regions, optional
+        The map, which only checks the keys.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+
+    Returns
+    -------
+    Transition
+        `.table` has `model`, `deviance`, `df`, `pearson` and `aic`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Midorikawa S, Miyaoka E (2011). Application of transition models to cancer mortality data (in Japanese).
+
+    Examples
+    --------
+    >>> counts = ra.example("stomach")["counts"]
+    >>> len(ra.transition(counts).table)
+    3
     """
     panel = read_years(counts, regions, strata, _PURPOSE).require_periods(4, _PURPOSE)
     require_ages(panel, 4, _PURPOSE)
@@ -63,6 +92,8 @@ def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Transition(Result):
+    """The result of `transition`, which describes its columns."""
+
     fitted: pd.DataFrame
 
     kind = "transition"

@@ -28,7 +28,9 @@ METHODS = ("pooled", "geometric", "chain_ladder")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Delay(Result):
-    """`totals` is the whole area by period, and `development` the newest period's completeness at each delay.
+    """The result of `delay`, which describes its columns.
+
+    `totals` is the whole area by period, and `development` the newest period's completeness at each delay.
 
     `triangle` has the whole area's reports, and `convergence` one period's final count by the reports used.
     """
@@ -66,20 +68,43 @@ def delay(
 
     Parameters
     ----------
+    reports : DataFrame
+        The counts of each period, as each collection found them.
+    regions : Regions, optional
+        The map. With it, regions lean on their neighbours, and otherwise on the whole.
     method
         "pooled" fits one smooth curve of growth to all periods, with a geometric tail. "geometric" is Kamo's
         model, period by period. "chain_ladder" takes ratios of column sums, with no tail.
     max_delay
         The delay, in periods, at which a count is final. By default there is none, unless the reports of old
         periods all stop at one delay; then "pooled" takes that.
+    seed : int
+        The seed of the simulation.
     rows
         What the rows hold, where they do not show it. "new": each report's additions. "cumulative": running totals.
         "changed": running totals, with no row where nothing changed. "collected": running totals, with no row
         only where nothing was collected.
 
+    Returns
+    -------
+    Delay
+        `.table` has any `region`, `year`, `reported`, `adjusted`, `lower`, `upper`, `completeness` and its errors.
+        `.summary` is of the newest period.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    加茂憲一. 罹患数の遅れ報告補正に関する統計学的手法の検討 (research report).
+
+    Examples
+    --------
     >>> cases = 15589 + 90 * (1 - 0.76762 ** np.arange(13)) / (1 - 0.76762)
     >>> reports = pd.DataFrame({"year": 2003, "report_year": range(2003, 2016), "cases": cases})
-    >>> round(delay(reports, method="geometric").table["adjusted"].item())
+    >>> round(ra.delay(reports, method="geometric").table["adjusted"].item())
     15976
     """
     require_choice("method", method, METHODS)

@@ -22,6 +22,7 @@ _LARGEST_SDS = np.array([3.0, 1.5, 0.5, 0.7])
 _LOG_RATIO, _LOG_RATIO_SD, _TAIL_RATIO = -0.6, 0.6, 0.9
 # The quantiles of that share of a period's lateness which lasts.
 _PERSISTENCE = [0, 0.3, 1], [0, 0.5, 1.1]
+_PERIODS_FOR_A_DRIFT = 6
 _CANDIDATES = 256
 _DRAWS = 4000
 # Multiples of these, modulo 1, fill a line and a four-dimensional cube evenly (Kronecker sequences).
@@ -117,6 +118,7 @@ class _Stream:
         typical = np.exp(_LOG_RATIO * (middles - middles[0])) * self._widths
         level = np.log(self._events.sum() / (self._total @ (self._covered @ typical)))
         ages = (reports.times[-1] - reports.times[::-1][firsts]) / reports.spacing
+        self._ages = ages
         self._prior = _Prior.of(middles, ages, min(level, 0))
         self._fit()
 
@@ -209,6 +211,15 @@ class _Stream:
         tail = np.exp(np.minimum(height + slope * (self._widths[-1] + 1) / 2, 3)) / -np.expm1(slope) * reached
         return np.column_stack([np.exp(np.minimum(effects[:, : self._bands], 3)) * self._widths * self._open, tail])
 
+    def _steady(self, lateness: np.ndarray) -> np.ndarray:
+        """The part of each draw that is a straight drift over the periods, as far as it is one. That part lasts."""
+        since = self._ages - self._ages.mean()
+        centre = lateness.mean(axis=0)
+        if len(since) < _PERIODS_FOR_A_DRIFT or not centre.var():
+            return np.zeros_like(lateness)
+        straightness = np.corrcoef(since, centre)[0, 1] ** 2
+        return straightness**2 * np.outer(lateness @ since / (since @ since), since)
+
     def remaining(self, period: np.ndarray, delay: np.ndarray) -> Growth:
         size, log_sd = np.zeros((2, len(period)))
         if not len(self._draws):
@@ -217,10 +228,12 @@ class _Stream:
         # a band was fitted to is carried into that band.
         lateness, ahead = self._draws[:, self._bands + 2 :], shares_ahead(delay, self._edges)
         persistence = np.interp(np.arange(len(lateness)) * _GOLDEN % 1, *_PERSISTENCE)[:, None]
-        bands = self._by_band(self._draws) * np.exp((1 - persistence) * (lateness @ self._fitted_to))
+        passing = lateness - self._steady(lateness)
+        bands = self._by_band(self._draws) * np.exp((1 - persistence) * (passing @ self._fitted_to))
+        carried = lateness - (1 - persistence) * passing
         ahead[:, :-1] = np.maximum(ahead[:, :-1] + self._open - 1, 0) / np.maximum(self._open, 1e-12)
         for block in np.array_split(np.arange(len(period)), len(period) // 500 + 1):
-            drawn = (ahead[block] @ bands.T) * np.exp(persistence * self._draws[:, self._group[period[block]]]).T
+            drawn = (ahead[block] @ bands.T) * np.exp(carried[:, self._group[period[block]] - self._bands - 2]).T
             low, size[block], high = np.quantile(drawn, [0.05, 0.5, 0.95], axis=1)
             log_sd[block] = np.log((high + 1e-300) / (low + 1e-300)) / (2 * ndtri(0.95))
         coming = ahead * self.curve.bands

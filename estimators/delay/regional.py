@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
 
 _CLASSES = 12
+_PERIODS_FOR_A_DRIFT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Lateness:
 
 
 def regional_lateness(reports: Reports, pattern: Pattern, regions: "Regions | None") -> Lateness:
-    """A region may have more late cases than the whole (a level), and get them later (a slope on the delay)."""
+    """A region may have more late cases than the whole, get them later, and speed up at its own pace."""
     steps, curve, latest, count = reports.steps, pattern.additions, reports.latest, len(reports.keys)
     region, period, start, end = (steps[column].to_numpy() for column in ("region", "period", "start", "end"))
     total = np.maximum(steps["before"], steps["after"]).to_numpy()
@@ -42,10 +43,10 @@ def regional_lateness(reports: Reports, pattern: Pattern, regions: "Regions | No
     if added.sum() <= 0 or count < 2:
         return Lateness(np.ones(len(latest)), np.zeros(len(latest)), np.full(len(latest), pattern.dispersion), 0.0)
 
-    own = np.ones(count)
-    for _ in range(5):
-        exposure = _exposure(total, added, growth * own[region]) / own[region]
-        own = (np.maximum(np.bincount(region, added, count), 0) + 5) / (np.bincount(region, exposure, count) + 5)
+    own, exposure = _own_levels(region, total, added, growth, count)
+    speeding, speeding_sd = _speeding(reports, added, exposure, regions)
+    growth = growth * np.exp(speeding[region, period])
+    own, exposure = _own_levels(region, total, added, growth, count)
     dispersion = _dispersion(reports, region, period, total, added, growth * own[region])
 
     # The delay is measured in the mean wait of a late case, which `local_trends` takes as a decade.
@@ -75,7 +76,38 @@ def regional_lateness(reports: Reports, pattern: Pattern, regions: "Regions | No
     variance = (
         local.at(coming @ places)[1][where, at] ** 2 - 1 / (np.maximum(cases, 0).sum(axis=1) / local.dispersion).sum()
     )
-    return Lateness(factor, np.sqrt(np.maximum(variance, 0)), local.dispersion[where], local.level_sigma)
+    when = latest["period"].to_numpy()
+    log_sd = np.sqrt(np.maximum(variance, 0) + speeding_sd[where, when] ** 2)
+    return Lateness(factor * np.exp(speeding[where, when]), log_sd, local.dispersion[where], local.level_sigma)
+
+
+def _own_levels(
+    region: np.ndarray, total: np.ndarray, added: np.ndarray, growth: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each region's multiple of the growth, held lightly to 1, and each step's additions at a multiple of 1."""
+    own = np.ones(count)
+    for _ in range(5):
+        exposure = _exposure(total, added, growth * own[region]) / own[region]
+        own = (np.maximum(np.bincount(region, added, count), 0) + 5) / (np.bincount(region, exposure, count) + 5)
+    return own, exposure
+
+
+def _speeding(
+    reports: Reports, added: np.ndarray, exposure: np.ndarray, regions: "Regions | None"
+) -> tuple[np.ndarray, np.ndarray]:
+    """Regions by periods: how far the log lateness has drifted from the region's usual one, with its sd."""
+    shape = len(reports.keys), len(reports.labels)
+    cell = reports.steps["region"].to_numpy() * shape[1] + reports.steps["period"].to_numpy()
+    cases, expected = (np.bincount(cell, values, np.prod(shape)).reshape(shape) for values in (added, exposure))
+    cases = np.maximum(cases, 0)
+    if (cases.sum(axis=0) > 0).sum() < _PERIODS_FOR_A_DRIFT:
+        return np.zeros(shape), np.zeros(shape)
+    # Against the whole's own additions in each period, and with the whole span as a decade.
+    expected *= cases.sum(axis=0) / expected.sum(axis=0).clip(1e-300)
+    times = np.linspace(0, 10, shape[1])
+    local = local_trends(cases, expected, times, reports.keys, regions)
+    since = times - local.centre[:, None]
+    return np.nan_to_num(local.slope[:, None] * since), np.nan_to_num(local.slope_sd[:, None] * np.abs(since))
 
 
 def _exposure(total: np.ndarray, added: np.ndarray, growth: np.ndarray) -> np.ndarray:

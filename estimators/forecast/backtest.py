@@ -41,6 +41,41 @@ def backtest(
     By default ten years are left out, or as many as leave three periods. `.table` has each forecast of the total,
     and its `error` in percent. `.scores` sums them up by method and periods ahead. A method is passed over where it
     has too few periods. With `region`, the regions' forecasts are scored too.
+
+    Parameters
+    ----------
+    counts : DataFrame
+        `year`, `age`, `cases` and `population`; perhaps `sex` and `region`.
+    regions : Regions, optional
+        The map. With it, regions lean on their neighbours, and otherwise on the whole.
+    methods : list of str
+        Methods of `forecast`.
+    leave_out : int, optional
+        The most periods to hide.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+    seed : int
+        The seed of the simulation.
+
+    Returns
+    -------
+    Backtest
+        `.table` has each forecast with its `error`, and `.scores` each method's.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Møller B and others (2003). Statistics in Medicine 22, 2751-2766.
+
+    Examples
+    --------
+    >>> counts = ra.example("stomach")["counts"]
+    >>> ra.backtest(counts, methods=["last_rates"], leave_out=1).table["method"].unique().tolist()
+    ['last_rates']
     """
     chosen = [Method.checked(name, seed) for name in column_names(methods)]
     if not chosen:
@@ -123,6 +158,8 @@ def _scores(table: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Result):
+    """The result of `backtest`, which describes its columns."""
+
     scores: pd.DataFrame
 
     kind = "backtest"

@@ -32,6 +32,8 @@ MOST_ROWS = 50_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Result):
+    """The result of `forecast`, which describes its columns."""
+
     # All regions together: by year, by year and age, and as observed.
     totals: pd.DataFrame
     by_age: pd.DataFrame
@@ -66,9 +68,46 @@ def forecast(
     With `region`, each region's smoothed level and slope share out the whole's forecast. `.regional` has their
     totals, and `.table` their ages if `by_age`; by default, while that takes no more than 50,000 rows.
 
+    Parameters
+    ----------
+    counts : DataFrame
+        `year`, `age`, `cases` and `population`; perhaps `sex` and `region`.
+    population : DataFrame, optional
+        The future population, divided as the counts are.
+    regions : Regions, optional
+        The map. With it, regions lean on their neighbours, and otherwise on the whole.
+    method : str
+        One of those above.
+    standard : str or DataFrame
+        The standard population, as in `rates`.
+    by_age : bool, optional
+        Whether the regions' table is by age.
+    nordpred : dict, optional
+        The settings of Nordpred's method.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+    seed : int
+        The seed of the simulation.
+
+    Returns
+    -------
+    Forecast
+        `.table` has `year`, any `region`, `sex` and `age`, `cases`, `lower` and `upper`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Møller B and others (2003). Statistics in Medicine 22, 2751-2766.
+
+    Examples
+    --------
     >>> counts = pd.DataFrame({"year": [2018, 2019, 2020], "cases": 400, "population": 1e5})
     >>> future = pd.DataFrame({"year": [2025], "population": [1.1e5]})
-    >>> forecast(counts, future).totals[["cases", "change_size"]].round().to_numpy().tolist()
+    >>> ra.forecast(counts, future).totals[["cases", "change_size"]].round().to_numpy().tolist()
     [[440.0, 10.0]]
     """
     chosen = Method.checked(method, seed, nordpred)

@@ -11,8 +11,8 @@ from riskatlas.estimators.inputs.panel import Panel
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
 
-# The years that a region's level and slope are taken from, and those in which that slope fades to 1/e.
-WINDOW, MEMORY = 20, 10
+# The years that a region's level and slope are taken from.
+WINDOW = 20
 # The years that its own pattern by sex and age is taken from.
 PATTERN_WINDOW = 10
 
@@ -44,7 +44,7 @@ class Departures:
 
 
 def departures(panel: Panel, future: Periods, regions: "Regions | None") -> Departures:
-    from riskatlas.estimators.numerics.local import local_trends
+    from riskatlas.estimators.numerics.local import MEMORY, local_trends
 
     ago = panel.periods.middles[-1] - panel.periods.middles
     past = max(int((ago < WINDOW).sum()), 3)

@@ -27,6 +27,37 @@ def apply_crosswalk(
     cases; with no weights, they are merged into the smallest unit that is stable. Totals are kept.
 
     A separate `population`, which may be of another year's areas, is brought onto the same units and joined.
+
+    Parameters
+    ----------
+    counts : DataFrame
+        `region`, `cases`, and `expected` or `population`; perhaps `age`, `sex` and `year`.
+    regions : Regions
+        The map, from `read_regions`.
+    crosswalk : path, DataFrame or dict
+        Old and new codes, perhaps with `date` and `weight`.
+    population : DataFrame, optional
+        A separate table of people.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+
+    Returns
+    -------
+    tuple of DataFrame and Regions
+        The counts and the map, on the same units.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    Examples
+    --------
+    >>> tokyo = ra.example("tokyo")
+    >>> old = pd.DataFrame({"region": ["old", "13121"], "cases": [3, 4], "expected": [2.0, 5.0]})
+    >>> counts, regions = ra.apply_crosswalk(old, tokyo["regions"], {"old": "13121"})
+    >>> int(counts["cases"].item())
+    7
     """
     require_regions(regions)
     given = [counts] if population is None else [counts, population]

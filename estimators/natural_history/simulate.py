@@ -40,6 +40,8 @@ _DOUBTS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Result):
+    """The result of `simulate`, which describes its columns."""
+
     parameters: pd.DataFrame
     curve: pd.DataFrame
     lesions: pd.DataFrame
@@ -66,16 +68,44 @@ def simulate(
 
     Parameters
     ----------
+    preset : {"colorectal", "liver"}
+        The cancer.
+    sex : {"male", "female"}
+        Whose rates to follow.
+    lives : int
+        The number of people.
     screening
         True for the preset's schedule, or a dict with any of `start_age`, `stop_age` and `interval` (or `ages`),
         `sensitivity`, `precursor_sensitivity` and `uptake`.
     rates
         Diagnoses and all-cause deaths by age, as `lifetime_risk` takes them, in place of Japan's of 2016.
+    seed : int
+        The seed of the simulation.
     parameters
         Onset: `lifetime_risk` (None for that of the rates), `end_age`, `never_at_risk` (p0), `frailty_sd`,
         `progression` (gamma) and `dwell` (Delta, in years). Growth: `doubling_days` of the volume in each class,
         `growth_shares`, `doubling_sd`, `onset_mm`, `surface_mm` and `surface_sd`. Outcome: `stage_mm`, `cure` by
         stage, and the mean `survival_years` of those not cured.
+
+    Returns
+    -------
+    Simulation
+        `.table` has the diagnoses, stages and deaths of each arm, `.curve` the incidence by age, and `.lesions` their
+        numbers.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    坂本亘, 伊森晋平, 加茂憲一. 数理モデルによるがん自然史のシミュレーション (research report).
+
+    Examples
+    --------
+    >>> len(ra.simulate(lives=2000, screening=True).table)
+    2
     """
     require_choice("preset", preset, PRESETS)
     require_choice("sex", sex, ("male", "female"))

@@ -50,6 +50,8 @@ _DOUBTS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sojourn(Result):
+    """The result of `sojourn`, which describes its columns."""
+
     profile: pd.DataFrame
     fitted: pd.DataFrame
 
@@ -83,12 +85,35 @@ def sojourn(
     interval_cancers
         `age` and `round` of the last screen, `start` and `end` in years since it, `cases` and `population`
         (person-years).
+    distribution : {"exponential", "lognormal", "weibull"}
+        Of the sojourn time.
     sensitivity, shape
         The test's sensitivity, and the lognormal's sigma or the Weibull's m. Each is estimated unless given.
     interval
         The years between rounds; or give the tables a column of that name.
     min_age, max_age
         Keep only these ages, such as those at which incidence rises exponentially.
+
+    Returns
+    -------
+    Sojourn
+        `.table` has each parameter with its limits, `.profile` the likelihood, and `.fitted` the counts.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Day NE, Walter SD (1984). Biometrics 40, 1-14.
+
+    Examples
+    --------
+    >>> ages = ["50-54", "55-59", "60-64", "65-69"]
+    >>> incidence = pd.DataFrame({"age": ages, "cases": [100, 150, 225, 338], "population": 1e5})
+    >>> ra.sojourn(incidence).summary["identified"]
+    False
     """
     require_choice("distribution", distribution, ("exponential", "lognormal", "weibull"))
     cells, account = read_cells(incidence, screens, interval_cancers, interval, min_age, max_age)

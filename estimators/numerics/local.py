@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 # Slopes are smoothed by the decade, where they are of a size with log ratios.
 _DECADE = 10.0
+# The years in which a region's own slope fades to 1/e.
+MEMORY = 10
 # The priors give 1% to a spread between regions of more than this: in log level, and in log change a decade.
 _LARGEST_LEVEL_SD, _LARGEST_SLOPE_SD = 1.0, 0.5
 
@@ -49,6 +51,25 @@ class Local:
         since = np.atleast_1d(np.asarray(times, float)) - self.centre[:, None]
         sd = np.hypot(self.level_sd[:, None], self.slope_sd[:, None] * since)
         return self.level[:, None] + self.slope[:, None] * since, sd
+
+    def straying(self, fitted: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The mean square by which each region's log ratio leaves the line through the times `fitted`, at `times`.
+
+        Regions' slopes do not last. Each is taken as an Ornstein-Uhlenbeck process that forgets in `MEMORY` years,
+        and is as large as it must be to give the slopes that the regions have had.
+        """
+        everything = np.concatenate([fitted, times])
+        apart = np.abs(everything[:, None] - everything) / MEMORY
+        # The generalised covariance of the process's integral, which holds for weights that add up to 0.
+        covariance = -(apart + np.expm1(-apart))
+        intercept, slope = np.linalg.pinv(np.column_stack([np.ones(len(fitted)), fitted - fitted.mean()]))
+        line = intercept + (times - fitted.mean())[:, None] * slope
+        error = np.hstack([-line, np.eye(len(times))])
+        slope = np.pad(slope, (0, len(times)))
+        of_slope = slope @ covariance @ slope
+        regression = error @ covariance @ slope / of_slope
+        unexplained = np.einsum("ti,ij,tj->t", error, covariance, error) / of_slope - regression**2
+        return (self.slope[:, None] * regression) ** 2 + self.slope_sigma**2 * np.maximum(unexplained, 0)
 
 
 def local_trends(

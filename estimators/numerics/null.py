@@ -1,13 +1,13 @@
 """The null hypothesis that the cluster tests share: each stratum's cases fall where its people are."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from riskatlas.core.errors import InputError, require_seed, require_whole
+from riskatlas.estimators.inputs import completeness
 from riskatlas.estimators.inputs.areas import Areas
 
 MOST_REPLICATES = 999_999
@@ -20,18 +20,29 @@ _TIE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Null:
-    """Multinomial counts with each stratum's total fixed (Tango, eq. 25)."""
+    """Multinomial counts with each stratum's total fixed (Tango, eq. 25).
+
+    Where the expected counts are uncertain, or the areas differ anyway, each map first draws the cells' risks.
+    """
 
     totals: np.ndarray
     # Strata by cells; each row sums to 1.
     shares: np.ndarray
+    # The sd of each cell's log completeness. A region's cells are side by side, one for each of the `periods`.
+    error: np.ndarray
+    periods: int = 1
+    # The variance of the regions' risks, and the degrees of freedom of that estimate.
+    frailty: float = 0.0
+    degrees: int = 1
 
     @classmethod
     def of(cls, areas: Areas) -> "Null":
-        return cls.over_cells(areas.rows, areas.strata, areas.keys.get_indexer(areas.rows["region"]), len(areas.keys))
+        return cls.over_cells(areas, areas.keys.get_indexer(areas.rows["region"]), 1)
 
     @classmethod
-    def over_cells(cls, rows: pd.DataFrame, strata: list[str], cell: np.ndarray, cells: int) -> "Null":
+    def over_cells(cls, areas: Areas, cell: np.ndarray, periods: int) -> "Null":
+        """`cell` has each row's."""
+        rows, strata, cells = areas.rows, areas.strata, len(areas.keys) * periods
         stratum = rows.groupby(strata, dropna=False).ngroup().to_numpy() if strata else np.zeros(len(rows), int)
         expected = np.zeros((stratum.max() + 1, cells))
         np.add.at(expected, (stratum, cell), rows["expected"].to_numpy())
@@ -44,7 +55,20 @@ class Null:
             )
         # Cases of unknown age have no people of their own, and fall as all the others do.
         expected[expected.sum(axis=1) == 0] = expected.sum(axis=0)
-        return cls(totals[totals > 0], (expected / expected.sum(axis=1, keepdims=True))[totals > 0])
+        shares = expected / expected.sum(axis=1, keepdims=True)
+        error = np.zeros(cells)
+        if areas.errors is not None:
+            own = completeness.errors(rows.assign(cell=cell), ["cell"], rows["expected"])["own"]
+            error[own.index] = own
+        return cls(totals[totals > 0], shares[totals > 0], error, periods)
+
+    def with_frailty(self, variance: float, degrees: int) -> "Null":
+        return replace(self, frailty=variance, degrees=degrees)
+
+    @cached_property
+    def extra_variance(self) -> np.ndarray:
+        """Of each cell's risk. It is 0 throughout under the plain multinomial."""
+        return self.error**2 + self.frailty
 
     @cached_property
     def total(self) -> int:
@@ -57,15 +81,27 @@ class Null:
 
     def batches(self, replicates: int, seed: int | np.random.SeedSequence) -> Iterator[np.ndarray]:
         """Simulated counts, replicates by cells. The draws do not depend on the size of a batch."""
-        streams = np.random.default_rng(seed).spawn(len(self.totals))
+        *streams, of_risks = np.random.default_rng(seed).spawn(len(self.totals) + 1)
         size = max(16, _BATCH_COUNTS // self.shares.shape[1])
         for start in range(0, replicates, size):
             counts = np.zeros((min(size, replicates - start), self.shares.shape[1]), np.int32)
-            for stream, total, shares in zip(streams, self.totals, self.shares, strict=True):
-                for first in range(0, len(counts), 64):
-                    block = counts[first : first + 64]
-                    block += stream.multinomial(total, shares, len(block))
+            for first in range(0, len(counts), 64):
+                block = counts[first : first + 64]
+                risks = np.array([self._risks(of_risks) for _ in block]) if self.extra_variance.any() else None
+                for stream, total, shares in zip(streams, self.totals, self.shares, strict=True):
+                    if risks is None:
+                        block += stream.multinomial(total, shares, len(block))
+                    else:
+                        block += stream.multinomial(total, shares * risks / (risks @ shares)[:, None])
             yield counts
+
+    def _risks(self, random: np.random.Generator) -> np.ndarray:
+        """The frailty is lognormal, having the longer tail. Its variance, an estimate, is drawn for each map."""
+        risks = random.lognormal(0, self.error)
+        if self.frailty:
+            sd = np.sqrt(np.log1p(self.frailty * self.degrees / random.chisquare(self.degrees)))
+            risks *= np.repeat(random.lognormal(0, sd, len(risks) // self.periods), self.periods)
+        return np.maximum(risks, 1e-12)
 
 
 def require_simulation(replicates: int, seed: int) -> None:

@@ -11,6 +11,7 @@ from riskatlas.core.errors import InputError, blaming, listing, require_choice
 from riskatlas.core.notes import note
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.numerics.limits import Z, gamma_limits
+from riskatlas.estimators.numerics.weighting import weighted
 from riskatlas.estimators.prevention.decrements import Cohort
 from riskatlas.estimators.prevention.risk_inputs import ALL_DEATHS, DEATHS, DIAGNOSES, Events, read_events
 from riskatlas.estimators.result import Result
@@ -25,10 +26,15 @@ if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
 
 _STEP = 1e-5
+# An open age group biases the risk little if it starts this late, or gives less than this share of it.
+_OLD_ENOUGH = 95
+_MUCH_OF_THE_RISK = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifetimeRisk(Result):
+    """The result of `lifetime_risk`, which describes its columns."""
+
     # The whole population's risks by sex, and how they build up with age.
     overall: pd.DataFrame
     curve: pd.DataFrame
@@ -61,6 +67,8 @@ def lifetime_risk(
         and `region`. Rates per 100,000 may stand in, as `rate` and `death_rate`.
     life_table
         Deaths from all causes. Without it, `counts` needs `all_cause_deaths` or `all_cause_rate`.
+    regions : Regions, optional
+        The map. With it, regions lean on their neighbours, and otherwise on the whole.
     from_age, to_age
         Exact ages: the risk before the birthday `to_age`, for someone alive (and, for a diagnosis, free of the
         cancer) on the birthday `from_age`. By default, all the ages that the counts cover.
@@ -69,9 +77,27 @@ def lifetime_risk(
     denominator
         "everyone" if `population` includes those who have had the cancer, as a registry's does; "cancer_free" if
         it does not, as in a cohort study.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
 
+    Returns
+    -------
+    LifetimeRisk
+        `.table` has `sex` or `region`, `risk`, `lower`, `upper` and `one_in`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Fay MP and others (2003). Statistics in Medicine 22, 1837-1848.
+
+    Examples
+    --------
     >>> counts = pd.DataFrame({"age": ["0+"], "deaths": [20], "all_cause_deaths": [80], "population": [6400]})
-    >>> round(lifetime_risk(counts).summary["one_in"], 6)
+    >>> round(ra.lifetime_risk(counts).summary["one_in"], 6)
     4.0
     """
     require_choice("denominator", denominator, ("everyone", "cancer_free"))
@@ -99,6 +125,8 @@ def lifetime_risk(
             start=start,
         )
 
+    if table is not None:
+        _note_open_group(cohort, events, cohort.accrued(rates, wanted[0])[-1])
     sexes = [*events.sexes, BOTH] if len(events.sexes) > 1 else list(events.sexes)
     overall = pd.DataFrame({"sex": sexes})
     curve = pd.DataFrame({"sex": np.repeat(sexes, len(cohort.edges) - cohort.first)})
@@ -220,6 +248,32 @@ def _columns(prefix: str, risk: np.ndarray, lower: np.ndarray, upper: np.ndarray
     return pd.DataFrame({"risk": risk, "lower": lower, "upper": upper, "one_in": one_in}).add_prefix(prefix)
 
 
+def _importance(cohort: Cohort, events: Events, common: np.ndarray | None, event: int, risk_of: int) -> np.ndarray:
+    """By sex and age: how much the risk moves when that rate of `event` moves by a given share."""
+    cells = events.rates[event].shape
+    nudged = np.tile(events.rates, (np.prod(cells), 1, 1, 1))
+    nudged[:, event] *= 1 + _STEP * np.eye(len(nudged)).reshape(-1, *cells)
+    before, after = (cohort.risk(cohort.rates(rates, common), risk_of)[..., -1] for rates in (events.rates, nudged))
+    return np.abs(after - before).reshape(cells)
+
+
+def _note_open_group(cohort: Cohort, events: Events, accrued: np.ndarray) -> None:
+    """`accrued` is the risk by the end of each interval."""
+    start = events.ages.starts[-1]
+    if np.isinf(cohort.edges[-1]) and cohort.edges[cohort.first] < start < _OLD_ENOUGH and accrued[-1] > 0:
+        share = 1 - np.interp(start, cohort.edges[cohort.first + 1 : -1], accrued[:-1]) / accrued[-1]
+        if share > _MUCH_OF_THE_RISK:
+            note(
+                "{source}: the open age group {label} gives {share:.0%} of the lifetime risk. Its people are not as "
+                "old as the life table's, so the risk is biased by more than its limits show. Give groups up to 95+, "
+                "or to_age={start:g}.",
+                source=events.source,
+                label=events.ages.labels[-1],
+                share=share,
+                start=start,
+            )
+
+
 def _by_region(
     cohort: Cohort,
     events: Events,
@@ -233,16 +287,20 @@ def _by_region(
     from riskatlas.estimators.numerics.field.smoother import graph_of, smooth
 
     assert events.keys is not None and events.order is not None
-    observed = events.counts.sum(axis=(2, 3))
-    expected = np.einsum("rsa,esa->re", events.people, events.rates)
+    # Only the ages of the risk bear on it.
+    within = np.isin(np.arange(len(events.ages.labels)), cohort.group[cohort.first :])
+    observed_by_age, expected_by_age = events.counts * within, events.people[:, None] * events.rates * within
+    observed, expected = observed_by_age.sum(axis=(2, 3)), expected_by_age.sum(axis=(2, 3))
     mean, sd = np.zeros((2, *observed.shape))
     rates, tabled = cohort.rates(events.rates, common), common is not None
     for event in prefixes if tabled else events.given:
         known = expected[:, event] > 0
         if known.any():
-            likelihood = Poisson(observed[known, event], expected[known, event])
-            smoothed = smooth(graph_of(events.keys[known], regions), likelihood, 1.0)
-            mean[known, event], sd[known, event] = smoothed.mean, smoothed.sd
+            importance = _importance(cohort, events, common, event, event if event in prefixes else min(prefixes))
+            cases, due = (part[known, event].reshape(known.sum(), -1) for part in (observed_by_age, expected_by_age))
+            ratio = weighted(cases, due, importance.ravel())
+            smoothed = smooth(graph_of(events.keys[known], regions), Poisson(ratio.cases, ratio.expected), 1.0)
+            mean[known, event], sd[known, event] = smoothed.mean, np.sqrt(smoothed.sd**2 + ratio.variance)
 
     def log_risk(log_ratios: np.ndarray, event: int) -> np.ndarray:
         local = rates * np.exp(log_ratios)[..., None, None]

@@ -21,6 +21,7 @@ from riskatlas.estimators.inputs.panel import Panel
 from riskatlas.estimators.inputs.years import read_years
 from riskatlas.estimators.last_look.over_time import RECENT_YEARS, doubts_of_counts, impossible_change
 from riskatlas.estimators.numerics.limits import Z
+from riskatlas.estimators.numerics.weighting import weighted
 from riskatlas.estimators.prevention.exposure import no_sites, rate_change
 from riskatlas.estimators.prevention.surface import fit_surface
 from riskatlas.estimators.rates.standard import age_weights, read_standard
@@ -37,6 +38,8 @@ _FITTED_YEARS, _LOCAL_YEARS = 40, 15
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario(Result):
+    """The result of `scenario`, which describes its columns."""
+
     # The whole population's rate by year; each region's from the last year on; each site's part in the change.
     projection: pd.DataFrame
     courses: pd.DataFrame
@@ -68,6 +71,12 @@ def scenario(
 
     Parameters
     ----------
+    counts : DataFrame
+        `year`, `age`, `cases` and `population`; perhaps `sex` and `region`.
+    regions : Regions, optional
+        The map. With it, regions lean on their neighbours, and otherwise on the whole.
+    target_year : int, optional
+        The year to project to.
     target_rate, target_reduction, baseline_year
         The target: a rate, or a fall (0.2 for 20%) from each region's fitted rate in `baseline_year`, which is by
         default the last year of the counts. `probability` is the chance that the underlying rate meets it.
@@ -82,6 +91,33 @@ def scenario(
         `lung` gives the log rate's coefficients of `age`, `years_smoked` and `years_quit`.
     population
         The future population, for the deaths avoided. By default the last one is held.
+    standard : str or DataFrame
+        The standard population, as in `rates`.
+    max_age : int, optional
+        The last age that counts, such as 74.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+
+    Returns
+    -------
+    Scenario
+        `.table` has `year` or `region`, `rate`, `lower` and `upper`; by region also `change`, and with a target or an
+        exposure `probability` and `avoided`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Currie ID, Durbán M, Eilers PHC (2004). Statistical Modelling 4, 279-298.
+
+    Examples
+    --------
+    >>> counts = ra.example("stomach")["counts"]
+    >>> ra.scenario(counts, target_reduction=0.2).summary["change"] < 0
+    True
     """
     if target_rate is not None and target_reduction is not None:
         raise InputError("target_rate and target_reduction are both given. Keep one.")
@@ -182,17 +218,31 @@ def scenario(
             source=panel.source,
         )
     lately = times > min(last - _LOCAL_YEARS, times[-3] - 1)
-    expected = (people * surface.rates(times)).sum(axis=1)
-    local = local_trends(cases.sum(axis=1)[:, lately], expected[:, lately], times[lately], panel.keys, regions)
+    common = surface.rates(times[lately])
+    # By sex, so that a region is not marked for having more men.
+    by_sex, exposure_by_sex = (adding @ part[..., recent][..., lately] for part in (panel.cases, panel.exposure))
+    sex_rates = by_sex.sum(axis=0) / exposure_by_sex.sum(axis=0).clip(1e-300)
+    expected = (exposure_by_sex * sex_rates).sum(axis=1)
+    ratio = weighted(cases[..., lately].transpose(0, 2, 1), expected.transpose(0, 2, 1), weights * common.T)
+    local = local_trends(ratio.cases, ratio.expected, times[lately], panel.keys, regions)
     log_ratio, sd = local.at(years)
-    rate, variance = rate * np.exp(log_ratio), variance + sd**2
-    change_variance = change_variance + (local.slope_sd * (target_year - baseline_year)) ** 2
+    # A region may follow any share of the bend, and a uniform share has a mean square of a third.
+    strayed = local.straying(times[lately], years) + _bend(np.log(rate), years, times[lately]) ** 2 / 3
+    rate, variance = rate * np.exp(log_ratio), variance + sd**2 + strayed
+    change_variance = change_variance + (local.slope_sd * (target_year - baseline_year)) ** 2 + strayed[:, -1]
     table = outlook.of(rate, variance, change_variance, *_totals(deaths * np.exp(log_ratio)[:, None], change))
     table = table.set_axis(panel.keys).reindex(panel.order).rename_axis("region").reset_index()
     shown = years >= last
     courses = pd.DataFrame({"region": panel.keys.repeat(shown.sum()), "year": np.tile(years[shown], len(rate))})
     courses = courses.assign(**_limits(rate[:, shown].ravel(), variance[:, shown].ravel())).dropna()
     return Scenario(table, summary, projection, courses.reset_index(drop=True), sites, account=account)
+
+
+def _bend(log_rate: np.ndarray, years: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """How far the whole's projection leaves the pace of the years `fitted`."""
+    first, last = np.interp(fitted[[0, -1]], years, log_rate)
+    steady = last + (last - first) / (fitted[-1] - fitted[0]) * (years - fitted[-1])
+    return np.where(years > fitted[-1], log_rate - steady, 0)
 
 
 def _age_groups(panel: Panel, standard: pd.Series, max_age: int | None) -> tuple[Ages, np.ndarray, np.ndarray]:

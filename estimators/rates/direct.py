@@ -23,6 +23,8 @@ from riskatlas.tables.labels.withheld import CASES_MAX, RANGE, bounds, with_boun
 
 
 class Rates(Result):
+    """The result of `rates`, which describes its columns."""
+
     kind = "rates"
 
 
@@ -45,9 +47,39 @@ def rates(
     are those of the crude one. A blank cell leaves its region with no rates. Where counts are withheld, the limits
     are the widest that their range allows, and there is a rate only if that range is narrow.
 
+    Parameters
+    ----------
+    counts : DataFrame
+        `cases` and `population`; perhaps `region`, `age`, `sex` and `year`.
+    standard : str or DataFrame
+        The standard population.
+    max_age : int, optional
+        The last age that counts, such as 74.
+    by : str or list of str, optional
+        Columns to give separate rates for.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+
+    Returns
+    -------
+    Rates
+        `.table` has `region`, `cases`, `population`, `crude`, `adjusted`, `lower` and `upper`; `.summary` has the same
+        for all regions together.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Fay MP, Feuer EJ (1997). Statistics in Medicine 16, 791-801.
+
+    Examples
+    --------
     >>> counts = pd.DataFrame({"age": ["0-64", "65+"], "cases": [10, 90], "population": [1e5, 1e5]})
     >>> standard = pd.DataFrame({"age": ["0-64", "65+"], "population": [3, 1]})
-    >>> rates(counts, standard).table[["crude", "adjusted"]].round(6).to_numpy().tolist()
+    >>> ra.rates(counts, standard).table[["crude", "adjusted"]].round(6).to_numpy().tolist()
     [[50.0, 30.0]]
     """
     source, population = source_of(counts), read_standard(standard)

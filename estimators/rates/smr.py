@@ -23,8 +23,33 @@ def smr(counts: pd.DataFrame, reference: pd.DataFrame | None = None, *, strata: 
     A region with a blank count, or with no people, has no ratio. Where counts are withheld, the limits are the
     widest that their range allows, and there is a ratio only if that range is narrow.
 
+    Parameters
+    ----------
+    counts : DataFrame
+        `region`, `cases`, and `expected` or `population`; perhaps `age`, `sex` and `year`.
+    reference : DataFrame, optional
+        The rates to expect, by `age` and perhaps `sex`.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+
+    Returns
+    -------
+    Smr
+        `.table` has `region`, `cases`, `expected`, `smr`, `lower` and `upper`; `.summary` has the totals.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Garwood F (1936). Biometrika 28, 437-442.
+
+    Examples
+    --------
     >>> counts = pd.DataFrame({"region": ["a", "b"], "cases": [10, 0], "expected": [5.0, 2.0]})
-    >>> smr(counts).table[["smr", "lower", "upper"]].round(2).to_numpy().tolist()
+    >>> ra.smr(counts).table[["smr", "lower", "upper"]].round(2).to_numpy().tolist()
     [[2.0, 0.96, 3.68], [0.0, 0.0, 1.84]]
     """
     areas = by_area(counts, strata=strata, reference=reference, ranges=True)
@@ -55,4 +80,6 @@ def smr(counts: pd.DataFrame, reference: pd.DataFrame | None = None, *, strata: 
 
 
 class Smr(Result):
+    """The result of `smr`, which describes its columns."""
+
     kind = "smr"

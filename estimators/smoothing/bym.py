@@ -30,6 +30,8 @@ MOST_STORED_DRAWS = 400_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bym(Result):
+    """The result of `bym`, which describes its columns."""
+
     coefficients: pd.DataFrame
 
     kind = "bym"
@@ -58,6 +60,10 @@ def bym(
 
     Parameters
     ----------
+    counts : DataFrame
+        `region`, `cases`, and `expected` or `population`; perhaps `age`, `sex` and `year`.
+    regions : Regions
+        The map, from `read_regions`.
     covariates
         Numeric columns of `counts`, or of the boundaries, with one value a region. With them, the table also has
         `residual_rr`, the risk that they leave, and `.coefficients` has their rate ratios per unit.
@@ -67,6 +73,35 @@ def bym(
     sigma_prior, phi_prior, coefficient_variance
         (u, p) for an exponential prior with P(sigma > u) = p; the two shapes of a beta prior; the variance
         of each coefficient's normal prior.
+    draws, chains : int
+        The sampler's draws in each chain, and its chains.
+    seed : int
+        The seed of the simulation.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+
+    Returns
+    -------
+    Bym
+        `.table` has `region`, `cases`, `expected`, `rr`, `sd`, `lower`, `upper` and `exceedance`, which is P(rr > 1).
+        `.summary` has `sigma`, `phi` and `waic`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Besag J, York J, Mollié A (1991). Annals of the Institute of Statistical Mathematics 43, 1-20.
+    Riebler A, Sørbye SH, Simpson D, Rue H (2016). Statistical Methods in Medical Research 25, 1145-1165.
+
+    Examples
+    --------
+    >>> tokyo = ra.example("tokyo")
+    >>> table = ra.bym(tokyo["counts"], tokyo["regions"]).table
+    >>> bool(table["rr"].between(table["lower"], table["upper"]).all())
+    True
     """
     require_choice("method", method, METHODS)
     require_regions(regions)

@@ -20,8 +20,32 @@ def empirical_bayes(counts: pd.DataFrame, *, strata: Strata = None) -> "Empirica
     uncertainty of that prior. Where the counts vary no more than Poisson counts, `shape` and `rate` are None,
     and every region has the overall ratio. A withheld count enters by the chance of its range.
 
+    Parameters
+    ----------
+    counts : DataFrame
+        `region`, `cases`, and `expected` or `population`; perhaps `age`, `sex` and `year`.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+
+    Returns
+    -------
+    EmpiricalBayes
+        `.table` has `region`, `cases`, `expected`, `rr`, `lower`, `upper` and `exceedance`; `.summary` has `shape`,
+        `rate` and `mean`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Clayton D, Kaldor J (1987). Biometrics 43, 671-681.
+
+    Examples
+    --------
     >>> counts = pd.DataFrame({"region": list("abc"), "cases": [0, 30, 10], "expected": [1.0, 15.0, 24.0]})
-    >>> empirical_bayes(counts).table["rr"].round(2).tolist()
+    >>> ra.empirical_bayes(counts).table["rr"].round(2).tolist()
     [0.62, 1.9, 0.45]
     """
     areas = by_area(counts, strata=strata, ranges=True).require(1)
@@ -46,4 +70,6 @@ def empirical_bayes(counts: pd.DataFrame, *, strata: Strata = None) -> "Empirica
 
 
 class EmpiricalBayes(Result):
+    """The result of `empirical_bayes`, which describes its columns."""
+
     kind = "empirical_bayes"

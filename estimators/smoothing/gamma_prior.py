@@ -14,6 +14,8 @@ from riskatlas.estimators.smoothing.totals import Totals
 # Past the last, the prior's standard deviation is under 0.1% of its mean.
 _SHAPES = np.geomspace(1e-5, 1e6, 45)
 _COMPONENTS = 16
+# The median region's shrinkage has a beta prior of this shape and 1. A uniform one shrinks a few areas too surely.
+_POWER = 0.25
 
 
 class GammaPrior:
@@ -90,10 +92,11 @@ class GammaPrior:
         return None if shape is None or self._gain(shape) < 1e-7 else shape
 
     def _plausible_shapes(self) -> np.ndarray:
-        """Evenly spaced quantiles of the shape's posterior, when the median region's shrinkage is uniform a priori."""
+        """Evenly spaced quantiles of the shape's posterior."""
         heights = [self._gain(shape) - np.log(self._information(shape)) / 2 for shape in _SHAPES]
         fine = np.linspace(np.log(_SHAPES[0]), np.log(_SHAPES[-1]), 20_000)
-        prior = fine - 2 * np.logaddexp(fine, np.log(self.overall * np.median(self._expected)))
+        log_shrinkage = fine - np.logaddexp(fine, np.log(self.overall * np.median(self._expected)))
+        prior = (1 + _POWER) * log_shrinkage - fine
         cumulative = softmax(CubicSpline(np.log(_SHAPES), heights)(fine) + prior).cumsum()
         return np.exp(np.interp((np.arange(_COMPONENTS) + 0.5) / _COMPONENTS, cumulative, fine))
 

@@ -33,7 +33,10 @@ _OTHER_COLUMNS = ("time", "patients", "deaths", "observed_se", "observed_lower",
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Survival(Result):
-    """`by_age`, `without_screening` and `coefficients` are empty where they do not apply."""
+    """The result of `survival`, which describes its columns.
+
+    `by_age`, `without_screening` and `coefficients` are empty where they do not apply.
+    """
 
     overall: pd.DataFrame
     curves: pd.DataFrame
@@ -85,8 +88,16 @@ def survival(
 
     Parameters
     ----------
+    patients : DataFrame
+        One row a patient.
+    life_table : DataFrame
+        From `read_life_table`, or with those columns.
     method
         "ederer2", "ederer1" or "hakulinen" for relative survival; "pohar_perme" for net survival.
+    times : list of float
+        Years from diagnosis.
+    regions : Regions, optional
+        The map. With it, regions lean on their neighbours, and otherwise on the whole.
     by
         Columns to group by. "age" gives age groups, and "year" the year of diagnosis.
     age_standard
@@ -98,8 +109,8 @@ def survival(
         First and last calendar years: of the diagnoses to keep, and of the follow-up to keep.
     conditional_on
         Years already survived. `times` still count from diagnosis.
-    covariates
-        Columns for the model by region to allow for, beside age and sex.
+    covariates : list of str, optional
+        Columns, such as stage, for the model by region to allow for beside age, sex, site and year of diagnosis.
     exclude
         Which of "dco", "in_situ", "mucosal" and "later_cancer" to leave out, where a column marks them.
     closing_date
@@ -109,6 +120,29 @@ def survival(
         "exclude" or "one_day" for an exit on the day of diagnosis; "error" or "exclude" for an unusable record.
     columns, status_codes, date_order
         Headers by role, such as `{"status": "生死"}`; codes such as `{"alive": 1, "dead": 2}`; "dmy" or "mdy".
+
+    Returns
+    -------
+    Survival
+        `.table` has `time`, `at_risk`, `observed`, `relative`, `se`, `lower` and `upper`; by region also
+        `excess_hazard_ratio` with its limits, and `exceedance`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Ederer F, Axtell LM, Cutler SJ (1961). National Cancer Institute Monograph 6, 101-121.
+    Pohar Perme M, Stare J, Estève J (2012). Biometrics 68, 113-120.
+
+    Examples
+    --------
+    >>> data = ra.example("simulated")
+    >>> patients = data["patients"].drop(columns="region")
+    >>> ra.survival(patients, data["life_table"]).table["time"].tolist()
+    [1.0, 3.0, 5.0]
     """
     if regions is not None or type(method).__name__ == "Regions":
         from riskatlas.geo.regions import require_regions

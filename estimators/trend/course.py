@@ -15,6 +15,7 @@ from riskatlas.estimators.inputs.axes import Periods
 from riskatlas.estimators.inputs.expected import PER
 from riskatlas.estimators.inputs.panel import Panel, lay_out
 from riskatlas.estimators.last_look.over_time import doubts_of_counts
+from riskatlas.estimators.numerics.weighting import weighted
 from riskatlas.estimators.rates.standard import DEFAULT_STANDARD, age_weights, read_standard, usual_standard
 from riskatlas.estimators.trend import timing
 from riskatlas.tables.counts import normalise, present
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """Regions by periods. `expected` is from the whole area's rates in each period."""
+    """Regions by periods. `expected` is from the whole's rates in each period, with the ages weighted alike."""
 
     keys: pd.Index
     order: pd.Index
@@ -87,9 +88,10 @@ def course_of_counts(
     parts = None
     if panel.by_region:
         common = cases.sum(axis=0) / np.maximum(exposure.sum(axis=0), 1e-300)
-        expected = np.einsum("rsat,sat->rt", exposure, common)
-        discount = _discount(expected, own)
-        parts = Parts(panel.keys, panel.order, cases.sum((1, 2)) / discount, expected / discount)
+        observed, expected = (np.einsum("ga,rsat->rtg", groups[:, kept], part) for part in (cases, exposure * common))
+        ratio = weighted(observed, expected, (weight * by_age).T)
+        discount = _discount(ratio.expected, own)
+        parts = Parts(panel.keys, panel.order, ratio.cases / discount, ratio.expected / discount)
     measure = "ratio" if panel.denominator == "expected" else "crude" if name is None else "adjusted"
     about = {"measure": measure, "standard": name, "max_age": max_age, "late_reports": "completeness" in counts}
     about |= doubts_of_counts(panel)

@@ -10,6 +10,7 @@ from scipy.special import ndtr, stdtr, stdtrit
 from riskatlas.estimators.numerics.limits import TAIL, Z
 from riskatlas.estimators.numerics.regression import fit_poisson
 from riskatlas.estimators.trend.course import Course
+from riskatlas.estimators.trend.latest import latest_slope_limits
 
 # On the slopes. It keeps a run of years with no cases from sending one to infinity.
 _RIDGE = 1e-4
@@ -140,3 +141,27 @@ class BrokenLine:
     def segments(self, years: np.ndarray) -> pd.DataFrame:
         ends = {"start": years[self.corners[:-1]], "end": years[self.corners[1:]]}
         return pd.DataFrame(ends | change(self.slopes, self.margins) | {"p_value": self.p_values})
+
+    def with_latest_in_doubt(self, segments: pd.DataFrame, course: Course, between: int) -> pd.DataFrame:
+        """The last segment's limits and p-value, widened for joins that the tests misplaced or missed."""
+        joined, last = self._joined, segments.iloc[-1]
+        if joined.df <= 0 or joined.variance_factor < 1e-20 or np.isnan(self.slopes[-1]):
+            return segments
+        logs, weights = working_logs(course)
+        if course.size is not None:
+            # The Poisson fit's working response, since the logarithm of a small count is biased.
+            fitted = self._design @ joined.coefficients + self.season
+            weights = np.exp(fitted) * course.size + _LEAST_WEIGHT
+            logs = fitted + course.rate * course.size / weights - 1
+        limits, p_value = latest_slope_limits(
+            course.periods.middles,
+            logs - self.season,
+            weights / joined.variance_factor,
+            tuple(self.corners[1:-1]),
+            between,
+            joined.df,
+        )
+        lower, upper = percent(limits)
+        widened = np.fmin(last["lower"], lower), np.fmax(last["upper"], upper), np.fmax(last["p_value"], p_value)
+        segments.loc[segments.index[-1], ["lower", "upper", "p_value"]] = widened
+        return segments

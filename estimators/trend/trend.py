@@ -21,6 +21,7 @@ from riskatlas.estimators.trend.given_rates import course_of_rates, with_cases_a
 from riskatlas.estimators.trend.joins import JoinTest
 from riskatlas.estimators.trend.lines import BrokenLine, change, percent
 from riskatlas.estimators.trend.placing import place_joins
+from riskatlas.estimators.trend.timing import periods_between_joins
 from riskatlas.tables.counts import present, source_of
 from riskatlas.tables.labels import ages, vocabulary
 from riskatlas.tables.labels.headers import with_roles
@@ -31,7 +32,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trend(Result):
-    """`segments`, `fitted` and `tests` are of the whole area. `courses` has each region's smoothed rate by year."""
+    """The result of `trend`, which describes its columns.
+
+    `segments`, `fitted` and `tests` are of the whole area. `courses` has each region's smoothed rate by year.
+    """
 
     segments: pd.DataFrame
     fitted: pd.DataFrame
@@ -67,13 +71,43 @@ def trend(
 
     Parameters
     ----------
+    counts : DataFrame
+        The counts or rates by period.
+    regions : Regions, optional
+        The map. With it, regions lean on their neighbours, and otherwise on the whole.
     joins
         The number of joinpoints, or their periods. By default, permutation tests choose the number.
     max_joins, replicates
         The most that the tests may choose, and the most permutations that a test may take.
+    standard : str or DataFrame
+        The standard population, as in `rates`.
+    max_age : int, optional
+        The last age that counts, such as 74.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+    seed : int
+        The seed of the simulation.
 
+    Returns
+    -------
+    Trend
+        `.table` has `annual_change`, `lower` and `upper`, and by region `exceedance`. `.segments` has `start`, `end`,
+        `annual_change`, `lower`, `upper` and `p_value`. Where the tests chose the joins, the last segment's limits
+        allow for one that was misplaced or missed.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Kim HJ, Fay MP, Feuer EJ, Midthune DN (2000). Statistics in Medicine 19, 335-351.
+
+    Examples
+    --------
     >>> rates = pd.DataFrame({"year": range(2010, 2020), "rate": 50 * 0.98 ** np.arange(10)})
-    >>> round(trend(rates).summary["annual_change"], 6)
+    >>> round(ra.trend(rates).summary["annual_change"], 6)
     -2.0
     """
     require_seed(seed)
@@ -99,10 +133,11 @@ def trend(
     table, courses = pd.DataFrame([whole]), fitted[["year", "rate", "lower", "upper"]]
     if course.parts is not None:
         table, courses, summary["sigma"] = _by_region(course, course.parts, straight, broken, years, regions)
+    segments = broken.segments(years)
+    if joins is None and most:
+        segments = broken.with_latest_in_doubt(segments, course, periods_between_joins(course.periods))
     tested = pd.DataFrame(tests, columns=JoinTest._fields).astype(JoinTest.__annotations__)
-    return Trend(
-        table, summary | course.about, broken.segments(years), fitted, courses, tested, account=course.account.frame()
-    )
+    return Trend(table, summary | course.about, segments, fitted, courses, tested, account=course.account.frame())
 
 
 def _of_timing(course: Course) -> dict[str, bool]:

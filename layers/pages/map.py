@@ -38,6 +38,34 @@ def map(
 
     `language` is "en" or "ja". `tiles` puts a background under the areas, which readers then fetch from its server:
     an address with {z}, {x} and {y} in it, or {"url": that address, "credit": whom to thank}.
+
+    Parameters
+    ----------
+    regions : Regions
+        The map, from `read_regions`.
+    results : Result
+        Results by region.
+    title : str
+        The page's title.
+    language : str
+        The page's language.
+    tiles : str or dict, optional
+        A background.
+
+    Returns
+    -------
+    folium.Map
+        It needs no network.
+
+    Raises
+    ------
+    InputError
+        If a result is not by region, or is of another map.
+
+    Examples
+    --------
+    >>> tokyo = ra.example("tokyo")
+    >>> ra.map(tokyo["regions"], ra.smr(tokyo["counts"])).save("map.html")
     """
     require_regions(regions)
     require_choice("language", language, LANGUAGES)

@@ -40,13 +40,6 @@ class Overview:
     findings: list[str]
 
 
-def holm(p_values: np.ndarray) -> np.ndarray:
-    """Holm's (1979) step-down adjustment. Not statsmodels', which takes a second to import."""
-    order = np.argsort(p_values)
-    stepped = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
-    return np.minimum(stepped, 1)[np.argsort(order)]
-
-
 def overview(outcomes: Sequence[Outcome], ratios: list[float]) -> Overview:
     """Each kind of test is one family, across the outcomes that have it."""
     families: dict[str, dict[int, Result]] = {}
@@ -64,8 +57,10 @@ def overview(outcomes: Sequence[Outcome], ratios: list[float]) -> Overview:
 
 
 def _adjusted(family: dict[int, Result]) -> dict[int, Tested]:
+    from statsmodels.stats.multitest import multipletests
+
     p_values = np.array([result.summary["p_value"] for result in family.values()], float)
-    return dict(zip(family, map(Tested, p_values, holm(p_values)), strict=True))
+    return dict(zip(family, map(Tested, p_values, multipletests(p_values, method="holm")[1]), strict=True))
 
 
 def _standing_out(outcome: Outcome, ratios: list[float]) -> tuple[str, tuple[int, int] | None]:

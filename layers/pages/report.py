@@ -15,6 +15,7 @@ from riskatlas.layers.pages.choice import leading_layer, offered_layers
 from riskatlas.layers.pages.overview import overview
 from riskatlas.layers.pages.phrases import QUESTIONS, SIMULATED, by_question, withheld_because
 from riskatlas.layers.pages.pictures import Job, Picture, draw_pictures
+from riskatlas.layers.pages.summary import summary_of
 from riskatlas.layers.queries.atlas import Atlas
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.account import step_name
@@ -23,21 +24,6 @@ from riskatlas.layers.views.view import Names, view_of
 
 # With more outcomes than this, each has fewer pictures and is folded away until it is asked for.
 _MOST_IN_FULL = 6
-
-
-def headlines(atlas: Atlas) -> list[str]:
-    """The findings in a few sentences: one for each analysis, or with several outcomes one for each outcome."""
-    names = atlas.stored.names
-    with speaking(atlas.stored.about["language"]):
-        sentences = _caveats(atlas.stored.results.values())
-        for outcome in atlas.stored.outcomes:
-            results = list(outcome.results.values())
-            if len(atlas.stored.outcomes) == 1:
-                sentences += [sentence for result in results for sentence in view_of(result).findings(names)[:1]]
-            elif results:
-                result = leading[0] if (leading := leading_layer(results)) else results[0]
-                sentences += [f"{outcome.title}: {sentence}" for sentence in view_of(result).findings(names)[:1]]
-    return sentences
 
 
 def write_report(atlas: Atlas, mapper: Callable[..., Iterable] = map) -> str:
@@ -73,10 +59,6 @@ def write_report(atlas: Atlas, mapper: Callable[..., Iterable] = map) -> str:
         )
 
 
-def _caveats(results: Iterable[Result]) -> list[str]:
-    return list(dict.fromkeys(str(caveat) for result in results for caveat in view_of(result).caveats()))
-
-
 def _chapter(outcome: Outcome, pictures: dict[str, Picture], names: Names) -> dict[str, Any]:
     def section(result: Result) -> dict[str, Any]:
         layers = offered_layers(result)
@@ -93,7 +75,7 @@ def _chapter(outcome: Outcome, pictures: dict[str, Picture], names: Names) -> di
     groups = by_question(outcome.results.values())
     return {
         "title": outcome.title,
-        "caveats": _caveats(outcome.results.values()),
+        "summary": [(QUESTIONS[question], findings) for question, findings in summary_of(outcome, names).items()],
         "questions": [
             (QUESTIONS[question], pictures.get(f"map of {question}"), list(map(section, results)))
             for question, results in groups.items()

@@ -203,7 +203,30 @@ def store_file(path: str | PathLike[str]) -> Path:
 
 
 def open_atlas(path: str | PathLike[str]) -> Atlas:
-    """Open `atlas.gpkg`, or the folder that holds it. A later rebuild does not change what was opened."""
+    """Open `atlas.gpkg`, or the folder that holds it. A later rebuild does not change what was opened.
+
+    Parameters
+    ----------
+    path : path
+        The file or its folder.
+
+    Returns
+    -------
+    Atlas
+        A mapping from each layer's name to its GeoDataFrame, with `.summaries`, `.notes`, `.table()` and the queries of
+        the service.
+
+    Raises
+    ------
+    InputError
+        If there is no whole atlas there, or it is from a later release.
+
+    Examples
+    --------
+    >>> ra.open_atlas("no such folder")
+    Traceback (most recent call last):
+    riskatlas.core.errors.InputError: ... does not exist. ...
+    """
     file = store_file(path)
     if file.name == FILE_NAME:
         restore(file.parent)

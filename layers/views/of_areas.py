@@ -1,22 +1,17 @@
-"""The view of a result of observed and expected cases, which reports no finding that its last look has doubted."""
+"""The view of a result of observed and expected cases, and its last look."""
 
 from riskatlas.core.translation import _
 from riskatlas.estimators.inputs.plausibility import impossible_ratios, is_impossible_overall
 from riskatlas.layers.views import wording
-from riskatlas.layers.views.view import Names, View
+from riskatlas.layers.views.view import View
+from riskatlas.tables.labels.withheld import CASES_MAX
 
 
 class OfAreas(View):
-    def findings(self, names: Names) -> list[str]:
-        if not (doubts := self.doubts()):
-            return self.sound_findings(names)
-        return [_("{title}: no finding is reported. ", title=self.title) + doubts[0]]
-
-    def sound_findings(self, names: Names) -> list[str]:
-        raise NotImplementedError
-
     def caveats(self) -> list[str]:
-        return [*super().caveats(), *self.doubts()]
+        uses_ranges = self.question == "risk" and CASES_MAX in self.table and self.table[CASES_MAX].notna().any()
+        ranges = _("Some counts were withheld. The estimates use the ranges in which they lie.")
+        return super().caveats() + [ranges] * bool(uses_ranges)
 
     def doubts(self) -> list[str]:
         doubts = []

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 import pandas as pd
 
 from riskatlas.core.errors import require_choice
-from riskatlas.core.translation import LANGUAGES, Words, speaking
+from riskatlas.core.translation import LANGUAGES, Words, _, speaking
 from riskatlas.estimators.registry import view_class
 from riskatlas.estimators.result import Result
 from riskatlas.layers.views.glossary import COMMON, Term
@@ -98,7 +98,7 @@ _STEP_CAVEATS = {
 
 
 class View:
-    """How one kind of result is shown. A subclass has its words, `findings` and `draw`; the rest is optional.
+    """How one kind of result is shown. A subclass has its words, `sound_findings` and `draw`; the rest is optional.
 
     Any figure of a protected result may be blank. `draw` imports matplotlib itself, since the service never draws.
     """
@@ -107,6 +107,11 @@ class View:
     title: ClassVar[Words | str]
     caption: ClassVar[Words | str]
     method: ClassVar[Words | str]
+    headline_count: ClassVar[int] = 1
+    # Among those of its question, a finding of more importance is given sooner.
+    importance: ClassVar[int] = 0
+    # The kind whose headline says the same. The summary then gives that one alone.
+    repeats: ClassVar[str] = ""
     # Full citations, for the report.
     references: ClassVar[tuple[str, ...]] = ()
     # By column or summary key; by "part.column" or "summary.key" where one name has two meanings.
@@ -145,13 +150,26 @@ class View:
         return []
 
     def findings(self, names: Names) -> list[str]:
-        """Plain sentences. The first is the headline."""
+        """Plain sentences, the headline first. A result that its last look has doubted reports only that."""
+        if not (doubts := self.doubts()):
+            return self.sound_findings(names)
+        return [_("{title}: no finding is reported. ", title=self.title) + doubts[0]]
+
+    def sound_findings(self, names: Names) -> list[str]:
         raise NotImplementedError
+
+    def headlines(self, names: Names) -> list[str]:
+        """Those of the findings that the summary gives."""
+        return self.findings(names)[: self.headline_count]
+
+    def doubts(self) -> list[str]:
+        """What the result shows that no population could have, with the likely cause."""
+        return []
 
     def caveats(self) -> list[str]:
         """What no reader of the map or the findings may miss."""
         steps = set(self.result.account["step"])
-        return [str(caveat) for step, caveat in _STEP_CAVEATS.items() if step in steps]
+        return [str(caveat) for step, caveat in _STEP_CAVEATS.items() if step in steps] + self.doubts()
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:
         """Short tables for the report, by title, ready to print."""

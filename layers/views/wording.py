@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from riskatlas.core.errors import plural
@@ -95,7 +96,27 @@ def smoothed_finding(table: pd.DataFrame, names: Names, method: str) -> str:
             rr=top["rr"],
             limits=limits,
         )
-    return sentence
+    return sentence + next_ones(high["region"], names) + expected_false(known["exceedance"])
+
+
+def highest(rows: pd.DataFrame, column: str, names: Names) -> str:
+    """After a sentence that counts these areas."""
+    ranked = rows.sort_values(column, ascending=False)["region"]
+    return _(" The highest: {areas}.", areas=places(ranked, names)) if len(ranked) else ""
+
+
+def next_ones(ranked: pd.Series, names: Names) -> str:
+    """Of flagged areas, after a sentence about the first."""
+    return _(" Next: {areas}.", areas=places(ranked.iloc[1:], names)) if len(ranked) > 1 else ""
+
+
+def expected_false(exceedance: pd.Series) -> str:
+    """How many of the flagged areas are on the other side after all: the sum of their chances of that."""
+    doubt = np.minimum(exceedance, 1 - exceedance).astype(float)
+    count = doubt[doubt < 1 - SURE].sum()
+    if count < 1:
+        return _(" Fewer than one of the flagged areas is expected to be false.")
+    return _(" About {count:,.0f} of the flagged areas may be expected to be false.", count=count)
 
 
 def highest_areas(table: pd.DataFrame, names: Names, count: int = 10) -> pd.DataFrame:

@@ -7,15 +7,19 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import riskatlas as ra
 from riskatlas.data import demo
+from riskatlas.estimators.registry import ESTIMATORS
 from support import ROOT, run
 
 FOLDERS = ("app", "core", "data", "tables", "geo", "estimators", "layers", "service")
+SECTIONS = ["Parameters", "Returns", "Raises", "Examples"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -38,14 +42,19 @@ def test_help_imports_nothing_heavy():
 
 
 @pytest.mark.parametrize("name", ra.__all__)
-def test_public_names_are_documented_and_their_examples_run(name):
+def test_public_names_are_documented_and_their_examples_run(name, tmp_path, monkeypatch):
     public = getattr(ra, name)
     assert pickle.loads(pickle.dumps(public)) is public
-    assert f"`{name}" in (ROOT / "docs" / "python.md").read_text()
-    examples = doctest.DocTestParser().get_doctest(
-        public.__doc__, dict(vars(inspect.getmodule(inspect.unwrap(public)))), name, None, 0
-    )
-    assert doctest.DocTestRunner().run(examples).failed == 0
+    assert f"`{name}" in (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    text = inspect.cleandoc(public.__doc__)
+    if not isinstance(public, type):
+        assert re.findall(r"^(Parameters|Returns|Raises|Examples)\n---", text, re.MULTILINE) == SECTIONS
+        assert name not in ESTIMATORS or "\nReferences\n---" in text
+        headings = re.findall(r"^\**(\w[\w, ]*?)(?: : .*)?\n    ", text.partition("\nReturns\n")[0], re.MULTILINE)
+        assert set(inspect.signature(public).parameters) <= set(", ".join(headings).split(", "))
+    monkeypatch.chdir(tmp_path)
+    examples = doctest.DocTestParser().get_doctest(text, {"ra": ra, "np": np, "pd": pd, "Path": Path}, name, None, 0)
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples).failed == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

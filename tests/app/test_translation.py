@@ -42,7 +42,8 @@ def test_no_message_is_formatted_before_it_can_be_looked_up():
 
 def test_the_pages_hold_no_japanese_of_their_own():
     for path in [*(ROOT / "layers" / "views").rglob("*.py"), *(ROOT / "layers" / "pages" / "assets").glob("*.html")]:
-        assert not JAPANESE.search(path.read_text(encoding="utf-8")), path.name
+        text = re.sub(r"references = \(.*?\)\n", "", path.read_text(encoding="utf-8"), flags=re.DOTALL)
+        assert not JAPANESE.search(text), path.name
 
 
 def test_a_message_stays_english_until_it_is_shown_and_users_text_is_never_looked_up():

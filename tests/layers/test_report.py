@@ -1,18 +1,16 @@
 import pickle
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from toy_atlas import AWKWARD, KEYS, Drift, atlas_of, drift, raw
 
 import riskatlas as ra
 from riskatlas.core.notes import collecting_notes
 from riskatlas.layers.pages import report
-from riskatlas.layers.pages.overview import holm, overview
-from riskatlas.layers.pages.report import headlines, write_report
+from riskatlas.layers.pages.overview import overview
+from riskatlas.layers.pages.report import write_report
+from riskatlas.layers.pages.summary import headlines
 from riskatlas.layers.views import figures
 
 ALL_DRAWN = "[...document.images].every((image) => image.naturalWidth)"
@@ -79,14 +77,6 @@ def test_nothing_is_drawn_where_all_is_withheld():
     blank = drift(KEYS)
     blank.table["change"] = np.nan
     assert "<img" not in write_report(atlas_of({"": [blank]}))
-
-
-@given(st.lists(st.sampled_from([0.001, 0.02, 1.0]) | st.floats(0, 1), min_size=1, max_size=7))
-def test_holm_is_the_closure_of_bonferroni(p_values):
-    subsets = [rows for size in range(len(p_values)) for rows in combinations(range(len(p_values)), size + 1)]
-    bonferroni = {rows: min(1, len(rows) * min(p_values[row] for row in rows)) for rows in subsets}
-    closed = [max(p for rows, p in bonferroni.items() if row in rows) for row in range(len(p_values))]
-    np.testing.assert_allclose(holm(np.array(p_values)), closed)
 
 
 def test_the_overview_says_when_there_are_too_few_simulations_to_find_anything():

@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskatlas.core import progress
 from riskatlas.core.errors import InputError, blaming, require_choice, require_whole
+from riskatlas.estimators.clusters.overdispersion import Overdispersion
 from riskatlas.estimators.clusters.scan.periods import cylinder_spans, study_periods
 from riskatlas.estimators.clusters.scan.windows import Search, Shape, Window, apart
 from riskatlas.estimators.inputs.areas import Areas, by_area
@@ -31,12 +32,15 @@ _CLUSTER_TYPES = {
     "regions": object,
     "centre": "str",
     **dict.fromkeys(("radius_km", "cases", "expected", "ratio", "llr", "p_value", "p_gumbel"), float),
+    "expected_unscaled": float,
 } | {"cases": int}
 _TIME_TYPES = {"first_year": int, "last_year": int, "first_period": "str", "last_period": "str"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scan(Result):
+    """The result of `scan`, which describes its columns."""
+
     clusters: pd.DataFrame
 
     kind = "scan"
@@ -62,6 +66,7 @@ def scan(
     seed: int = 0,
     strata: Strata = None,
     max_periods: int | None = None,
+    overdispersion: bool = False,
 ) -> Scan:
     """Find the windows whose cases depart most from those expected, and test them by simulation.
 
@@ -71,11 +76,17 @@ def scan(
 
     Parameters
     ----------
+    counts : DataFrame
+        `region`, `cases`, and `expected` or `population`; perhaps `age`, `sex` and `year`.
+    regions : Regions
+        The map, from `read_regions`.
     shape
         "circular" (Kulldorff), or "flexible" (Tango and Takahashi): connected sets among the nearest
         `max_regions`, 15 by default.
     max_share, max_regions, max_radius_km
         Limits on a window: its share of the expected cases, its number of regions, its reach from the centre.
+    replicates : int
+        The number of simulated maps.
     direction
         "high", "low" or "both".
     restricted, mid_p
@@ -87,6 +98,35 @@ def scan(
         Scan cylinders over the `year` column, which may hold months, weeks or dates; at most `max_years` or
         `max_periods` long (by default half the study); only those that last to the final period; with each
         period's total taken as given. A cluster runs from its `first_period` to its `last_period`.
+    seed : int
+        The seed of the simulation.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
+    overdispersion : bool
+        Whether the simulated maps have the areas' own variation beyond Poisson's, where that is clear.
+
+    Returns
+    -------
+    Scan
+        `.clusters` has `cluster`, `regions`, `centre`, `radius_km`, `cases`, `expected` (scaled to the map's total),
+        `ratio`, `llr`, `p_value`, `p_gumbel` and `expected_unscaled`. `.table` has each region's `cluster`, with its
+        `ratio` and `p_value`. `.summary` has `llr`, `p_value`, `dispersion` (1 for Poisson counts) and `areas_differ`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Kulldorff M (1997). Communications in Statistics: Theory and Methods 26, 1481-1496.
+    Tango T, Takahashi K (2005). International Journal of Health Geographics 4, 11.
+
+    Examples
+    --------
+    >>> tokyo = ra.example("tokyo")
+    >>> ra.scan(tokyo["counts"], tokyo["regions"], replicates=99).summary["p_value"]
+    0.01
     """
     # Here, so that opening a stored scan does not load numba.
     from riskatlas.estimators.clusters.scan.circular import Circular
@@ -103,11 +143,18 @@ def scan(
     with blaming(areas.source):
         periods = study_periods(areas) if time else Periods(())
         spans = cylinder_spans(periods, max_years, max_periods, prospective) if time else np.array([[0, 1]], np.int64)
-    null, cases = _cells(areas, periods.labels)
+    cell, width = _cell_of_rows(areas, periods.labels), len(periods.labels) or 1
+    null = Null.over_cells(areas, cell, width)
+    cases, given = (
+        np.bincount(cell, areas.rows[column], len(areas.keys) * width).reshape(-1, width)
+        for column in ("cases", "expected")
+    )
 
     rows = regions.index.get_indexer(areas.keys)
     most = max_regions or (_FLEXIBLE_REGIONS if shape == "flexible" else len(rows))
     expected = null.expected.reshape(cases.shape)
+    variation = Overdispersion.of(areas, regions, expected.sum(axis=1))
+    null = variation.added_to(null, overdispersion)
     search = Search(regions, rows, cases, expected, _SIGNS[direction], max_share, most, max_radius_km or np.inf)
     if expected.sum(axis=1).min() > search.cap:
         raise InputError(
@@ -127,6 +174,7 @@ def scan(
             break
         number[window.members] = len(clusters) + 1
         found = {"cluster": len(clusters) + 1, **_describe(window, search, areas.keys, periods.labels)}
+        found["expected_unscaled"] = given[window.members, slice(*window.span)].sum()
         clusters.append(found | {"p_value": p_value, "p_gumbel": gumbel_p(window.llr, maxima)})
 
     types = _CLUSTER_TYPES | (_TIME_TYPES if time else {})
@@ -148,6 +196,7 @@ def scan(
         "secondary": secondary,
         "replicates": replicates,
         "seed": seed,
+        **variation.summary(overdispersion),
     }
     over_time = {"max_years": max_years, "prospective": prospective, "adjust_trend": adjust_trend} if time else {}
     over_time |= {} if max_periods is None else {"max_periods": max_periods}
@@ -189,14 +238,9 @@ def _require_time(
         require_whole("max_periods", max_periods, 1, 100_000)
 
 
-def _cells(areas: Areas, periods: tuple[str, ...]) -> tuple[Null, np.ndarray]:
-    """The null over regions by periods, and the observed cases there."""
-    rows, width = areas.rows, len(periods) or 1
-    cell = areas.keys.get_indexer(rows["region"]) * width
-    if periods:
-        cell += pd.Index(periods).get_indexer(rows["year"])
-    cells = len(areas.keys) * width
-    return Null.over_cells(rows, areas.strata, cell, cells), np.bincount(cell, rows["cases"], cells).reshape(-1, width)
+def _cell_of_rows(areas: Areas, periods: tuple[str, ...]) -> np.ndarray:
+    cell = areas.keys.get_indexer(areas.rows["region"]) * (len(periods) or 1)
+    return cell + pd.Index(periods).get_indexer(areas.rows["year"]) if periods else cell
 
 
 def _describe(window: Window, search: Search, keys: pd.Index, periods: tuple[str, ...]) -> dict[str, Any]:

@@ -50,15 +50,33 @@ def with_population(
 
     Parameters
     ----------
+    counts : DataFrame
+        `cases`, by any of `region`, `age`, `sex` and `year`.
+    population : DataFrame
+        `population`, by the same.
+    strata : str or list of str, optional
+        Further columns to adjust for, beside age and sex.
     absent
         What it means that a whole region or year has no rows of cases: "zero"; "missing", for not observed;
         "withheld", for a count under the smallest one printed; or the range of such counts, as (1, 9). By default
         the evidence is weighed, and a warning says what was taken.
 
-    >>> counts = pd.DataFrame({"region": "a", "year": [2010, 2012], "cases": [2, 1]})
+    Returns
+    -------
+    DataFrame
+        The dimensions that both tables have, with `cases` and `population`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    Examples
+    --------
+    >>> counts = pd.DataFrame({"region": "a", "year": [2010, 2012, 2013], "cases": [2, 1, 1]})
     >>> censuses = pd.DataFrame({"region": "a", "year": [2010, 2015], "population": [1000, 1500]})
-    >>> with_population(counts, censuses)[["cases", "population"]].round().to_numpy().tolist()
-    [[2.0, 1000.0], [0.0, 1100.0], [1.0, 1200.0]]
+    >>> ra.with_population(counts, censuses)[["cases", "population"]].round().to_numpy().tolist()
+    [[2.0, 1000.0], [0.0, 1100.0], [1.0, 1200.0], [1.0, 1300.0]]
     """
     return joined(counts, population, column_names(strata), absent_rule(absent))
 

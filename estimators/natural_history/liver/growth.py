@@ -53,6 +53,35 @@ def tumour_growth(
     through its log sizes. It is "fast" if it was measured at `split_size` or more by `split_day`, or its line
     reaches that size by then. A class's rate is the mean of its tumours' rates, with t limits. `initial_size` fixes
     every line at day 0, so that one measurement of a tumour is enough.
+
+    Parameters
+    ----------
+    measurements : DataFrame
+        One row a measurement.
+    split_size, split_day : float
+        What parts the fast from the slow, in mm² and days.
+    initial_size : float, optional
+        The size at day 0, in mm².
+
+    Returns
+    -------
+    TumourGrowth
+        `.table` has each class of `growth`, with its rate and `doubling_days`.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Schwartz M (1961). A biomathematical approach to clinical tumor growth. Cancer 14, 1272-1294.
+
+    Examples
+    --------
+    >>> sizes = pd.DataFrame({"tumour": "a", "day": [0, 100], "size": [100, 200]})
+    >>> ra.tumour_growth(sizes).table["doubling_days"].dropna().round().tolist()
+    [100.0]
     """
     number("split_size", split_size, 0, 1e6, above=True)
     number("split_day", split_day, 0, 40_000, above=True)
@@ -162,4 +191,6 @@ def _curve(lines: pd.DataFrame, total: int) -> dict[str, float]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TumourGrowth(Result):
+    """The result of `tumour_growth`, which describes its columns."""
+
     kind = "tumour_growth"

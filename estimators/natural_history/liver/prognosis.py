@@ -66,6 +66,37 @@ def liver_prognosis(
     The Cox model also needs `time`, the years from diagnosis to death or last contact. `covariates` keeps some of
     the five. `horizon` counts only the deaths within so many years. Age is per 10 years, and each factor is set
     against its first level that occurs. Patients with a blank are left out, with a note.
+
+    Parameters
+    ----------
+    patients : DataFrame
+        One row a patient.
+    method : {"cox", "logistic"}
+        The model.
+    covariates : list of str
+        Those of the five to use.
+    horizon : float, optional
+        In years.
+
+    Returns
+    -------
+    LiverPrognosis
+        `.table` has each `term` and `level`, with its ratio and limits.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Cox DR (1972). Journal of the Royal Statistical Society B 34, 187-220.
+
+    Examples
+    --------
+    >>> patients = pd.DataFrame({"age": range(50, 80), "time": [1, 2, 3] * 10, "status": [1, 0] * 15})
+    >>> ra.liver_prognosis(patients, covariates=["age"]).table["term"].tolist()
+    ['age']
     """
     require_choice("method", method, ("cox", "logistic"))
     names, source = column_names(covariates), source_of(patients, "patients")
@@ -249,6 +280,8 @@ def _baseline(rows: pd.DataFrame, ratio: np.ndarray) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LiverPrognosis(Result):
+    """The result of `liver_prognosis`, which describes its columns."""
+
     baseline: pd.DataFrame
 
     kind = "liver_prognosis"

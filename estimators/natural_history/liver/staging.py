@@ -33,7 +33,32 @@ def liver_stage(
     IVB. Give single values for one patient, or columns for a Series. The stage is blank where a missing finding
     could change it.
 
-    >>> liver_stage(1, 2.0, False, False, False), liver_stage(2, 2.1, False, False, False)
+    Parameters
+    ----------
+    tumours : int or column
+        Their number.
+    diameter_cm : float or column
+        Of the largest.
+    vascular_invasion, nodes, metastasis : bool or column
+        Whether each is present.
+
+    Returns
+    -------
+    str or Series
+        The stage.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Liver Cancer Study Group of Japan. General rules for the clinical and pathological study of primary liver cancer.
+
+    Examples
+    --------
+    >>> ra.liver_stage(1, 2.0, False, False, False), ra.liver_stage(2, 2.1, False, False, False)
     ('I', 'III')
     """
     found, single = _findings(
@@ -83,7 +108,32 @@ def child_pugh(
     Give single values for one patient, or columns for a Series. The answer is blank where a missing finding could
     change it.
 
-    >>> child_pugh("none", "mild", 2.0, 3.6, 80)
+    Parameters
+    ----------
+    encephalopathy, ascites : str or column
+        As in the table.
+    bilirubin, albumin, prothrombin : float or column
+        In the units of the table.
+    score : bool
+        Whether to give the points.
+
+    Returns
+    -------
+    str, int or Series
+        The class, or the points.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used. The message gives the cause and a remedy.
+
+    References
+    ----------
+    Pugh RNH and others (1973). British Journal of Surgery 60, 646-649.
+
+    Examples
+    --------
+    >>> ra.child_pugh("none", "mild", 2.0, 3.6, 80)
     'B'
     """
     found, single = _findings(

@@ -9,6 +9,7 @@ from riskatlas.core.translation import Words, _
 from riskatlas.estimators.clusters.focused import Focused
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views import wording
+from riskatlas.layers.views.clusters import variation
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.of_areas import OfAreas
 from riskatlas.layers.views.view import MapLayer, Marker, Names
@@ -45,6 +46,7 @@ class FocusedView(OfAreas):
         "Journal of the Royal Statistical Society A 1993; 156: 363-377.",
     )
     glossary: ClassVar = {
+        **variation.GLOSSARY,
         "distance_km": Term("open", "Km from the region's centre to the nearest source"),
         "contribution": Term("derived", "The region's percentage of the weighted excess; negative for a deficit"),
         "source": Term("open", "The source's name"),
@@ -62,6 +64,7 @@ class FocusedView(OfAreas):
         "lower": Term("derived", "The ratio's lower 95% limit"),
         "upper": Term("derived", "The ratio's upper 95% limit"),
         "scale_km": Term("model", "The scale, or for Stone's test the distance, with the largest statistic, in km"),
+        "reach_km": Term("open", "The largest scale; for the other tests, the furthest region's distance, in km"),
         "summary.p_value": Term("model", "The Monte Carlo p-value of all the sources together"),
     }
 
@@ -126,7 +129,9 @@ class FocusedView(OfAreas):
                 method=method,
                 joint=joint,
             )
-        return [sentence + (self._one_by_one() if count > 1 else "")]
+        if (reach := self.summary.get("reach_km")) is not None:
+            sentence += _(" The test reaches {reach} km.", reach=f"{reach:,.{int(reach < 10)}f}")
+        return [sentence + (self._one_by_one() if count > 1 else "") + variation.qualified(self.summary)]
 
     def _one_by_one(self) -> str:
         clear = self.result.sources.loc[self.result.sources["p_value"] <= ALPHA, "source"].tolist()

@@ -32,6 +32,7 @@ def _spoken(pattern: str) -> str:
 
 class MoranView(OfAreas):
     question = "clusters"
+    repeats = "tango"
     title = Words("Moran's I")
     caption = Words("Each area against the mean of its neighbours. A rising line means that neighbours are alike.")
     method = Words(

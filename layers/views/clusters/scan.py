@@ -10,6 +10,7 @@ from riskatlas.core.translation import Words, _, ngettext
 from riskatlas.estimators.clusters.scan.scan import Scan
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views import wording
+from riskatlas.layers.views.clusters import variation
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.of_areas import OfAreas
 from riskatlas.layers.views.time.period_names import period_name
@@ -32,6 +33,7 @@ class ScanView(OfAreas):
     result: Scan
 
     question = "clusters"
+    importance = 2
     title = Words("Where the clusters are (scan)")
     caption = Words("The most likely clusters, named after their centres. Grey ones could be chance.")
     method = Words(
@@ -46,6 +48,7 @@ class ScanView(OfAreas):
         "International Journal of Health Geographics 2005; 4: 11.",
     )
     glossary: ClassVar = {
+        **variation.GLOSSARY,
         "cluster": Term("model", "The cluster's rank: 1 is the most likely. Blank outside the listed clusters"),
         "ratio": Term("derived", "Observed over expected cases in the whole cluster"),
         "p_value": Term("model", "The cluster's Monte Carlo p-value, which allows for the search"),
@@ -58,6 +61,7 @@ class ScanView(OfAreas):
         "last_period": Term("model", "The cluster's last period"),
         "clusters.cases": Term("count", "Observed cases in the cluster"),
         "clusters.expected": Term("open", "Cases expected in the cluster, scaled to the map's total"),
+        "expected_unscaled": Term("open", "The sum of its regions' expected cases, before that scaling"),
         "llr": Term("derived", "The cluster's log likelihood ratio"),
         # Unlike a simulated p-value, it is a smooth function of the likelihood ratio.
         "p_gumbel": Term("derived", "The p-value from a Gumbel distribution fitted to the simulated maxima"),
@@ -125,7 +129,10 @@ class ScanView(OfAreas):
     def sound_findings(self, names: Names) -> list[str]:
         count, p_value = len(self._significant), wording.p_text(self.summary["p_value"])
         if not count:
-            return [_("The scan finds no cluster beyond chance ({p_value}).", p_value=p_value)]
+            return [
+                _("The scan finds no cluster beyond chance ({p_value}).", p_value=p_value)
+                + variation.qualified(self.summary)
+            ]
         top = next(self.result.clusters.itertuples())
         figures = _(" ({p_value})", p_value=p_value)
         if pd.notna([top.cases, top.expected, top.ratio]).all():
@@ -145,6 +152,7 @@ class ScanView(OfAreas):
                 where=_where(top, names),
                 figures=figures,
             )
+            + variation.qualified(self.summary)
         ]
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:

@@ -6,6 +6,7 @@ from riskatlas.core.translation import Words, _
 from riskatlas.estimators.clusters.tango import Tango
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views import wording
+from riskatlas.layers.views.clusters import variation
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.of_areas import OfAreas
 from riskatlas.layers.views.view import MapLayer, Names
@@ -18,6 +19,7 @@ class TangoView(OfAreas):
     result: Tango
 
     question = "clusters"
+    importance = 1
     title = Words("Tango's test of clustering")
     caption = Words(
         "Left: the evidence at each scale, before the correction for trying them all. Right: the areas that contribute "
@@ -33,6 +35,7 @@ class TangoView(OfAreas):
         "Statistics in Medicine 2000; 19: 191-204.",
     )
     glossary: ClassVar = {
+        **variation.GLOSSARY,
         "contribution": Term("derived", "The region's percentage of Tango's index at the best scale"),
         "excess": Term("derived", "Observed minus expected cases, with the expected scaled to the map's total"),
         "scale_km": Term("open", "The scale of closeness, in km"),
@@ -68,6 +71,14 @@ class TangoView(OfAreas):
 
     def sound_findings(self, names: Names) -> list[str]:
         p_text = wording.p_text(self.summary["p_value"])
+        if variation.is_allowed_for(self.summary) and self.summary["p_value"] > ALPHA:
+            return [
+                _(
+                    "The areas differ, but high ones lie together no more than chance would put them "
+                    "(Tango's test, {p_value}).",
+                    p_value=p_text,
+                )
+            ]
         if self.summary["p_value"] > ALPHA:
             return [_("Tango's test finds no more clustering than chance would give ({p_value}).", p_value=p_text)]
         scale = f"{self.summary['scale_km']:,.1f} km"
@@ -77,7 +88,13 @@ class TangoView(OfAreas):
             p_value=p_text,
             scale=scale,
         )
-        return [sentence + self._largest_contributions(names)]
+        if variation.is_allowed_for(self.summary):
+            return [
+                sentence
+                + _(" Areas do not merely differ: like ones lie together.")
+                + self._largest_contributions(names)
+            ]
+        return [sentence + self._largest_contributions(names) + variation.qualified(self.summary)]
 
     def _largest_contributions(self, names: Names) -> str:
         shown = self.table.dropna(subset=["contribution", "excess"])

@@ -153,7 +153,7 @@ class LifetimeRiskView(View):
         for top in high.nlargest(1, "risk").itertuples():
             where, odds = wording.place(top.region, names), _one_in(top.one_in)
             sentence += _(" It is highest in {where}: {odds}.", where=where, odds=odds)
-        return sentence
+        return sentence + wording.next_ones(high.sort_values("risk", ascending=False)["region"], names)
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:
         def printed(heading: str, labels: list[str], rows: pd.DataFrame) -> pd.DataFrame:

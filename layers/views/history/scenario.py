@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
+from riskatlas.core.errors import plural
 from riskatlas.core.translation import Words, _
 from riskatlas.estimators.prevention.scenario import Scenario
 from riskatlas.layers.views import wording
@@ -186,6 +187,13 @@ class ScenarioView(OverTime):
                     miss=miss,
                 )
             )
+        if "region" in self.table and found["rate"] is not None:
+            above = self.sound(self.table[self.table["lower"] > found["rate"]])
+            if len(above):
+                sentence = _(
+                    "The projected rate is clearly above the whole's in {areas}.", areas=plural(len(above), "area")
+                )
+                findings.append(sentence + wording.highest(above, "rate", names))
         return findings
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 class RatesView(View):
+    importance = 1
     title = Words("Rates")
     caption = Words("Every area's rate, from lowest to highest, with its 95% limits.")
     method = Words(
@@ -58,10 +59,8 @@ class RatesView(View):
         unit, average = _("per 100,000"), self.summary.get(self._column)
         return [MapLayer(self._column, label, explanation, "quantity", True, details, unit=unit, average=average)]
 
-    def findings(self, names: Names) -> list[str]:
+    def sound_findings(self, names: Names) -> list[str]:
         summary = self.summary
-        if doubts := self.doubts():
-            return [_("{title}: no finding is reported. ", title=self.title) + doubts[0]]
         if "crude" not in summary:
             return [_("There is no overall rate.")]
         if summary["crude"] is None and summary.get("cases_max") and summary["upper"] is not None:
@@ -82,9 +81,6 @@ class RatesView(View):
             standard = standard_name(summary["standard"])
             sentence += _(", or {adjusted} adjusted to {standard}", adjusted=adjusted, standard=standard)
         return [sentence + _(".")]
-
-    def caveats(self) -> list[str]:
-        return [*super().caveats(), *self.doubts()]
 
     def doubts(self) -> list[str]:
         doubt = _(

@@ -24,6 +24,7 @@ def _estimate(name: str, prefix: str, meaning: str) -> dict[str, Term]:
 class BymView(OfAreas):
     result: Bym
 
+    importance = 3
     title = Words("Smoothed risk (BYM2)")
     caption = Words("The same areas before and after smoothing. An area with few cases leans on its neighbours.")
     method = Words(

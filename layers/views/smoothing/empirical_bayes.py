@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class EmpiricalBayesView(OfAreas):
+    importance = 2
+    repeats = "bym"
     title = Words("Empirical Bayes ratios")
     caption = Words("The same areas before and after smoothing. The fewer cases are expected, the more a ratio moves.")
     method = Words(

@@ -6,10 +6,19 @@ from typing import Any
 import pandas as pd
 
 from riskatlas.core.errors import plural
-from riskatlas.core.translation import _
+from riskatlas.core.translation import Words, _
 from riskatlas.layers.views.survival.glossary import METHOD_NAMES, REASONS
 from riskatlas.layers.views.view import Names
-from riskatlas.layers.views.wording import SURE, between, number, place, probability, with_limits
+from riskatlas.layers.views.wording import (
+    SURE,
+    between,
+    expected_false,
+    next_ones,
+    number,
+    place,
+    probability,
+    with_limits,
+)
 from riskatlas.tables.parsing.text import as_text
 
 Summary = Mapping[str, Any]
@@ -84,12 +93,17 @@ def overall_finding(overall: pd.DataFrame, summary: Summary) -> str:
     )
 
 
+_CONFOUNDERS = {"site": Words("site"), "year of diagnosis": Words("year of diagnosis")}
+
+
 def regional_finding(areas: pd.DataFrame, summary: Summary, names: Names) -> str:
     known = areas.dropna(subset="excess_hazard_ratio")
     if known.empty:
         return _("The data do not allow areas to be compared.")
     worse, better = known[known["exceedance"] > SURE], known[known["exceedance"] < 1 - SURE]
-    mix = _(", ").join([_("age"), _("sex"), *summary["covariates"]])
+    # Atlases of earlier releases have no confounders.
+    confounders = [str(_CONFOUNDERS.get(name, name)) for name in summary.get("confounders") or ()]
+    mix = _(", ").join([_("age"), _("sex"), *confounders, *summary["covariates"]])
     if worse.empty and better.empty:
         return _(
             "Allowing for case mix ({mix}), survival in none of the {count:,} areas clearly differs from the whole "
@@ -118,7 +132,8 @@ def regional_finding(areas: pd.DataFrame, summary: Summary, names: Names) -> str
             ratio=ratio,
             limits=limits,
         )
-    return sentence
+    ranked = worse.sort_values("excess_hazard_ratio", ascending=False)["region"]
+    return sentence + next_ones(ranked, names) + expected_false(known["exceedance"])
 
 
 def quality(unscreened: pd.DataFrame, summary: Summary) -> list[str]:

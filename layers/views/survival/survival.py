@@ -29,7 +29,8 @@ class SurvivalView(View):
         "Observed survival counts deaths from every cause. Relative survival divides it by the survival of people of "
         "the same sex, age and year in the life table; net survival is what would be seen if the cancer were the only "
         "cause of death. Areas are compared in a model of the deaths beyond the life table's, which allows for age, "
-        "sex and any covariates, and smooths over neighbours (BYM2). An area is called clearly better or worse when "
+        "sex, site, year of diagnosis and any covariates, and smooths over neighbours (BYM2). An area is called "
+        "clearly better or worse when "
         "its 95% limits exclude a ratio of 1."
     )
     references = (
@@ -120,6 +121,9 @@ class SurvivalView(View):
         if self._is_mapped and plausibility.areas_compare(self.summary):
             findings.append(report.regional_finding(self.by_region(), self.summary, names))
         return [*findings, *report.quality(unscreened, self.summary)]
+
+    def headlines(self, names: Names) -> list[str]:
+        return self.findings(names)[: 1 + (self._is_mapped and plausibility.areas_compare(self.summary))]
 
     def caveats(self) -> list[str]:
         caveat = _(

@@ -16,6 +16,7 @@ from riskatlas.layers.views.wording import (
     SURE,
     between,
     counts_in_tooltip,
+    highest,
     number,
     p_text,
     place,
@@ -99,6 +100,7 @@ class ApcView(OverTime):
     result: Apc
 
     question = "time"
+    repeats = "trend"
     title = Words("Age, period and birth cohort")
     caption = Words(
         "The effects, with 95% limits. The data cannot say whether a steady trend belongs to period or cohort: here it "
@@ -152,6 +154,11 @@ class ApcView(OverTime):
                 drift=drift,
                 limits=limits,
             )
+            + _(
+                " It follows birth cohorts and weighs the ages by their cases, so it can differ from the trend "
+                "of an adjusted rate."
+            )
+            * (summary["drift_weights"] == "cases")
         ]
         for effect, groups in (("cohort", _("birth cohorts")), ("period", _("periods", "age-period-cohort"))):
             if (p_value := summary[f"{effect}_p_value"]) is not None:
@@ -179,6 +186,7 @@ class ApcView(OverTime):
                     count=len(known),
                     below=below,
                 )
+                + highest(self.sound(self.table).query(f"exceedance > {SURE}"), "drift", names)
             )
         return findings
 

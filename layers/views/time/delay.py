@@ -156,6 +156,10 @@ class DelayView(View):
             )
         return findings + self._regional_finding(names)
 
+    def headlines(self, names: Names) -> list[str]:
+        findings = self.findings(names)
+        return findings[:1] + [sentence for sentence in self._regional_finding(names) if sentence in findings]
+
     def caveats(self) -> list[str]:
         cause = _CAUSES.get(self.summary.get("implausible", ""))
         return [*super().caveats(), *([str(cause)] if cause else [])]

@@ -15,7 +15,7 @@ from riskatlas.layers.views.time import papers
 from riskatlas.layers.views.time.over_time import OverTime
 from riskatlas.layers.views.time.period_names import period_name
 from riskatlas.layers.views.view import MapLayer, Names, Series
-from riskatlas.layers.views.wording import between, number, place, with_limits
+from riskatlas.layers.views.wording import between, highest, number, place, with_limits
 from riskatlas.tables.labels import ages
 
 if TYPE_CHECKING:
@@ -77,6 +77,7 @@ class ForecastView(OverTime):
     result: Forecast
 
     question = "time"
+    importance = 1
     title = Words("Forecast", "title")
     caption = Words(
         "Observed and forecast cases and age-adjusted rates, with 95% prediction limits, and the parts of the change."
@@ -213,6 +214,7 @@ class ForecastView(OverTime):
                     down=down,
                 )
             )
+            findings[-1] += highest(known[known["change_lower"] > 0], "change", names)
         return findings
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:

@@ -1,4 +1,4 @@
-"""The view of a result over time, which reports no finding that its last look has doubted."""
+"""The view of a result over time, and its last look."""
 
 import pandas as pd
 
@@ -6,7 +6,7 @@ from riskatlas.core.translation import _
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.time.period_names import period_name
-from riskatlas.layers.views.view import Names, View
+from riskatlas.layers.views.view import View
 
 _DOUBTS = {
     "leaps": Term("model", "The periods in which the rate leaps by more than a population's risk can"),
@@ -19,20 +19,12 @@ class OverTime(View):
     def term(self, part: str, name: str) -> Term | None:
         return super().term(part, name) or _DOUBTS.get(name)
 
-    def findings(self, names: Names) -> list[str]:
-        if not (doubts := self.doubts()):
-            return self.sound_findings(names)
-        return [_("{title}: no finding is reported. ", title=self.title) + doubts[0]]
-
-    def sound_findings(self, names: Names) -> list[str]:
-        raise NotImplementedError
-
     def sound(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows of the regions that a finding may speak of."""
         return table[~table["region"].isin(self.summary.get("leaping_regions") or ())]
 
     def caveats(self) -> list[str]:
-        caveats = [*super().caveats(), *self.doubts()]
+        caveats = super().caveats()
         if keys := self.summary.get("leaping_regions"):
             where = wording.places(keys, {})
             caveats.append(

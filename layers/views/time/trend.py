@@ -27,6 +27,8 @@ class TrendView(OverTime):
     result: Trend
 
     question = "time"
+    headline_count = 2
+    importance = 2
     title = Words("Trend")
     caption = Words(
         "The overall rate with its fitted line, on a logarithmic scale. Each segment is marked with its change a year, "
@@ -174,7 +176,8 @@ class TrendView(OverTime):
             top = worse.loc[worse["annual_change"].idxmax()]
             where, change = wording.place(top["region"], names), f"{top['annual_change']:+.1f}%"
             sentence += _(" It is worst in {where}, at {change} a year.", where=where, change=change)
-        return [sentence]
+        ranked = worse.sort_values("annual_change", ascending=False)["region"]
+        return [sentence + wording.next_ones(ranked, names) + wording.expected_false(known["exceedance"])]
 
     def caveats(self) -> list[str]:
         crude = _("The trend is not adjusted for age: a rate rises as the population ages.")
@@ -186,7 +189,11 @@ class TrendView(OverTime):
         summary, heading = self.summary, _("Change, % a year (95% limits)")
         spans = [wording.between(start, end, "") for start, end in self.result.segments[["start", "end"]].to_numpy()]
         changes = _with_limits(self.result.segments)
-        if len(spans) > 1:
+        if len(spans) == 1 and self.result.segments["lower"].iloc[0] < (summary["lower"] or -100) - 0.005:
+            # With no join found, that row's limits are those of the latest years, where a turn could yet hide.
+            spans = [*spans, _("The latest years, allowing for a missed turn")]
+            changes.insert(0, wording.with_limits(summary["annual_change"], summary["lower"], summary["upper"]))
+        elif len(spans) > 1:
             spans += [_("Their average"), _("One straight line")]
             changes.append(
                 wording.with_limits(summary["average_change"], summary["average_lower"], summary["average_upper"])
