@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from riskatlas.core.errors import InputError, require_choice
@@ -12,10 +11,8 @@ from riskatlas.core.translation import message
 from riskatlas.estimators.cohort.lexis import Lexis, require_ages
 from riskatlas.estimators.cohort.models import DRIFTS, FULL, Models
 from riskatlas.estimators.inputs.cells import Strata
-from riskatlas.estimators.inputs.panel import Panel, note_no_map
 from riskatlas.estimators.inputs.years import read_years
 from riskatlas.estimators.last_look.over_time import doubts_of_counts, impossible_change
-from riskatlas.estimators.numerics.limits import Z
 from riskatlas.estimators.result import Result
 
 if TYPE_CHECKING:
@@ -128,35 +125,10 @@ def apc(
     doubts = doubts_of_counts(panel)
     summary |= doubts if "leaps" in doubts else doubts | impossible_change(drift["drift"], panel.source)
     comparison = models.comparison()
-    table = _by_region(panel, models, drift, regions) if panel.by_region else comparison
+    table = comparison
+    if panel.by_region:
+        from riskatlas.estimators.cohort.regional import by_region
+
+        table = by_region(panel, models, drift, regions)
     effects = models.effects(drift_weights)
     return Apc(table, summary, comparison, effects, models.drifts, models.fitted(), account=panel.account.frame())
-
-
-def _by_region(panel: Panel, models: Models, common: pd.Series, regions: "Regions | None") -> pd.DataFrame:
-    from riskatlas.estimators.numerics.local import local_trends
-
-    note_no_map(panel, regions)
-    # The whole's own rates, so that regions which are all alike get its drift, whatever the model leaves unexplained.
-    common_rates = panel.cases.sum(axis=0) / panel.exposure.sum(axis=0).clip(1e-300)
-    cases, expected = panel.cases.sum(axis=(1, 2)), (panel.exposure * common_rates).sum(axis=(1, 2))
-    local = local_trends(cases, expected, panel.periods.middles, panel.keys, regions)
-    drift, lower, upper = np.log1p(common.to_numpy(float) / 100)
-    # The local sd has the common slope's Poisson error in it already; this adds what overdispersion adds.
-    extra = ((upper - lower) / 2) ** 2 * (1 - 1 / models.dispersion)
-    margin = np.sqrt((Z * local.slope_sd) ** 2 + extra)
-    table = pd.DataFrame(
-        {
-            "cases": cases.sum(axis=1),
-            "expected": expected.sum(axis=1),
-            "level": np.exp(local.level),
-            "level_lower": np.exp(local.level - Z * local.level_sd),
-            "level_upper": np.exp(local.level + Z * local.level_sd),
-            "drift": 100 * np.expm1(drift + local.slope),
-            "lower": 100 * np.expm1(drift + local.slope - margin),
-            "upper": 100 * np.expm1(drift + local.slope + margin),
-            "exceedance": local.slope_exceedance,
-        },
-        index=panel.keys,
-    )
-    return table.reindex(panel.order).rename_axis("region").reset_index()

@@ -130,6 +130,17 @@ class Models:
         )
         return pd.DataFrame({"weights": DRIFTS, "drift": drift, "lower": lower, "upper": upper})
 
+    def influence(self, weighting: str) -> np.ndarray:
+        """By age and period: the derivative of the drift's logarithm by that cell's log rate."""
+        if weighting == "age_drift":
+            fit = self.fits["age_drift"]
+            contrast = np.eye(len(fit.coefficients))[-1]
+        else:
+            fit, contrast = self._full, np.add(*self._lines(weighting)[1:3])
+        influence = np.zeros(self._table.cases.shape)
+        influence[self._age, self._period] = fit.fitted * fit.finite * (fit.design @ fit.covariance @ contrast)
+        return np.nan_to_num(influence)
+
     @cached_property
     def reference_cohort(self) -> int:
         """The knot with the most cases."""

@@ -22,7 +22,8 @@ _LARGEST_SDS = np.array([3.0, 1.5, 0.5, 0.7])
 _LOG_RATIO, _LOG_RATIO_SD, _TAIL_RATIO = -0.6, 0.6, 0.9
 # The quantiles of that share of a period's lateness which lasts.
 _PERSISTENCE = [0, 0.3, 1], [0, 0.5, 1.1]
-_PERIODS_FOR_A_DRIFT = 6
+# A drift is believed if there are this many periods, and the cases' log growth after this many is under this.
+_PERIODS_FOR_A_DRIFT, _SETTLING, _SETTLED = 6, 4, 0.2
 _CANDIDATES = 256
 _DRAWS = 4000
 # Multiples of these, modulo 1, fill a line and a four-dimensional cube evenly (Kronecker sequences).
@@ -215,7 +216,9 @@ class _Stream:
         """The part of each draw that is a straight drift over the periods, as far as it is one. That part lasts."""
         since = self._ages - self._ages.mean()
         centre = lateness.mean(axis=0)
-        if len(since) < _PERIODS_FOR_A_DRIFT or not centre.var():
+        # Where delays span many periods, as in an outbreak, a backlog that is cleared passes for a drift.
+        late_growth = self.curve.bands[:-1][self._widths.cumsum() > _SETTLING].sum() + self.curve.bands[-1]
+        if len(since) < _PERIODS_FOR_A_DRIFT or late_growth > _SETTLED or not centre.var():
             return np.zeros_like(lateness)
         straightness = np.corrcoef(since, centre)[0, 1] ** 2
         return straightness**2 * np.outer(lateness @ since / (since @ since), since)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import softmax
 
 from riskatlas.estimators.numerics.dispersion import dispersion_by_size
 from riskatlas.estimators.numerics.field.poisson import Poisson
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 _DECADE = 10.0
 # The years in which a region's own slope fades to 1/e.
 MEMORY = 10
+# Memories with their prior probabilities. Regions that have plainly kept to their lines may go on doing so.
+_MEMORIES = {MEMORY: 0.9, 10 * MEMORY: 0.05, 100 * MEMORY: 0.05}
 # The priors give 1% to a spread between regions of more than this: in log level, and in log change a decade.
 _LARGEST_LEVEL_SD, _LARGEST_SLOPE_SD = 1.0, 0.5
 
@@ -42,6 +45,9 @@ class Local:
     slope_exceedance: np.ndarray
     # The variance of a region's count in one period, over its mean. At least 1.
     dispersion: np.ndarray
+    # The coefficient of the squared time in years, unsmoothed, and its sampling variance.
+    curvature: np.ndarray
+    curvature_variance: np.ndarray
     # The spread between regions.
     level_sigma: float
     slope_sigma: float
@@ -55,21 +61,30 @@ class Local:
     def straying(self, fitted: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The mean square by which each region's log ratio leaves the line through the times `fitted`, at `times`.
 
-        Regions' slopes do not last. Each is taken as an Ornstein-Uhlenbeck process that forgets in `MEMORY` years,
-        and is as large as it must be to give the slopes that the regions have had.
+        Regions' slopes do not last. Each is taken as an Ornstein-Uhlenbeck process that is as large as it must be to
+        give the slopes that the regions have had. Their curvatures tell how soon it forgets.
         """
+        since = fitted - fitted.mean()
         everything = np.concatenate([fitted, times])
-        apart = np.abs(everything[:, None] - everything) / MEMORY
-        # The generalised covariance of the process's integral, which holds for weights that add up to 0.
-        covariance = -(apart + np.expm1(-apart))
-        intercept, slope = np.linalg.pinv(np.column_stack([np.ones(len(fitted)), fitted - fitted.mean()]))
+        intercept, slope = np.linalg.pinv(np.vander(since, 2, increasing=True))
+        curvature = np.linalg.pinv(np.vander(since, 3))[0]
         line = intercept + (times - fitted.mean())[:, None] * slope
         error = np.hstack([-line, np.eye(len(times))])
-        slope = np.pad(slope, (0, len(times)))
-        of_slope = slope @ covariance @ slope
-        regression = error @ covariance @ slope / of_slope
-        unexplained = np.einsum("ti,ij,tj->t", error, covariance, error) / of_slope - regression**2
-        return (self.slope[:, None] * regression) ** 2 + self.slope_sigma**2 * np.maximum(unexplained, 0)
+        slope, curvature = (np.pad(contrast, (0, len(times))) for contrast in (slope, curvature))
+        known = np.isfinite(self.curvature)
+        squares, log_posterior = [], []
+        for memory, prior in _MEMORIES.items():
+            apart = np.abs(everything[:, None] - everything) / memory
+            # The generalised covariance of the process's integral, for weights that add up to 0.
+            covariance = -(apart + np.expm1(-apart))
+            covariance /= slope @ covariance @ slope
+            # The line carries on the slope that was fitted, so only that slope's fading is an error.
+            regression = error @ covariance @ slope
+            unexplained = np.maximum(np.einsum("ti,ij,tj->t", error, covariance, error) - regression**2, 0)
+            squares.append((self.slope[:, None] * regression) ** 2 + self.slope_sigma**2 * unexplained)
+            variance = self.curvature_variance[known] + self.slope_sigma**2 * (curvature @ covariance @ curvature)
+            log_posterior.append(np.log(prior) - (np.log(variance) + self.curvature[known] ** 2 / variance).sum() / 2)
+        return np.tensordot(softmax(log_posterior), squares, 1)
 
 
 def local_trends(
@@ -97,9 +112,11 @@ def local_trends(
     tilted = expected * np.exp(slope.mean[:, None] / _DECADE * (years - centre[:, None]))
     level = smooth(graph, Tempered(Poisson(cases.sum(axis=1), tilted.sum(axis=1)), dispersion), _LARGEST_LEVEL_SD)
 
-    by_region = np.full((8, len(known)), np.nan)
+    by_region = np.full((10, len(known)), np.nan)
     slopes = (slope.mean / _DECADE, slope.sd / _DECADE)
-    by_region[:, known] = centre, level.mean, level.sd, *slopes, level.exceedance, slope.exceedance, dispersion
+    by_region[:8, known] = centre, level.mean, level.sd, *slopes, level.exceedance, slope.exceedance, dispersion
+    curvature, information = timing.bend(slope.mean)
+    by_region[8:, known] = curvature / _DECADE**2, dispersion / information / _DECADE**4
     return Local(*by_region, level_sigma=level.sigma, slope_sigma=slope.sigma / _DECADE)  # type: ignore[misc]
 
 
@@ -130,6 +147,17 @@ class _Timing:
         shares = self.shares(eta)
         centred = self._since - (shares * self._since).sum(axis=-1, keepdims=True)
         return self._total * (shares * centred**2).sum(axis=-1)
+
+    def bend(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One scoring step for the coefficient of the squared time, and its information. Blank under three periods."""
+        shares = self.shares(eta)
+        since = self._since - (shares * self._since).sum(axis=1, keepdims=True)
+        spread = (shares * since**2).sum(axis=1, keepdims=True)
+        skew = (shares * since**3).sum(axis=1, keepdims=True) / np.maximum(spread, 1e-300)
+        squared = since**2 - spread - skew * since
+        information = self._total * (shares * squared**2).sum(axis=1)
+        information = np.where(information > 1e-9, information, np.nan)
+        return (self._cases * squared).sum(axis=1) / information, information
 
     def guess(self) -> np.ndarray:
         """Each region's own slope, held near 0 where its cases are few."""

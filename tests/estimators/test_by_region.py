@@ -15,7 +15,7 @@ from riskatlas.estimators.registry import ESTIMATORS
 from support import grid
 
 REGIONS = ra.read_regions(grid(5))
-PLANTED = ["12", "13"]
+PLANTED = ["12", "17"]
 LIFE = patients.life_table()
 
 
@@ -120,6 +120,8 @@ def test_a_planted_difference_is_found_and_named(kind):
         ("trend", {"standard": "world", "joins": 0}, 0.03),
         ("trend", {"standard": "japan2015", "max_age": 64, "joins": 0}, 0.03),
         ("apc", {}, 0.1),
+        ("apc", {"drift_weights": "equal"}, 0.1),
+        ("apc", {"drift_weights": "person_years"}, 0.1),
         ("forecast", {"standard": "world"}, 0.1),
         ("lifetime_risk", {}, 0.02),
         ("lifetime_risk", {"to_age": 65}, 0.01),

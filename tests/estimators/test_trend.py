@@ -95,7 +95,10 @@ def test_finds_one_bend(noise):
     assert result.summary["joinpoints"] == [2008]
     assert result.segments.annual_change.tolist() == pytest.approx([3.05, -1.98], abs=0.1)
     assert result.summary["average_change"] == pytest.approx(100 * np.expm1((0.24 - 0.22) / 19), abs=0.05)
-    pd.testing.assert_frame_equal(ra.trend(bent(noise), joins=[2008]).segments, result.segments)
+    given, chosen = ra.trend(bent(noise), joins=[2008]).segments, result.segments
+    pd.testing.assert_frame_equal(given[:1], chosen[:1])
+    assert given.annual_change[1] == pytest.approx(chosen.annual_change[1])
+    assert chosen.lower[1] <= given.lower[1] <= given.upper[1] <= chosen.upper[1], "a chosen join is in doubt"
 
 
 def test_spans_and_gaps():

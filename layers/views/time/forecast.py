@@ -15,7 +15,7 @@ from riskatlas.layers.views.time import papers
 from riskatlas.layers.views.time.over_time import OverTime
 from riskatlas.layers.views.time.period_names import period_name
 from riskatlas.layers.views.view import MapLayer, Names, Series
-from riskatlas.layers.views.wording import between, highest, number, place, with_limits
+from riskatlas.layers.views.wording import between, highest, number, place, places, with_limits
 from riskatlas.tables.labels import ages
 
 if TYPE_CHECKING:
@@ -215,6 +215,11 @@ class ForecastView(OverTime):
                 )
             )
             findings[-1] += highest(known[known["change_lower"] > 0], "change", names)
+            if len(high := known[known["adjusted_lower"] > total["adjusted"]].sort_values("adjusted", ascending=False)):
+                areas = places(high["region"], names)
+                findings[-1] += _(
+                    " The adjusted rate is forecast to be clearly above the whole's in {areas}.", areas=areas
+                )
         return findings
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:
