@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 import shutil
 
 # Tests already run on every core; more threads in each would only wait for one another.
@@ -19,6 +20,18 @@ settings.register_profile(
 settings.load_profile("quick")
 # As in the command line: collecting among the libraries' lasting objects costs much of the time.
 gc.set_threshold(200_000, 50, 100)
+
+
+# What `-m quick` leaves out: whole builds, servers, browsers and simulations.
+SLOW = re.compile(
+    r"tests/(app|service|layers)/(?!test_(translation|colours|store|styles|queries|features|disclosure_stand_in))"
+    r"|test_(disguises|published|invariance|bym|completeness|delay_inputs|follow_up|crosswalk)\.py|nuts|cover|size|compiles|mcmc|simulation|beats"
+)
+
+
+def pytest_itemcollected(item):
+    if not SLOW.search(item.nodeid):
+        item.add_marker("quick")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -50,6 +50,9 @@ def test(result: Result, release: Release) -> Result:
     ]
     if result.kind != "scan":
         mixed += [("table", name) for name in named(result, "table", ["model"]) if name != "completeness"]
+        if result.summary["p_value"] > ALPHA and "scale_km" in result.summary:
+            # It says nothing of the map, and would rule out candidates for the withheld counts.
+            mixed.append(("summary", "scale_km"))
         result = without(result, mixed)
     result = blanked(result, "table", release.hides(result.table), named(result, "table", ["count"]))
     if withheld.total or release.has_ranges:

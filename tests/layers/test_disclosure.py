@@ -87,18 +87,19 @@ def test_no_file_pins_down_a_withheld_count_of_kochi(tmp_path, kochi_map):
     assert atlas["empirical_bayes"].rr.notna().sum() == shown.sum()
 
     small, random, unmatched = counts.index[~shown], np.random.default_rng(0), set(counts.index[~shown])
-    tests = (ra.scan, ra.tango)
+    options = {"replicates": 99, "overdispersion": True}
 
     def verdicts(table):
-        found = [test(table, kochi_map, replicates=99).summary for test in tests] + [ra.moran(table, kochi_map).summary]
-        return [(rounded_up(summary["p_value"]), summary.get("scale_km")) for summary in found]
+        for test, own in ((ra.scan, options), (ra.moran, {}), (ra.tango, options)):
+            yield rounded_up(test(table, kochi_map, **own).summary["p_value"])
 
-    wanted = verdicts(counts)
-    for _ in range(60):
+    wanted = list(verdicts(counts))
+    for _ in range(600):
         other = counts.copy()
         while (other.cases != counts.cases)[list(unmatched)].mean() < 0.8:
             other.loc[small, "cases"] = random.permutation(counts.cases[small])
-        if verdicts(other) == wanted and build(other) == true:
+        if all(map(np.equal, verdicts(other), wanted)):
+            assert build(other) == true
             unmatched -= set(counts.index[other.cases != counts.cases])
         if not unmatched:
             break

@@ -59,7 +59,7 @@ def atlas(tmp_path_factory):
 def export(atlas, out, *options, fails=None):
     result = run("export", atlas, "--out", out, *options)
     assert result.exit_code == (2 if fails else 0), result.output
-    assert (fails or "Wrote") in result.output
+    assert (fails or ("出力" if "ja" in options else "Wrote")) in result.output
     return result.output
 
 

@@ -69,7 +69,7 @@ class Atlas:
         for file in out.glob("geojson/*.geojson"):
             features = json.loads(file.read_text(encoding="utf-8"))["features"]
             tables["geojson", file.stem] = [feature["properties"] for feature in features]
-        book = pd.read_excel(out / "xlsx/atlas.xlsx", sheet_name=None, dtype={"region": str})
+        book = pd.read_excel(out / "xlsx/atlas.xlsx", sheet_name=None, dtype={"region": str}, engine="openpyxl")
         tables |= {("xlsx", name): table for name, table in book.items()}
         for (form, name), table in tables.items():
             if self._is_result(name):

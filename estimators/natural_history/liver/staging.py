@@ -164,16 +164,16 @@ def _exceeds(values: pd.Series, limit: float) -> pd.Series:
 
 def _findings(**given: Finding) -> tuple[pd.DataFrame, bool]:
     """One row a patient, and whether every value was a single one."""
-    columns = {name: value for name, value in given.items() if np.ndim(value)}
+    columns = {name: value for name, value in given.items() if np.asarray(value).ndim}
     if not columns:
         return pd.DataFrame([given]), True
     indexes = [value.index for value in columns.values() if isinstance(value, pd.Series)]
-    shapes = {np.shape(value) for value in columns.values()}
+    shapes = {np.asarray(value).shape for value in columns.values()}
     if len(shapes) > 1 or len(min(shapes)) > 1 or not all(index.equals(indexes[0]) for index in indexes):
         raise InputError(
             "{columns} are not of the same patients. Give one column each, from one table.", columns=listing(columns)
         )
-    values = {name: list(value) if name in columns else value for name, value in given.items()}
+    values = given | {name: list(np.asarray(value, object)) for name, value in columns.items()}
     return pd.DataFrame(values, index=indexes[0] if indexes else None), False
 
 

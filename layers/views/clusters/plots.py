@@ -13,7 +13,9 @@ from riskatlas.layers.views.view import Names
 from riskatlas.layers.views.wording import p_text, place
 
 
-def profile_and_contributions(profile: pd.DataFrame, table: pd.DataFrame, best_km: float, names: Names) -> Figure:
+def profile_and_contributions(
+    profile: pd.DataFrame, table: pd.DataFrame, best_km: float | None, names: Names
+) -> Figure:
     """Tango's figure 4."""
     figure, (left, right) = panels(2)
     profile, table = (
@@ -21,7 +23,8 @@ def profile_and_contributions(profile: pd.DataFrame, table: pd.DataFrame, best_k
         table.astype({"contribution": float, "excess": float}),
     )
     left.plot(profile["scale_km"], profile["log10_p"], marker="o", markersize=3, color=LOW)
-    left.axvline(best_km, color=NEUTRAL, linewidth=0.8, linestyle="--")
+    if best_km is not None:
+        left.axvline(best_km, color=NEUTRAL, linewidth=0.8, linestyle="--")
     left.set(xscale="log", xlabel=_("Scale (km)"), ylabel=_("p-value"))
     left.set_title(_("Profile"))
     if profile["log10_p"].isna().all():
