@@ -19,6 +19,7 @@ from riskatlas.tables.amounts import as_numbers
 from riskatlas.tables.counts import normalise, present, require_columns, source_of
 from riskatlas.tables.follow_up import rows_named
 from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.age_columns import check_patients_ages
 from riskatlas.tables.labels.headers import with_roles
 from riskatlas.tables.labels.icd import icd_filter
 from riskatlas.tables.labels.sexes_and_years import years_of
@@ -30,6 +31,7 @@ from riskatlas.tables.read import read_file
 
 FIVE_YEARS = tuple(range(0, 90, 5))
 _LONGEST_GAP = 5
+_AGES_LOOKED_AT = 100_000
 _MOST_STRAYS = 0.02
 
 
@@ -100,8 +102,12 @@ def count_cases(
     source = source_of(cases, "cases")
     with blaming(source):
         require_columns(cases)
-        cases = _with_usual_headers(cases, columns or {})
-        listed, patients = len(cases), _within_icd(cases, icd, source)
+        given, cases = cases.columns, _with_usual_headers(cases, columns or {})
+        if "age" in cases:
+            [header, *_] = cases.attrs.get("headers", {}).get("age") or [given[cases.columns.get_loc("age")]]
+            years = as_numbers(cases["age"].head(_AGES_LOOKED_AT))[0].dropna()
+            check_patients_ages(years[years <= ages.OLDEST].to_numpy(), str(header), source)
+        listed, patients = len(cases), within_icd(cases, icd, source)
         # A file's rows need not be held twice.
         del cases
         rows = _ages_and_years(patients, date_order, _require_groups(age_groups), source)
@@ -157,7 +163,9 @@ def _require_groups(age_groups: Sequence[int]) -> np.ndarray:
     return starts
 
 
-def _within_icd(cases: pd.DataFrame, icd: str | Sequence[str] | None, source: str) -> pd.DataFrame:
+def within_icd(
+    cases: pd.DataFrame, icd: str | Sequence[str] | None, source: str, each: str = "patient"
+) -> pd.DataFrame:
     if icd is None:
         return cases
     require_columns(cases, "icd")
@@ -166,7 +174,7 @@ def _within_icd(cases: pd.DataFrame, icd: str | Sequence[str] | None, source: st
     note(
         "{source}: left out {patients} outside ICD-10 {icd}{blank}.",
         source=source,
-        patients=plural((~wanted).sum(), "patient"),
+        patients=plural((~wanted).sum(), each),
         icd=icd,
         blank=blank,
     )

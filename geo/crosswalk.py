@@ -25,6 +25,9 @@ from riskatlas.tables.publishers import japan
 # By period and key.
 Traced = dict[tuple[str, str], Shares]
 
+# An area with this many cases a year has no year without any by chance.
+_MANY_A_YEAR = 15
+
 
 def onto_map(
     tables: list[pd.DataFrame], regions: Regions, changes: pd.DataFrame, strata: list[str], whole: int = 1
@@ -156,6 +159,8 @@ def _moved(
         count=moves["_unit"].nunique(),
     )
 
+    if "cases" in rows and "year" in rows and not present(rows, ("population", "expected", "report_year")):
+        _note_silent_members(rows, source_of(table))
     rows["region"] = rows["_unit"]
     keys = present(rows, (*DIMENSIONS, *strata))
     result = add_up(rows, keys)
@@ -168,6 +173,24 @@ def _moved(
         result["cases"] = result["cases"].astype(int)
     result.attrs = table.attrs
     return result
+
+
+def _note_silent_members(rows: pd.DataFrame, source: str) -> None:
+    """An area that was not counted for some years hides in the sum. One that was merged passes its cases on."""
+    cases = rows.groupby(["_unit", "region", "_period"])["cases"].sum().unstack()
+    cases = cases.where(cases > 0)
+    units = cases.groupby("_unit").transform("sum")
+    with_it, without_it = (units.where(years).mean(axis=1) for years in (cases.notna(), cases.isna() & (units > 0)))
+    usual = cases.mean(axis=1)
+    silent = cases.index[(usual >= _MANY_A_YEAR) & (with_it - without_it > usual / 2)].get_level_values("region")
+    if len(silent):
+        note(
+            "{source}: {areas} have no cases in some years, and the areas that they are merged with do not make that "
+            "up. If they were not counted then, the merged rates are too low: give cases and people in one table, "
+            "without those years' rows.",
+            source=source,
+            areas=listing(silent.unique(), 10),
+        )
 
 
 def _whole(cases: pd.Series, row: pd.Series) -> pd.Series:

@@ -14,6 +14,7 @@ from riskatlas.core.translation import counted, joined, message
 from riskatlas.tables.counts import present, require_columns, source_of
 from riskatlas.tables.follow_up import Fault, follow_up
 from riskatlas.tables.labels import patient_columns as coded
+from riskatlas.tables.labels.age_columns import check_patients_ages, names_age_groups
 from riskatlas.tables.labels.headers import with_roles
 from riskatlas.tables.labels.patient_columns import UNREADABLE, decode
 from riskatlas.tables.options import Options
@@ -23,6 +24,9 @@ from riskatlas.tables.parsing.text import as_text, fold, is_japanese
 # Days in a year of age or of follow-up, as in R's survival packages.
 YEAR = 365.241
 OLDEST = 120
+
+# Fewer round ages than this may be those of an example.
+_FEWEST_AGE_GROUPS = 6
 
 
 def read_patients(path: Path, options: Options) -> pd.DataFrame:
@@ -118,7 +122,9 @@ def checked_records(
         frame = _with_roles(patients, {role: earlier.get(name, name) for role, name in (columns or {}).items()})
         require_columns(frame, "sex", ("birth_date", "age"), "diagnosis_date", EXITS, ("status", "death_date"))
         dates = patient_days(frame, date_order or patients.attrs.get("date_order"), source)
-        age, completed_age = _ages(frame, dates, source)
+        header = patients.columns[frame.columns.get_loc("age")] if "age" in frame else ""
+        header = next((own for own, role in earlier.items() if role == "age"), header)
+        age, completed_age = _ages(frame, dates, str(header), source)
         status = decode(frame["status"], coded.status_parser(status_codes)) if "status" in frame else None
         ended = follow_up(frame, dates, status, closing, source)
     now = dict(zip(patients.columns, frame.columns, strict=True))
@@ -193,7 +199,7 @@ def _with_own_exit_header(patients: pd.DataFrame, chosen: Mapping[str, str]) -> 
     return patients if is_filled else patients.rename(columns={"exit_date": header})
 
 
-def _ages(frame: pd.DataFrame, dates: dict[str, Days], source: str) -> tuple[np.ndarray, np.ndarray]:
+def _ages(frame: pd.DataFrame, dates: dict[str, Days], header: str, source: str) -> tuple[np.ndarray, np.ndarray]:
     """From the date of birth where there is one, and otherwise from `age`."""
     age = np.full(len(frame), np.nan)
     completed = age.copy()
@@ -215,11 +221,27 @@ def _ages(frame: pd.DataFrame, dates: dict[str, Days], source: str) -> tuple[np.
         known = stated[np.isfinite(stated)]
         if len(known) and np.median(known) > OLDEST:
             raise InputError("the ages are implausible as years. If they are in days or months, convert them to years.")
-        is_whole = bool((known == np.floor(known)).all())
-        if is_whole:
-            note("{source}: the ages are in completed years, so half a year was added to each.", source=source)
-        age, completed = np.where(unknown, stated + is_whole / 2, age), np.where(unknown, np.floor(stated), completed)
+        width = _width_of_ages(known, header, source)
+        age, completed = np.where(unknown, stated + width / 2, age), np.where(unknown, np.floor(stated), completed)
     return age, np.fmin(np.fmax(completed, 0), OLDEST).astype(np.int16)
+
+
+def _width_of_ages(known: np.ndarray, header: str, source: str) -> int:
+    """The years that each stated age stands for: 0 if it is exact, and 5 or 10 if it is a group's lower bound."""
+    if (known % 1).any():
+        return 0
+    check_patients_ages(known, header, source)
+    distinct = np.unique(known).astype(int)
+    width = int(np.gcd.reduce(distinct)) if len(distinct) >= _FEWEST_AGE_GROUPS or names_age_groups(header) else 1
+    if width in (5, 10):
+        note(
+            "{source}: the ages are the lower bounds of {width}-year groups, so each patient was put at the middle.",
+            source=source,
+            width=width,
+        )
+        return width
+    note("{source}: the ages are in completed years, so half a year was added to each.", source=source)
+    return 1
 
 
 def _month_and_day(numbers: np.ndarray) -> np.ndarray:

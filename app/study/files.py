@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError
 from riskatlas.study.request import Request
+from riskatlas.tables.counts import present
 from riskatlas.tables.parsing.text import fold
 from riskatlas.tables.publishers import satscan
 from riskatlas.tables.read import read_file
@@ -64,6 +65,11 @@ class Files:
             alone = not any((request.population, request.yearly, request.reports, request.patients))
             records = request.case_list or request.icd is not None
             options = replace(options, strict=alone, values=request.values, records=records)
+            table = self._once(read_file, path, options)
+            if request.case_list or not records or not present(table, ("population", "expected")):
+                return table
+            # With its own people it is a table of counts by ICD code.
+            options = replace(options, records=False)
         return self._once(read_file, path, options)
 
     def _once(self, read: Callable[..., pd.DataFrame], *arguments: object) -> pd.DataFrame:

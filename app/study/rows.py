@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from riskatlas.core.errors import InputError
+from riskatlas.core.errors import InputError, blaming
 from riskatlas.core.notes import note
 from riskatlas.estimators.inputs.absence import COUNTED_REGIONS
 from riskatlas.estimators.inputs.population.coverage import CHOSEN_YEARS
-from riskatlas.geo.case_lists import count_cases
+from riskatlas.geo.case_lists import count_cases, within_icd
 from riskatlas.geo.regions import Regions
 from riskatlas.study.job import CASES, PEOPLE, Job, present_in
 from riskatlas.study.request import Request
@@ -26,7 +26,13 @@ def choose_rows(job: Job, regions: Regions, by_old_keys: bool) -> None:
         unmet = [name for name in (where if role == mapped else groups) if column_of(whole, name) is None]
         if whole.attrs.get("records") and role in ("counts", "yearly"):
             table = _counted(table, regions, job.request, by_old_keys)
-        elif groups and role != "patients":
+        elif role == "patients":
+            table = _patients(table, job.request, has_period=bool(period) and role != mapped)
+        elif job.request.icd is not None and "icd" in table:
+            with blaming(source_of(table)):
+                table = within_icd(table, job.request.icd, source_of(table), "row")
+            table = pooled(table, {**groups, "icd": []}, job.request.strata)
+        elif groups:
             table = pooled(table, groups, job.request.strata)
             if role in ("counts", "yearly") and "region" in table:
                 table.attrs[COUNTED_REGIONS] = sorted({*whole["region"].unique()} - {*table["region"].unique()})
@@ -52,6 +58,20 @@ def choose_rows(job: Job, regions: Regions, by_old_keys: bool) -> None:
                 "{source}: the outcome is for one sex, and this has no sex column. Add one.", source=source_of(whole)
             )
         job.tables[role] = table
+
+
+def _patients(patients: pd.DataFrame, request: Request, has_period: bool) -> pd.DataFrame:
+    source = source_of(patients)
+    if has_period and "cohort" not in request.arguments.get("survival", {}):
+        note(
+            "{source}: survival is of every year of diagnosis. To choose some, give cohort under [survival].",
+            source=source,
+        )
+    if request.icd is not None and "icd" not in patients:
+        note("{source} has no icd column, so all its patients were taken to be of this outcome.", source=source)
+        return patients
+    with blaming(source):
+        return within_icd(patients, request.icd, source)
 
 
 def _counted(patients: pd.DataFrame, regions: Regions, request: Request, by_old_keys: bool) -> pd.DataFrame:

@@ -7,8 +7,9 @@ from dataclasses import replace
 import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing
-from riskatlas.core.notes import note
+from riskatlas.core.notes import collecting_notes, note
 from riskatlas.core.translation import message
+from riskatlas.estimators.inputs.columns import named_cells
 from riskatlas.study.request import Request, Value
 from riskatlas.tables.counts import DIMENSIONS, add_up, present, source_of
 from riskatlas.tables.labels.ages import age_label
@@ -17,8 +18,12 @@ from riskatlas.tables.labels.periods import period_column, unmistakable
 from riskatlas.tables.labels.sexes_and_years import BOTH, sex_label
 from riskatlas.tables.labels.withheld import RANGE
 from riskatlas.tables.parsing.text import as_text, fold, parse_cells
+from riskatlas.tables.totals.shared_people import differing_people, repeats_people, with_people_once
+from riskatlas.tables.totals.subtotals import without_subtotals
 
 MOST_OUTCOMES = 500
+# A label with this many cases in each of its years does not lack a year by chance.
+_SURELY_SOME = 20
 _RESERVED = ("gpkg", "rtree", "sqlite", "riskatlas")
 _PARSERS: dict[str, Callable[[str], str]] = {"sex": sex_label, "age": age_label}
 Wanted = Value | list[Value]
@@ -84,25 +89,70 @@ def pooled(table: pd.DataFrame, where: Mapping[str, Wanted], strata: list[str]) 
     over = [column for column in lists if column and column not in keys]
     if not over or not keys or table.duplicated([*keys, *over]).any():
         return table
-    sums = add_up(table, keys)
+    for column in over:
+        table = _over_shared_years(_require_no_total(table, column, [*keys, *over]), column)
     groups = table.groupby(keys, sort=False, dropna=False)
-    others = table.columns.difference([*keys, *over, "cases", *RANGE, "expected"], sort=False)
+    others = table.columns.difference([*keys, *over, "cases", *RANGE, "expected", "population"], sort=False)
     same = [column for column in others if (groups[column].nunique() <= 1).all()]
-    if "population" in table:
-        how = (
-            message("is the same in each, so it was counted once")
-            if "population" in same
-            else message("differs, so it was added too")
-        )
-        note(
-            "{source}: rows were added up over {over}. The population {how}.",
-            source=source_of(table),
-            over=listing(over),
-            how=how,
-        )
+    sums = _with_people(table, keys, over) if "population" in table else add_up(table, keys)
     sums = sums.assign(**{column: groups[column].first().to_numpy() for column in same})
     sums.attrs = table.attrs
     return sums
+
+
+def _require_no_total(table: pd.DataFrame, column: str, keys: list[str]) -> pd.DataFrame:
+    with blaming(source_of(table)), collecting_notes():
+        parts = without_subtotals(table, column, keys, source_of(table))
+        if len(parts) < len(table):
+            raise InputError(
+                "{column} {totals} is the total of others that are chosen, so their cases would count twice. Choose "
+                "the total or its parts.",
+                column=column,
+                totals=listing(table[column].drop(parts.index).unique()),
+            )
+    return table
+
+
+def _over_shared_years(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Without the years in which a label that usually has many cases has no rows."""
+    if "year" not in table or "cases" not in table or "report_year" in table:
+        return table
+    cases = table.groupby(["year", column])["cases"].sum().unstack()
+    lacking = cases.isna() & (cases.min() >= _SURELY_SOME)
+    years = cases.index[lacking.any(axis=1)]
+    if not 0 < len(years) < len(cases):
+        return table
+    note(
+        "{source}: {column} {labels} has no rows for {years}, so the sum leaves those years out.",
+        source=source_of(table),
+        column=column,
+        labels=listing(cases.columns[lacking.any()]),
+        years=listing(years),
+    )
+    return table[~table["year"].isin(years)]
+
+
+def _with_people(table: pd.DataFrame, keys: list[str], over: list[str]) -> pd.DataFrame:
+    differing = differing_people(table, keys)
+    is_repeated = not differing.any() or repeats_people(table, keys)
+    how = (
+        message("is the same in each, so it was counted once")
+        if is_repeated
+        else message("differs, so it was added too")
+    )
+    note(
+        "{source}: rows were added up over {over}. The population {how}.",
+        source=source_of(table),
+        over=listing(over),
+        how=how,
+    )
+    if is_repeated and differing.any():
+        note(
+            "{source}: the population differs only in {cells}, where the largest was taken.",
+            source=source_of(table),
+            cells=named_cells(table[differing], keys, 5),
+        )
+    return with_people_once(table, keys) if is_repeated else add_up(table, keys)
 
 
 def split(name: str, request: Request, table: pd.DataFrame) -> dict[str, Request]:

@@ -11,6 +11,7 @@ from riskatlas.core.notes import note
 from riskatlas.core.translation import joined, message
 from riskatlas.estimators.inputs.columns import named_cells, named_periods
 from riskatlas.estimators.inputs.evidence import Evidence
+from riskatlas.estimators.inputs.ranges import group_numbers
 from riskatlas.tables.counts import present
 from riskatlas.tables.labels.withheld import CASES_MAX, Range, bounds, given_range, with_bounds
 from riskatlas.tables.parsing.text import loose_key, parse_cells
@@ -20,6 +21,8 @@ ZERO, MISSING, WITHHELD = "zero", "missing", "withheld"
 Absent = str | Range | None
 # In the `attrs` of one outcome's counts: the regions that have rows for other outcomes only.
 COUNTED_REGIONS = "counted_regions"
+# Even such a region was not counted for this outcome, if this many cases would be expected.
+_MOST_UNSEEN = 30
 _SETTLE = message("If that is wrong, give {absent}", absent=option("absent"))
 
 
@@ -60,12 +63,17 @@ def settled(
         is_empty = np.bincount(evidence.region, listed)[evidence.region] == 0
         has_period = np.bincount(evidence.period, observed)[evidence.period] > 0
         is_counted = parse_cells(cells["region"], loose_key).isin(list(map(loose_key, counted))).to_numpy()
-        observed = observed | (is_empty & has_period & is_counted)
-    is_filled = observed & ~listed
+        is_few = np.bincount(evidence.region, evidence.expected(observed))[evidence.region] < _MOST_UNSEEN
+        observed = observed | (is_empty & has_period & is_counted & is_few)
     if absent is None:
-        _note_verdict(cells, evidence, observed, hidden, source)
+        if not observed.all():
+            _note_not_observed(places(cells, ~observed), source)
+        if hidden is None:
+            observed = _without_uncounted_blocks(cells, evidence, observed, source)
+            _note_zeros(cells, evidence, observed, source)
     elif not observed.all():
         note("{source}: left out as not observed, as asked: {places}.", source=source, places=places(cells, ~observed))
+    is_filled = observed & ~listed
     if hidden is None:
         return cells.assign(cases=cells["cases"].mask(is_filled, 0.0))[observed]
     low, high = hidden.closed(prints_zeros=bool((cells["cases"] == 0).any()))
@@ -113,19 +121,29 @@ def _has_rows(evidence: Evidence) -> np.ndarray:
     return np.bincount(place, evidence.listed)[place] > 0
 
 
-def _note_verdict(
-    cells: pd.DataFrame, evidence: Evidence, observed: np.ndarray, hidden: Range | None, source: str
-) -> None:
-    if not observed.all():
-        note(
-            "{source}: there are no rows for {places}. Chance would hardly give no cases there, so that was taken as "
-            "not observed, and left out. {settle}: zero.",
-            source=source,
-            places=places(cells, ~observed),
-            settle=_SETTLE,
-        )
-    if hidden is not None:
-        return
+def _note_not_observed(named: str, source: str) -> None:
+    note(
+        "{source}: there are no rows for {places}. Chance would hardly give no cases there, so that was taken as "
+        "not observed, and left out. {settle}: zero.",
+        source=source,
+        places=named,
+        settle=_SETTLE,
+    )
+
+
+def _without_uncounted_blocks(cells: pd.DataFrame, evidence: Evidence, observed: np.ndarray, source: str) -> np.ndarray:
+    """Such as one region's men, or the oldest ages in the early years."""
+    columns = present(cells, ("region", "year") if evidence.are_years else ["region"])
+    for part in present(cells, ("sex", "age")):
+        for place in [[column] for column in columns] + [columns] * (len(columns) > 1):
+            lacking = evidence.uncounted_blocks(observed, group_numbers(cells, place), group_numbers(cells, [part]))
+            if lacking.any():
+                _note_not_observed(named_cells(cells[lacking], [*place, part], 6), source)
+                observed = observed & ~lacking
+    return observed
+
+
+def _note_zeros(cells: pd.DataFrame, evidence: Evidence, observed: np.ndarray, source: str) -> None:
     is_filled = observed & ~evidence.listed & (evidence.size > 0)
     if (whole := is_filled & ~_has_rows(evidence)).any():
         note(

@@ -28,6 +28,7 @@ from riskatlas.tables.counts import DIMENSIONS, add_up, present, regroup_ages, r
 from riskatlas.tables.labels import ages
 from riskatlas.tables.labels.periods import are_rolling, bounds_of
 from riskatlas.tables.labels.withheld import CASES_MIN, RANGE, with_ranges
+from riskatlas.tables.totals.shared_people import names_diseases, repeats_people, with_people_once
 
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
@@ -72,6 +73,24 @@ class Cells:
             return self
         note("{source} has only {sex} cases, so only the {sex} population was used.", source=self.source, sex=sex)
         return self.keeping(self.rows["sex"].isin([sex, ages.UNKNOWN]), "people of the other sex left out")
+
+    def with_people_once(self, given: pd.DataFrame, apart: Sequence[str] = ()) -> "Cells":
+        """Added up over any column whose labels each repeat the population, as sites do. `given` has their total."""
+        cells = self
+        for column in self.keys:
+            keys = [key for key in cells.keys if key != column]
+            if column in ("region", "age", "sex", "year", *apart) or self.denominator != "population":
+                continue
+            is_telling = names_diseases(column) or _total_repeats_people(given, cells.rows, column)
+            if is_telling and repeats_people(cells.rows, keys):
+                note(
+                    "{source}: each {column} has the same population, so in their sum it was counted once.",
+                    source=self.source,
+                    column=column,
+                )
+                rows = with_people_once(cells.rows, keys)
+                cells = replace(cells, keys=keys).changed(rows, "repeated populations counted once")
+        return cells
 
     def filled(self, factors: Sequence[Sequence[str]]) -> "Cells":
         """For a method that needs one number a cell. `factors` are those of `fitted_counts`."""
@@ -127,6 +146,14 @@ class Cells:
         least, most = by_group.min(), by_group.max()
         # One round number throughout is a rate's base, and no census.
         return bool(np.allclose(least, most, rtol=1e-9) and least.nunique() > 1 and by_group.size().max() > 1)
+
+
+def _total_repeats_people(given: pd.DataFrame, rows: pd.DataFrame, column: str) -> bool:
+    """Whether a label that was left out as a total has no more people than its largest part."""
+    if column not in given or "population" not in given or given[column].nunique() == rows[column].nunique():
+        return False
+    sizes = as_numbers(given["population"])[0].groupby(given[column]).sum().nlargest(2)
+    return bool(np.isclose(sizes.iloc[0], sizes.iloc[-1], rtol=1e-3))
 
 
 def totals(rows: pd.DataFrame) -> tuple[float, float]:

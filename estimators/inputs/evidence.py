@@ -21,6 +21,8 @@ _UNLIKELY_ANYWHERE = 0.01
 _CLEAR_GAIN = 4.77
 # True risks are taken to vary as a gamma distribution whose shape is in this range. Weeks vary more than years.
 _LEAST_SHAPE, _MOST_SHAPE, _SHAPE_WITHIN_A_YEAR = 0.5, 20.0, 2.0
+# One sex or age of a place may stray further from the rest than a year does.
+_SHAPE_OF_A_BLOCK = 8.0
 # The counts from which publishers print.
 _THRESHOLDS = (3, 4, 5, 6, 10, 11, 16, 20)
 # So many small counts would not all be absent by chance.
@@ -133,6 +135,18 @@ class Evidence:
             share = expected[has_rows].sum() / max(expected.sum(), 1e-300)
             uncounted |= ~has_rows & (len(has_rows) * share ** cases.sum() < UNLIKELY)
         return uncounted[self.period]
+
+    def uncounted_blocks(self, observed: np.ndarray, place: np.ndarray, part: np.ndarray) -> np.ndarray:
+        """Where a `place` (a region, a period or both) has rows, but none for a `part` of its people, such as men."""
+        block = pd.factorize(place * (part.max() + 1) + part)[0]
+        is_empty = observed & (np.bincount(block, self.listed & observed)[block] == 0)
+        if not is_empty.any():
+            return is_empty
+        counted = observed & ~is_empty
+        means = self.expected(counted)
+        means = means * np.minimum(_ratio(place, self.cases * counted, means * counted), 1)
+        chance = self._chance_of_none(means * is_empty, block, _SHAPE_OF_A_BLOCK)
+        return is_empty & (chance[block] < UNLIKELY / len(chance))
 
     def _uncounted_regions(self, means: np.ndarray, within: np.ndarray) -> np.ndarray:
         """A zero-inflated model: some share of the regions may not have been counted `within` these cells."""

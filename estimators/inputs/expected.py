@@ -6,12 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riskatlas.core.errors import InputError, blaming
+from riskatlas.core.errors import InputError, blaming, listing
 from riskatlas.core.notes import note
 from riskatlas.estimators.inputs.columns import named_cells, unclassified, with_usual_headers
 from riskatlas.tables.checks import distinct_rows
 from riskatlas.tables.counts import (
     DIMENSIONS,
+    STRATUM,
     add_up,
     present,
     regroup_ages,
@@ -19,8 +20,11 @@ from riskatlas.tables.counts import (
     source_of,
 )
 from riskatlas.tables.labels import ages
+from riskatlas.tables.totals.shared_people import repeats_people
 
 PER = 100_000
+# Hardly anyone is older.
+_OLD = 100
 # In the `attrs` of counts that are not divided by age or sex though their people were: those people, as JSON.
 FINER_PEOPLE = "finer_people"
 
@@ -78,6 +82,7 @@ def from_reference(rows: pd.DataFrame, reference: pd.DataFrame, strata: Sequence
                     source=source,
                     column=column,
                 )
+        _check_fit(rows, reference, keys, strata, source)
         if "age" in keys:
             rows, reference = _on_common_ages(rows, reference, has_counts, strata, source)
         if has_counts:
@@ -95,6 +100,38 @@ def from_reference(rows: pd.DataFrame, reference: pd.DataFrame, strata: Sequence
         if rate.isna().any():
             raise InputError("there is no rate for {cells}. Add it.", cells=named_cells(rows[rate.isna()], keys, 20))
     return rows.assign(expected=rows["population"] * rate / PER)
+
+
+def _check_fit(
+    rows: pd.DataFrame, reference: pd.DataFrame, keys: list[str], strata: Sequence[str], source: str
+) -> None:
+    """Whether the reference is of the same people and the same disease as the counts."""
+    if "sex" in reference and "sex" not in keys and reference["sex"].nunique() == 1:
+        note(
+            "{source} is for {sex} alone, and the counts name no sex. The ratios are right only if they are too.",
+            source=source,
+            sex=reference["sex"].iloc[0],
+        )
+    own = present(reference, (*DIMENSIONS, *strata))
+    for column in present(reference, (STRATUM, *strata)) if "population" in reference else ():
+        if column not in keys and repeats_people(reference, [key for key in own if key != column]):
+            raise InputError(
+                "each {column} ({labels}) has the same population, so they are different diseases. Keep the rows of "
+                "the one that was counted.",
+                column=column,
+                labels=listing(reference[column].unique(), 5),
+            )
+    if "age" in keys:
+        ours, theirs = ages.spans_of(rows["age"].unique(), reference["age"].unique())
+        end = max((end for _, end in ours.values()), default=np.inf)
+        if wider := [label for label, span in theirs.items() if span[0] < end < span[1] and end < _OLD]:
+            note(
+                "{source}: its group {label} holds older people than the counts, which stop before {end:.0f}, so the "
+                "expected counts may be too high. Give it a group that ends there.",
+                source=source,
+                label=wider[0],
+                end=end,
+            )
 
 
 def _on_common_ages(

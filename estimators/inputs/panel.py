@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
 
 AXES = ("region", "sex", "age", "year")
+# Cases of unknown age or sex are allowed for if there are this many, and their share changes by this much.
+_MANY_UNKNOWN, _CHANGE_IN_UNKNOWN = 20, 0.02
 _ARRAYS = ("cases", "population", "completeness")
 
 
@@ -140,7 +142,7 @@ def read_panel(
     source, further = source_of(counts), column_names(strata)
     with blaming(source):
         denominators = ("population", "expected") if allow_expected else ("population",)
-        cells = checked_cells(counts, regions, further, denominators, needs=("year",))
+        cells = checked_cells(counts, regions, further, denominators, needs=("year",)).with_people_once(counts)
         if with_ages and "age" in cells.keys:
             ages.require_real_ages(cells.rows["age"].unique())
     columns, denominator = present(cells.rows, AXES), cells.denominator
@@ -172,6 +174,7 @@ def read_panel(
         np.divide(arrays[late.REPORTED], arrays[late.WEIGHT], out=completeness, where=people > 0)
         by_period = late.errors(rows, ["year"], rows[late.REPORTED]).loc[list(periods.labels)]
         errors = np.hypot(by_period["own"], by_period["shared"]).to_numpy()
+    completeness *= _classified_shares(cells.rows, keys, periods, source)[:, None, None]
     order = order.sort_values() if regions is None else order
     return Panel(
         source,
@@ -189,6 +192,29 @@ def read_panel(
         left_out,
         usable.account,
     )
+
+
+def _classified_shares(rows: pd.DataFrame, keys: pd.Index, periods: Periods, source: str) -> np.ndarray:
+    """Regions by periods: the share of cases whose age and sex are known, if it changes enough to bend a trend."""
+    shares, unknown = np.ones((len(keys), len(periods))), unclassified(rows)
+    if rows["cases"][unknown].sum() < _MANY_UNKNOWN:
+        return shares
+    columns, cases = present(rows, ("region", "year")), rows["cases"].fillna(0)
+    # The sums take the places of `lay_out`'s two measures.
+    sums = add_up(rows[columns].assign(cases=cases * ~unknown, population=cases), columns)
+    arrays = lay_out(sums, keys, [""], [""], periods.labels)
+    known, every = (np.nan_to_num(arrays[name][:, 0, 0]) for name in ("cases", "population"))
+    by_period = (known.sum(axis=0) + 0.5) / (every.sum(axis=0) + 0.5)
+    if np.ptp(by_period) < _CHANGE_IN_UNKNOWN:
+        return shares
+    note(
+        "{source}: from {least:.0%} to {most:.0%} of a period's cases are of unknown age or sex. So that this makes no "
+        "trend, the rates allow for them as if they were like the others.",
+        source=source,
+        least=1 - by_period.max(),
+        most=1 - by_period.min(),
+    )
+    return (known + _MANY_UNKNOWN * by_period) / (every + _MANY_UNKNOWN)
 
 
 def note_no_map(panel: Panel, regions: "Regions | None") -> None:

@@ -185,7 +185,7 @@ def _cells(
         rows = checked_rows(own.rename(columns={"cases": "expected"}), strata, regions).rename(
             columns={"expected": "cases"}
         )
-    cells = cells_of(rows, own, strata, "population").require_apart()
+    cells = cells_of(rows, own, strata, "population").with_people_once(own).require_apart()
     require_columns(cells.rows, "age")
     ages.require_real_ages(cells.rows["age"].unique())
     unknown = unclassified(cells.rows)

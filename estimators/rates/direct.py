@@ -1,10 +1,12 @@
 """Crude and directly age-adjusted rates."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, plural, require_whole
-from riskatlas.core.notes import note
+from riskatlas.core.notes import collecting_notes, note
 from riskatlas.core.translation import message
 from riskatlas.estimators.inputs import completeness
 from riskatlas.estimators.inputs.areas import without_blank_periods
@@ -20,6 +22,7 @@ from riskatlas.tables.counts import add_up, column_names, present, regroup_ages,
 from riskatlas.tables.labels import ages
 from riskatlas.tables.labels.periods import are_rolling
 from riskatlas.tables.labels.withheld import CASES_MAX, RANGE, bounds, with_bounds
+from riskatlas.tables.parsing.text import parse_cells
 
 
 class Rates(Result):
@@ -90,6 +93,7 @@ def rates(
     with blaming(source):
         cells = checked_cells(counts, None, [*column_names(by), *column_names(strata)])
         keys = present(cells.rows, ("region", *column_names(by)))
+        cells = cells.with_people_once(counts, apart=keys)
         cells = cells.over_time() if "year" in keys else without_blank_periods(cells.require_apart())
         if "sex" not in keys:
             cells = cells.of_one_sex()
@@ -107,7 +111,9 @@ def rates(
     _note_blanks(table, rows, keys, weights, source)
     has_rates = table[~is_blank(table) & (table["population"] > 0)]
     whole = rows.merge(has_rates[keys]) if keys else rows if len(has_rates) else rows[:0]
-    account = cells.changed(whole, "regions with a blank left out").account
+    cells = cells.changed(whole, "regions with a blank left out")
+    cells = replace(cells, keys=present(whole, cells.keys)).with_people_once(counts)
+    whole, account = cells.rows, cells.account
     is_rolling = "year" in keys and are_rolling(table["year"].unique())
     overall = _within_ranges(whole, [], weights).iloc[0].to_dict() if len(whole) and not is_rolling else {}
     if (impossible := impossible_rates(table)).any():
@@ -119,8 +125,28 @@ def rates(
         )
     if "year" in keys and table["year"].str.isdigit().all():
         table["year"] = table["year"].astype(int)
+    if totals := _rates_of_totals(counts, table, standard, max_age, column_names(by), strata):
+        table = pd.concat([table, *totals], ignore_index=True)
     name = None if weights is None else standard if isinstance(standard, str) else "own"
     return Rates(table, {"standard": name, "max_age": max_age, **overall}, account=account.frame())
+
+
+def _rates_of_totals(
+    counts: pd.DataFrame,
+    table: pd.DataFrame,
+    standard: str | pd.DataFrame,
+    max_age: int | None,
+    by: list[str],
+    strata: Strata,
+) -> list[pd.DataFrame]:
+    """A label such as "All sites" is left out of the sum, and still has rates of its own."""
+    found = []
+    for column in present(counts, [name for name in by if name not in ("region", "sex", "year")]):
+        texts = parse_cells(counts[column], str)
+        for label in texts[~texts.isin(parse_cells(table[column], str))].unique():
+            with collecting_notes():
+                found.append(rates(counts[texts == label], standard, max_age, by=by, strata=strata).table)
+    return [pd.concat(found).drop_duplicates(present(table, ("region", *by)))] if found else []
 
 
 def _on_groups(cells: Cells, groups: dict[str, str], keys: list[str], max_age: int | None) -> Cells:

@@ -39,7 +39,7 @@ class OfflineMap(folium.Map):
             vars(self).update(
                 default_js=[link for link in folium.Map.default_js if "awesome" in link[0]],
                 default_css=[link for link in folium.Map.default_css if "awesome" in link[0]],
-                glyphicons_css=folium.Map.glyphicons_css,
+                glyphicons_css=getattr(folium.Map, "glyphicons_css", ""),
             )
         super().render(**kwargs)
 

@@ -6,6 +6,7 @@ from riskatlas.core.translation import Words
 _STEPS = (
     Words("given"),
     Words("totals left out"),
+    Words("repeated populations counted once"),
     Words("withheld counts at their least"),
     Words("withheld counts filled in within their ranges"),
     Words("areas not on the map left out"),

@@ -1,6 +1,7 @@
 """What only a whole column of ages can show: a code for an unknown age, and where an open group begins."""
 
 import math
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,33 @@ from riskatlas.tables.parsing.text import as_text, fold, parse_cells
 _YOUNGEST_OPEN = 60
 # So many cases are not absent by chance: exp(-7) is under 0.001.
 _SURELY_SOME = 7
+_ENOUGH_PATIENTS = 30
+_GROUP_HEADER = re.compile("gr|code|class|cat|band|階級|区分|コード")
+
+_CHILDRENS_BOUNDS = [[0, *infants, *range(5, last + 1, 5)] for infants in ([], [1]) for last in (10, 15, 20)]
+
+
+def names_age_groups(header: str) -> bool:
+    return bool(_GROUP_HEADER.search(fold(header)))
+
+
+def check_patients_ages(years: np.ndarray, header: str, source: str) -> None:
+    """Whole `years` in a list of patients may be the numbers of age groups, which rise with age to 18 or so."""
+    if len(years) < _ENOUGH_PATIENTS or not 15 <= years.max() <= 22 or np.median(years) < 0.6 * years.max():
+        return
+    if names_age_groups(header):
+        raise InputError(
+            "the ages in '{header}' stop at {last:.0f}, and look like the numbers of age groups. Give ages in years, "
+            "or dates of birth. If these are years, name the column age.",
+            header=header,
+            last=years.max(),
+        )
+    note(
+        "{source}: no patient is older than {last:.0f}. If the ages are the numbers of age groups, every result is "
+        "wrong: give ages in years, or dates of birth.",
+        source=source,
+        last=years.max(),
+    )
 
 
 def age_column(cells: pd.Series, source: str, of_patients: bool = False) -> pd.Series:
@@ -81,9 +109,21 @@ def with_open_groups(frame: pd.DataFrame, source: str) -> pd.DataFrame:
     if ages.OPEN in labels:
         return _with_code_settled(frame, measures)
     numbers = ages.bare_numbers(labels)
+    if numbers in _CHILDRENS_BOUNDS and {"cases", "population"} <= set(measures):
+        return _with_last_closed(frame, numbers[-1], source)
     if "year" in frame and measures and numbers and numbers[-1] > _YOUNGEST_OPEN:
         return _with_each_years_bounds(frame, measures[0], numbers, source)
     return frame
+
+
+def _with_last_closed(frame: pd.DataFrame, start: int, source: str) -> pd.DataFrame:
+    """In a table of children, 15 is 15-19, unless it has the people of all the older ages."""
+    people = frame.groupby("age")["population"].sum()
+    if people[str(start)] > 2 * people[str(start - 5)]:
+        return frame
+    group = ages.span_label((start, start + 5))
+    note("{source}: the last age, {start}, was taken as {group}.", source=source, start=start, group=group)
+    return frame.assign(age=frame["age"].replace(str(start), group))
 
 
 def _with_code_settled(frame: pd.DataFrame, measures: list[str]) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from riskatlas.tables.counts import MEASURES, present
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.labels.withheld import CASES_MAX, CASES_MIN
 from riskatlas.tables.parsing.text import fold, narrow
+from riskatlas.tables.totals.shared_people import repeats_people
 from riskatlas.tables.totals.sums import check_total, summable
 
 _SURE_WORDS = {*vocabulary.WHOLE_AREA, "both", "combined", "everyone", "全部位", "全数"} - {
@@ -21,7 +22,10 @@ _SURE_WORDS = {*vocabulary.WHOLE_AREA, "both", "combined", "everyone", "全部�
     "小計",
     "national",
 }
-_LIKELY_WORDS = re.compile(r"^(?:all|any|both)\b(?![ _-]*(?:other|remaining))|\b(?:sub)?totals?\b|^[全総]|(?:計|総数)$")
+_LIKELY_WORDS = re.compile(
+    r"^(?:all|any|both)\b(?![ _-]*(?:other|remaining))|\b(?:sub)?totals?\b|^[全総]|(?:計|総数)$"
+    r"|^c00[-–~][cd]?(?:9[67]|4[78])$"
+)
 # Evidence is minus the log10 of the chance that a sum agrees by accident.
 _PROOF = 1.8
 _SUSPICION = 0.7
@@ -232,8 +236,7 @@ def _comparable(frame: pd.DataFrame, column: str, keys: Sequence[str]) -> pd.Dat
     """Without a population that each label merely repeats, as sites of cancer do."""
     if "population" not in frame or "cases" not in frame:
         return frame
-    people = frame.groupby([key for key in keys if key != column] or np.zeros(len(frame)), dropna=False)["population"]
-    is_repeated = people.size().max() > 1 and (people.max() - people.min()).max() == 0
+    is_repeated = repeats_people(frame, [key for key in keys if key != column])
     return frame.drop(columns="population") if is_repeated else frame
 
 

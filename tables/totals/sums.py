@@ -20,6 +20,8 @@ from riskatlas.tables.parsing.text import fold, parse_cells
 BLOCK = "\0block"
 # Which report of which period a row belongs to.
 REPORT = "\0report"
+# A sum this large does not equal another by accident.
+_NO_ACCIDENT = 100
 
 
 def summable(frame: pd.DataFrame) -> pd.DataFrame:
@@ -86,6 +88,8 @@ def without_totals(
     `keys` are any further columns that tell the rows apart.
     """
     for column, total, words in (("age", ages.ALL, message("all ages")), ("sex", BOTH, message("both sexes"))):
+        if column in frame and _unknown_is_total(frame, column, total):
+            frame = frame.assign(**{column: frame[column].replace(ages.UNKNOWN, total)})
         if column not in frame or not (is_total := frame[column] == total).any():
             continue
         if is_total.all():
@@ -103,6 +107,15 @@ def without_totals(
             is_full = summed[measures] == stated[measures].reindex(summed.index)
             frame = _with_proven_zeros(frame, is_full, column, source)
     return frame
+
+
+def _unknown_is_total(frame: pd.DataFrame, column: str, total: str) -> bool:
+    """Some files give the total the code that others keep for an unknown sex or age, such as 9 or 999."""
+    unknown = frame[column] == ages.UNKNOWN
+    if not unknown.any() or frame[column].nunique() < 3 or (frame[column] == total).any():
+        return False
+    stated, summed = (frame.loc[rows, present(frame, MEASURES)].sum() for rows in (unknown, ~unknown))
+    return bool(stated.max() >= _NO_ACCIDENT and np.allclose(stated, summed, rtol=0.005))
 
 
 def check_total(
