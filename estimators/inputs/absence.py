@@ -22,7 +22,7 @@ Absent = str | Range | None
 # In the `attrs` of one outcome's counts: the regions that have rows for other outcomes only.
 COUNTED_REGIONS = "counted_regions"
 # Even such a region was not counted for this outcome, if this many cases would be expected.
-_MOST_UNSEEN = 30
+_MOST_UNSEEN = 100
 _SETTLE = message("If that is wrong, give {absent}", absent=option("absent"))
 
 

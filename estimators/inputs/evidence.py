@@ -23,6 +23,7 @@ _CLEAR_GAIN = 4.77
 _LEAST_SHAPE, _MOST_SHAPE, _SHAPE_WITHIN_A_YEAR = 0.5, 20.0, 2.0
 # One sex or age of a place may stray further from the rest than a year does.
 _SHAPE_OF_A_BLOCK = 8.0
+_CASES_FOR_A_RATE = 30
 # The counts from which publishers print.
 _THRESHOLDS = (3, 4, 5, 6, 10, 11, 16, 20)
 # So many small counts would not all be absent by chance.
@@ -146,7 +147,8 @@ class Evidence:
         means = self.expected(counted)
         means = means * np.minimum(_ratio(place, self.cases * counted, means * counted), 1)
         chance = self._chance_of_none(means * is_empty, block, _SHAPE_OF_A_BLOCK)
-        return is_empty & (chance[block] < UNLIKELY / len(chance))
+        is_well_known = np.bincount(part, self.cases * counted)[part] >= _CASES_FOR_A_RATE
+        return is_empty & is_well_known & (chance[block] < UNLIKELY / len(chance))
 
     def _uncounted_regions(self, means: np.ndarray, within: np.ndarray) -> np.ndarray:
         """A zero-inflated model: some share of the regions may not have been counted `within` these cells."""

@@ -97,9 +97,10 @@ def test_a_merged_area_that_falls_silent_is_named_unless_its_cases_went_to_the_o
 def test_patients_ages_may_be_lower_bounds_but_not_codes():
     listed = patients.simulate(4000)
     exact = ra.survival(listed, LIFE, times=5).table
-    grouped = ra.survival(listed.drop(columns="age").assign(age_group=listed.age // 10 * 10), LIFE, times=5).table
+    age = (listed.diagnosis_date - listed.pop("birth_date")).dt.days / 365.25
+    grouped = ra.survival(listed.assign(age_group=age // 10 * 10), LIFE, times=5).table
     assert grouped.expected.item() == pytest.approx(exact.expected.item(), abs=0.01)
-    coded = listed.drop(columns="age").assign(age_group=(listed.age // 5 + 1).clip(upper=18))
+    coded = listed.assign(age_group=(age // 5 + 1).clip(upper=18))
     with pytest.raises(ra.InputError, match="numbers of age groups"):
         ra.survival(coded, LIFE)
     with pytest.raises(ra.InputError, match="numbers of age groups"):

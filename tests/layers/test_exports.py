@@ -113,9 +113,9 @@ def test_csv_opens_in_excel_and_gdal_and_holds_no_formula(atlas, tmp_path):
     path, stored = tmp_path / "men_smr.csv", ra.open_atlas(atlas)
     inert = stored["men_smr"].replace({"name": {"=1+1": "'=1+1", "@SUM(A1)": "'@SUM(A1)"}})
     assert path.read_bytes().startswith(b"\xef\xbb\xbf")
-    assert_same(pd.read_csv(path, dtype={"region": str}), inert)
+    assert_same(pd.read_csv(path, dtype={"region": str}, float_precision="round_trip"), inert)
     assert_same(pyogrio.read_dataframe(path), inert)
-    profile = pd.read_csv(tmp_path / "tables/men_tango_profile.csv")
+    profile = pd.read_csv(tmp_path / "tables/men_tango_profile.csv", float_precision="round_trip")
     pd.testing.assert_frame_equal(profile, stored.stored.results["men_tango"].profile, check_exact=True)
     summaries = pd.read_csv(tmp_path / "tables/summaries.csv").set_index(["layer", "key"])
     assert summaries.number["men_tango", "p_value"] == stored.summaries["men_tango"]["p_value"]
