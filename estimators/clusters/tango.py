@@ -22,6 +22,7 @@ from riskatlas.geo.regions import Regions, require_regions
 # are for any null but the multinomial.
 EXACT_MOMENTS_UP_TO = 3500
 _PILOT_REPLICATES = 1000
+_ENOUGH_FOR_MOMENTS = 999
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,21 +103,25 @@ def tango(
     variation = Overdispersion.of(areas, regions, null.expected)
     null = variation.added_to(null, overdispersion)
     exact = len(centres) <= EXACT_MOMENTS_UP_TO and not null.extra_variance.any()
+    # Many replicates give the moments themselves. Few would fit their own too well, and make the test too ready.
+    pilot = 0 if exact or replicates >= _ENOUGH_FOR_MOMENTS else _PILOT_REPLICATES
 
-    with progress.task(message("Tango's test"), replicates + (0 if exact else _PILOT_REPLICATES)) as advance:
+    with progress.task(message("Tango's test"), replicates + pilot) as advance:
         matrices = regions.memo.once(("closeness", rows.tobytes(), *scales), lambda: Matrices(centres, scales))
 
         def index_of(cases: np.ndarray) -> np.ndarray:
             return matrices.indices(((cases - null.expected) / null.total).take(matrices.order, axis=1), advance)
 
-        if exact:
-            moments = Moments.from_traces(null, matrices)
-        else:
-            pilot = null.batches(_PILOT_REPLICATES, np.random.SeedSequence([seed, 1]))
-            moments = Moments.from_sample(np.hstack([index_of(batch) for batch in pilot]))
         batches = null.batches(replicates, seed)
         first = index_of(np.vstack([areas.cases, next(batches)]))
         values = np.hstack([first, *map(index_of, batches)])
+        if exact:
+            moments = Moments.from_traces(null, matrices)
+        elif pilot:
+            batches = null.batches(pilot, np.random.SeedSequence([seed, 1]))
+            moments = Moments.from_sample(np.hstack([index_of(batch) for batch in batches]))
+        else:
+            moments = Moments.from_sample(values[:, 1:])
 
     log_p = moments.log_p(values)
     best = int(np.argmin(log_p[:, 0].round(9)))

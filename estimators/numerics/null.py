@@ -14,6 +14,9 @@ MOST_REPLICATES = 999_999
 MOST_CASES = 2_000_000_000
 # A batch of simulated maps holds about this many counts.
 _BATCH_COUNTS = 24_000_000
+# The tests of one outcome ask for the same maps in turn, so the latest are kept, up to this many counts.
+_MOST_KEPT = 2_000_000
+_latest: dict[tuple, list[np.ndarray]] = {}
 # Equal counts must give equal statistics, in whatever order they were summed.
 _TIE = 1e-9
 
@@ -81,6 +84,17 @@ class Null:
 
     def batches(self, replicates: int, seed: int | np.random.SeedSequence) -> Iterator[np.ndarray]:
         """Simulated counts, replicates by cells. The draws do not depend on the size of a batch."""
+        if isinstance(seed, np.random.SeedSequence) or replicates * self.shares.shape[1] > _MOST_KEPT:
+            return self._drawn(replicates, seed)
+        arrays = (array.tobytes() for array in (self.totals, self.shares, self.error))
+        key = (*arrays, self.periods, self.frailty, self.degrees, replicates, seed, _BATCH_COUNTS)
+        if (batches := _latest.get(key)) is None:
+            batches = list(self._drawn(replicates, seed))
+            _latest.clear()
+            _latest[key] = batches
+        return (batch.copy() for batch in batches)
+
+    def _drawn(self, replicates: int, seed: int | np.random.SeedSequence) -> Iterator[np.ndarray]:
         *streams, of_risks = np.random.default_rng(seed).spawn(len(self.totals) + 1)
         size = max(16, _BATCH_COUNTS // self.shares.shape[1])
         for start in range(0, replicates, size):
@@ -97,11 +111,11 @@ class Null:
 
     def _risks(self, random: np.random.Generator) -> np.ndarray:
         """The frailty is lognormal, having the longer tail. Its variance, an estimate, is drawn for each map."""
-        risks = random.lognormal(0, self.error)
+        logs = self.error * random.standard_normal(len(self.error)) if self.error.any() else np.zeros(len(self.error))
         if self.frailty:
             sd = np.sqrt(np.log1p(self.frailty * self.degrees / random.chisquare(self.degrees)))
-            risks *= np.repeat(random.lognormal(0, sd, len(risks) // self.periods), self.periods)
-        return np.maximum(risks, 1e-12)
+            logs += np.repeat(sd * random.standard_normal(len(logs) // self.periods), self.periods)
+        return np.maximum(np.exp(logs), 1e-12)
 
 
 def require_simulation(replicates: int, seed: int) -> None:

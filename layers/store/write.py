@@ -21,6 +21,8 @@ from riskatlas.layers.store.styles import write_styles
 from riskatlas.layers.views.view import view_of
 
 FORMAT_VERSION = 3
+# What every build of SQLite allows in one statement.
+_MOST_VARIABLES = 999
 FILE_NAME = "atlas.gpkg"
 
 
@@ -105,15 +107,22 @@ def _write_table(database: sqlite3.Connection, name: str, frame: pd.DataFrame) -
     types = {"b": "BOOLEAN", "i": "INTEGER", "u": "INTEGER", "f": "REAL"}
     columns = ", ".join(f"{quoted(column)} {types.get(frame[column].dtype.kind, 'TEXT')}" for column in frame)
     database.execute(f"CREATE TABLE {quoted(name)} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, {columns})")
-    database.executemany(
-        f"INSERT INTO {quoted(name)} VALUES (NULL{', ?' * frame.shape[1]})",
-        zip(*(_cells(frame[column]) for column in frame), strict=True),
-    )
+    _insert(database, name, frame)
     database.execute(
         "INSERT INTO gpkg_contents (table_name, data_type, identifier) VALUES (?, 'attributes', ?)",
         (name, name),
     )
     return lists
+
+
+def _insert(database: sqlite3.Connection, name: str, frame: pd.DataFrame) -> None:
+    """Many rows at a time, since each statement searches the counters of all the tables."""
+    rows = list(zip(*(_cells(frame[column]) for column in frame), strict=True))
+    size = max(_MOST_VARIABLES // max(frame.shape[1], 1), 1)
+    for start in range(0, len(rows), size):
+        own = rows[start : start + size]
+        places = ", ".join([f"(NULL{', ?' * frame.shape[1]})"] * len(own))
+        database.execute(f"INSERT INTO {quoted(name)} VALUES {places}", [cell for row in own for cell in row])
 
 
 def _write_view(database: sqlite3.Connection, name: str, source: str, table: pd.DataFrame) -> None:
