@@ -21,7 +21,7 @@ import patients
 import worlds
 from support import grid
 
-MAPS = 300
+MAPS = 600
 TESTS = {"scan": ra.scan, "tango": ra.tango, "focused": ra.focused}
 
 
@@ -47,6 +47,7 @@ def overdispersion():
     laws = {
         "gamma, sd 0.2": lambda random: random.gamma(25, 1 / 25, len(areas)),
         "lognormal, sd 0.2": lambda random: random.lognormal(0, 0.2, len(areas)),
+        "lognormal, sd 0.05": lambda random: random.lognormal(0, 0.05, len(areas)),
     }
     random = np.random.default_rng(11)
     for label, law in laws.items():

@@ -27,7 +27,7 @@ def choose_rows(job: Job, regions: Regions, by_old_keys: bool) -> None:
         if whole.attrs.get("records") and role in ("counts", "yearly"):
             table = _counted(table, regions, job.request, by_old_keys)
         elif role == "patients":
-            table = _patients(table, job.request, has_period=bool(period) and role != mapped)
+            table = _patients(table, job.request, has_period=bool(period and chief.attrs.get("records")))
         elif job.request.icd is not None and "icd" in table:
             with blaming(source_of(table)):
                 table = within_icd(table, job.request.icd, source_of(table), "row")

@@ -22,6 +22,7 @@ OPEN_CODES = ("yopen", "open", "open-ended", "openended", "opengroup")
 _LAST_CODE = 22
 # Children's registries stop at 14, and no usual scheme of codes does.
 _CHILDHOOD = list(range(15))
+_THE = message("the table's")
 
 # From the first age up to, but not including, the second.
 Span = tuple[int, float]
@@ -162,7 +163,7 @@ def look_like_codes(numbers: Collection[int]) -> bool:
     return ordered[0] > 0 and any(number % 5 for number in ordered if number > 1)
 
 
-def _codes_error(numbers: list[int], whose: str = "the") -> InputError:
+def _codes_error(numbers: list[int], whose: str = _THE) -> InputError:
     return InputError(
         "{whose} ages {numbers} to {last} look like codes, the numbers of age groups. Write the groups as 0-4, "
         "5-9 and so on, or single years as 0-0, 1-1.",
@@ -196,7 +197,7 @@ def spans_of(cases: Iterable[str], people: Iterable[str]) -> tuple[dict[str, Spa
     are_fifths = our_numbers[:3] in ([0, 5, 10], [0, 1, 5])
     if look_like_codes(their_numbers) and are_small and not are_fifths:
         if their_numbers == _CHILDHOOD and our_numbers[-1] in _CHILDHOOD:
-            _note_childhood("the")
+            _note_childhood(_THE)
             return _single_years(our_numbers), _single_years(their_numbers)
         both = spans([*ours, *theirs])
         return {label: both[label] for label in ours}, {label: both[label] for label in theirs}
