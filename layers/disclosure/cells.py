@@ -80,9 +80,33 @@ def cells_of(margins: Sequence[Margin], below: int) -> Cells:
     values, owners, areas = (np.concatenate(column) for column in zip(*grid.cells, strict=True))
     values[grid.places[grid.places >= 0]] = grid.counts[grid.places >= 0]
     marked = np.isin(np.arange(len(values)), np.concatenate([[], *revealing]))
-    return Cells(
-        regions, sets, published, values, owners, areas, marked, *(e.matrix(len(values)) for e in (within, across))
-    )
+    in_areas = _consistent(within.matrix(len(values)), values, areas)
+    return Cells(regions, sets, published, values, owners, areas, marked, in_areas, across.matrix(len(values)))
+
+
+def _consistent(equations: sparse.csr_array, values: np.ndarray, areas: np.ndarray) -> sparse.csr_array:
+    """A sum that fits the known regions by chance may contradict a true one in a blank region. The shorter one goes."""
+    blank = np.isnan(values)
+    rows = np.flatnonzero(abs(equations) @ blank)
+    terms, sums = equations[rows], -(equations[rows] @ np.nan_to_num(values))
+    area, lengths = areas[terms.indices[terms.indptr[:-1]]], np.diff(terms.indptr)
+    kept = np.ones(equations.shape[0], bool)
+    for place in np.flatnonzero(np.bincount(area) > 1):
+        own = np.flatnonzero(area == place)
+        own = own[np.argsort(-lengths[own], kind="stable")]
+        matrix = terms[own][:, np.flatnonzero(blank & (areas == place))].toarray()
+        if _is_solvable(matrix, sums[own]):
+            continue
+        taken = np.zeros(len(own), bool)
+        for row in range(len(own)):
+            taken[row] = True
+            taken[row] = _is_solvable(matrix[taken], sums[own][taken])
+        kept[rows[own]] = taken
+    return equations[np.flatnonzero(kept)]
+
+
+def _is_solvable(matrix: np.ndarray, sums: np.ndarray) -> bool:
+    return np.allclose(matrix @ np.linalg.lstsq(matrix, sums)[0], sums, atol=1e-6)
 
 
 class _Grid:

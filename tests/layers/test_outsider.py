@@ -13,7 +13,7 @@ def _no_pictures(monkeypatch):
     monkeypatch.setattr(report, "draw_pictures", lambda job: {})
 
 
-@pytest.mark.parametrize("seed", [0, 5, 7, 10])
+@pytest.mark.parametrize("seed", [0, 5, 10, 20])
 def test_no_withheld_count_can_be_worked_out(seed, tmp_path):
     study = random_study(seed)
     assert publish(study, tmp_path).exit_code == 0

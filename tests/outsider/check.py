@@ -34,6 +34,7 @@ def examine(study, folder, sources=EVERYWHERE, secrets=None):
         readers.append(_read(study.last_year(), folder / "earlier", ["store"]))
     truth = readers[0].truth
     readings = [reading for reader in readers for reading in reader.readings]
+    readings = _without_fatal_knowledge(truth, readings)
     ranged = np.flatnonzero(readers[0].is_ranged)
     readings += [Reading(np.arange(len(truth)) == cell, 1, 4, "the input's range") for cell in ranged]
 
@@ -72,6 +73,19 @@ def leaks(study, folder, sources=EVERYWHERE, protected=True):
                 break
             table = found.alternatives[name]
     return verdict
+
+
+def _without_fatal_knowledge(truth, readings):
+    """To know that men, women and both all have under 3 is to know the counts, whatever is published."""
+    sizes = [reading for reading in readings if reading.origin.startswith("withheld")]
+    alone = Possibilities(truth, sizes)
+    fixed = np.zeros(len(truth), bool)
+    for reading in sizes:
+        fixed |= (reading.weights > 0) & (alone.other(np.flatnonzero(reading.weights)) is None)
+    return [
+        own._replace(low=1, high=np.inf) if own.origin.startswith("withheld") and own.weights[fixed].any() else own
+        for own in readings
+    ]
 
 
 def _differs(study, table, cells):

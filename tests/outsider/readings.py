@@ -117,7 +117,9 @@ class Reader:
         table = self.table(sheet.outcome, sheet.kind)
         whole = self.without_regions(table, self.is_blank)
         known = cells & ~self.is_blank & ~self.is_ranged
-        return [known & whole, known & self.without_regions(whole, self.is_ranged), known]
+        # A sum of sites is blank in any stratum where one of them is.
+        complete = known & ~np.isin(self.stratum, self.stratum[table & self.is_blank])
+        return [known & whole, known & self.without_regions(whole, self.is_ranged), known, complete]
 
     def _holds(self, reading):
         return reading.low - 1e-9 <= reading.weights @ self.truth <= reading.high + 1e-9
