@@ -43,7 +43,8 @@ def relations_among(counts: np.ndarray, totals: np.ndarray, definitions: Sequenc
     """`counts` has a row for each region and a column for each table, and is blank where a count is not known."""
     defined = set(_by_definition(definitions, counts))
     equalities = {*(one for one in defined if one.exact), *_equalities(counts)}
-    found = sorted({*defined, *equalities, *_Remainders(counts, totals, definitions, equalities)})
+    whole = {*defined, *equalities, *_Remainders(counts, totals, definitions, equalities)}
+    found = sorted({*whole, *(one for one in _of_other_years(whole, definitions) if _holds(one, counts))})
     exact = {_signed(relation): relation for relation in found if relation.exact}
     inside = _inside(list(exact.values()), len(definitions))
 
@@ -136,6 +137,28 @@ def _by_definition(definitions: Sequence[Definition], counts: np.ndarray) -> Ite
                     found += _in_whole_numbers(tables[basis], weights, False)
             if not closed or all(_holds(relation, counts) for relation in found):
                 yield from found
+
+
+def _of_other_years(relations: set[Relation], definitions: Sequence[Definition]) -> Iterator[Relation]:
+    """What holds between files holds in each year, so also in the years that an earlier atlas of them lacks."""
+    shorter: dict[frozenset, dict[int, int]] = {}
+    for (table, own), (part, other) in product(enumerate(definitions), repeat=2):
+        years = other.labels.get("year", frozenset())
+        is_alike = own.source and replace(own, labels={**own.labels, "year": years}) == other
+        if is_alike and years < own.labels.get("year", frozenset()):
+            shorter.setdefault(years, {})[table] = part
+    for relation, parts in product(relations, shorter.values()):
+        if len({definitions[table].source for table in relation.tables}) < 2:
+            continue
+        for sign in (1, -1) if relation.exact else (1,):
+            terms = {table: sign * weight for table, weight in zip(relation.tables, relation.weights, strict=True)}
+            # Without a table that is taken away, the sum is still not negative.
+            if all(table in parts or weight < 0 for table, weight in terms.items()):
+                tables = [table for table in terms if table in parts]
+                weights = np.array([terms[table] for table in tables], float)
+                is_implied = relation.exact and len(tables) == len(terms)
+                if (weights < 0).any() and not is_implied:
+                    yield from _relation([*tables, *map(parts.__getitem__, tables)], np.r_[weights, -weights], False)
 
 
 def _holds(relation: Relation, counts: np.ndarray) -> bool:

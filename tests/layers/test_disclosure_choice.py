@@ -14,6 +14,7 @@ from riskatlas.layers.disclosure.audit import Contradiction, audit
 from riskatlas.layers.disclosure.choice import choose
 from riskatlas.layers.disclosure.margin import Definition, Margin
 from riskatlas.layers.disclosure.reader import audited
+from riskatlas.layers.disclosure.relations import relations_among
 
 
 def margin(cases, definition=None, ranged=(), **sums):
@@ -215,3 +216,11 @@ def test_the_audit_refuses_sums_that_nothing_gives():
             np.array([True, False]),
             np.zeros(2),
         )
+
+
+def test_a_site_within_all_cancers_is_so_in_the_year_that_an_earlier_atlas_lacks():
+    counts = np.array([[20, 8, 15, 6], [9, 4, 7, 3], [2, 1, 1, 0], [31, 12, 22, 11], [14, 3, 10, 2]], float)
+    years = [{"year": frozenset(range(2010, stop))} for stop in (2015, 2014)]
+    definitions = [Definition(file, labels) for labels in years for file in ("all.csv", "liver.csv")]
+    found = relations_among(counts, counts.sum(axis=0), definitions)
+    assert ((0, 1, 2, 3), (1, -1, -1, 1)) in {(relation.tables, relation.weights) for relation in found}
