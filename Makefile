@@ -8,7 +8,7 @@ INSTALLED := .venv/installed-$(FILES)
 # Without stored bytecode, each of the tests' many processes would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-quick lint format wheel-check bench
+.PHONY: install demo test test-quick test-long lint format wheel-check bench
 
 install: $(INSTALLED)
 
@@ -28,6 +28,9 @@ test: install
 
 test-quick: install
 	$(BIN)/pytest --numprocesses 2 -m quick
+
+test-long: install
+	$(BIN)/pytest --numprocesses 2 -m long
 
 lint: install
 	$(BIN)/ruff check .

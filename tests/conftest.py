@@ -25,11 +25,21 @@ gc.set_threshold(200_000, 50, 100)
 # What `-m quick` leaves out: whole builds, servers, browsers and simulations.
 SLOW = re.compile(
     r"tests/(app|service|layers)/(?!test_(translation|colours|store|styles|queries|features|disclosure_stand_in))"
-    r"|test_(disguises|published|invariance|bym|completeness|delay_inputs|follow_up|crosswalk)\.py|nuts|cover|size|compiles|mcmc|simulation|beats"
+    r"|test_(disguises|published|invariance|bym|completeness|delay_inputs|follow_up|crosswalk|shared_work|totals"
+    r"|case_lists|absent_rows|last_look_over_time|withheld|registry_layouts|periods_in_estimators|satscan)\.py"
+    r"|nuts|cover|size|compiles|mcmc|simulation|beats"
+)
+
+# Further cases of slow checks, which `-m long` runs. Each check keeps a case in the gate.
+LONG = re.compile(
+    r"nuts.*\[(japan_cancer|new_york|tokyo)-mcmc|cover_fields.*\[(0.5|50)\]|holds_its_size_where.*\[100\]"
+    r"|size_and_power.*\[(both|restricted|prospective|stone|score)|owslib_read_the_national"
 )
 
 
 def pytest_itemcollected(item):
+    if LONG.search(item.nodeid):
+        item.add_marker("long")
     if not SLOW.search(item.nodeid):
         item.add_marker("quick")
 

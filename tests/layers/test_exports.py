@@ -108,6 +108,7 @@ def test_geojson_follows_rfc_7946_across_the_date_line(tmp_path):
     assert [(part.exterior.is_ccw, part.bounds[2] - part.bounds[0] < 1) for part in parts] == [(True, True)] * 3
 
 
+@pytest.mark.filterwarnings("ignore:The .float_precision")  # pandas 3.0 needs it to read every digit.
 def test_csv_opens_in_excel_and_gdal_and_holds_no_formula(atlas, tmp_path):
     assert "apostrophe" in export(atlas, tmp_path, "--format", "csv")
     path, stored = tmp_path / "men_smr.csv", ra.open_atlas(atlas)
