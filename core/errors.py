@@ -53,6 +53,11 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
         raise InputError("{name}={value!r} is not known. Choose one of: {known}.", name=name, value=value, known=known)
 
 
+def require_flag(name: str, value: object) -> None:
+    if value not in (True, False):
+        raise InputError("{name}={value!r} cannot be used. Give true or false.", name=name, value=value)
+
+
 def require_whole(name: str, value: object, least: int, most: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(

@@ -90,7 +90,8 @@ def pooled(table: pd.DataFrame, where: Mapping[str, Wanted], strata: list[str]) 
     if not over or not keys or table.duplicated([*keys, *over]).any():
         return table
     for column in over:
-        table = _over_shared_years(_require_no_total(table, column, [*keys, *over]), column)
+        _require_no_total(table, column, [*keys, *over])
+        table = _over_shared_years(table, column)
     groups = table.groupby(keys, sort=False, dropna=False)
     others = table.columns.difference([*keys, *over, "cases", *RANGE, "expected", "population"], sort=False)
     same = [column for column in others if (groups[column].nunique() <= 1).all()]
@@ -100,7 +101,7 @@ def pooled(table: pd.DataFrame, where: Mapping[str, Wanted], strata: list[str]) 
     return sums
 
 
-def _require_no_total(table: pd.DataFrame, column: str, keys: list[str]) -> pd.DataFrame:
+def _require_no_total(table: pd.DataFrame, column: str, keys: list[str]) -> None:
     with blaming(source_of(table)), collecting_notes():
         parts = without_subtotals(table, column, keys, source_of(table))
         if len(parts) < len(table):
@@ -110,7 +111,6 @@ def _require_no_total(table: pd.DataFrame, column: str, keys: list[str]) -> pd.D
                 column=column,
                 totals=listing(table[column].drop(parts.index).unique()),
             )
-    return table
 
 
 def _over_shared_years(table: pd.DataFrame, column: str) -> pd.DataFrame:

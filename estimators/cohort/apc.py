@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from riskatlas.core.errors import InputError, require_choice
+from riskatlas.core.errors import require_choice, require_flag
 from riskatlas.core.notes import note
 from riskatlas.core.translation import message
 from riskatlas.estimators.cohort.lexis import Lexis, require_ages
@@ -88,10 +88,7 @@ def apc(
     True
     """
     require_choice("drift_weights", drift_weights, DRIFTS[:3])
-    if overdispersion not in (True, False):
-        raise InputError(
-            "overdispersion={overdispersion!r} cannot be used. Give true or false.", overdispersion=overdispersion
-        )
+    require_flag("overdispersion", overdispersion)
     panel = read_years(counts, regions, strata, _PURPOSE).require_periods(3, _PURPOSE)
     require_ages(panel, 3, _PURPOSE)
     if len(panel.sexes) > 1:

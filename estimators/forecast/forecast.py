@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from riskatlas.core.errors import InputError
+from riskatlas.core.errors import InputError, require_flag
 from riskatlas.core.notes import note
 from riskatlas.core.translation import message
 from riskatlas.estimators.forecast.frames import Frames
@@ -113,8 +113,8 @@ def forecast(
     chosen = Method.checked(method, seed, nordpred)
     if nordpred is not None and method != "nordpred":
         raise InputError("nordpred= sets up method='nordpred'. Choose that method, or leave the settings out.")
-    if by_age not in (None, True, False):
-        raise InputError("by_age={by_age!r} cannot be used. Give true or false.", by_age=by_age)
+    if by_age is not None:
+        require_flag("by_age", by_age)
     panel = read_years(counts, regions, strata, message("a forecast")).require_periods(3, message("a forecast"))
     panel, future = read_future(counts if population is None else population, panel, regions, strata)
     note_no_ages(panel)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from riskatlas.core.errors import InputError, require_choice, require_whole
+from riskatlas.core.errors import InputError, require_choice, require_flag, require_whole
 from riskatlas.estimators.cohort.lexis import Lexis
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.estimators.numerics.regression import PoissonFit, fit_poisson, indicators
@@ -43,8 +43,8 @@ class Settings:
         for name, least in (("periods", 3), ("first_age_fitted", 0), ("first_age_predicted", 0)):
             if getattr(settings, name) is not None:
                 require_whole(name, getattr(settings, name), least, OLDEST)
-        if settings.recent not in (None, True, False):
-            raise InputError("recent={recent!r} cannot be used. Give true or false.", recent=settings.recent)
+        if settings.recent is not None:
+            require_flag("recent", settings.recent)
         cut = settings.cut
         if not (isinstance(cut, list | tuple) and cut and all(isinstance(x, Real) and 0 <= float(x) <= 1 for x in cut)):
             raise InputError(

@@ -199,11 +199,7 @@ def _classified_shares(rows: pd.DataFrame, keys: pd.Index, periods: Periods, sou
     shares, unknown = np.ones((len(keys), len(periods))), unclassified(rows)
     if rows["cases"][unknown].sum() < _MANY_UNKNOWN:
         return shares
-    columns, cases = present(rows, ("region", "year")), rows["cases"].fillna(0)
-    # The sums take the places of `lay_out`'s two measures.
-    sums = add_up(rows[columns].assign(cases=cases * ~unknown, population=cases), columns)
-    arrays = lay_out(sums, keys, [""], [""], periods.labels)
-    known, every = (np.nan_to_num(arrays[name][:, 0, 0]) for name in ("cases", "population"))
+    known, every = (_cases_by_region_and_period(own, keys, periods) for own in (rows[~unknown], rows))
     by_period = (known.sum(axis=0) + 0.5) / (every.sum(axis=0) + 0.5)
     if np.ptp(by_period) < _CHANGE_IN_UNKNOWN:
         return shares
@@ -215,6 +211,11 @@ def _classified_shares(rows: pd.DataFrame, keys: pd.Index, periods: Periods, sou
         most=1 - by_period.min(),
     )
     return (known + _MANY_UNKNOWN * by_period) / (every + _MANY_UNKNOWN)
+
+
+def _cases_by_region_and_period(rows: pd.DataFrame, keys: pd.Index, periods: Periods) -> np.ndarray:
+    sums = rows.groupby(present(rows, ("region", "year")), as_index=False)["cases"].sum()
+    return np.nan_to_num(lay_out(sums, keys, [""], [""], periods.labels)["cases"][:, 0, 0])
 
 
 def note_no_map(panel: Panel, regions: "Regions | None") -> None:
