@@ -1,8 +1,9 @@
 """The one exception for bad input, and the phrases that its messages share."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral
+from typing import Any
 
 from riskatlas.core.translation import Message, counted, joined, message, message_of, translated
 
@@ -13,8 +14,15 @@ class InputError(ValueError):
     `str` gives it in the language that the environment variable RISKATLAS_LANGUAGE names, by default English.
     """
 
+    # Options that would each settle it, where the file leaves a choice.
+    choices: Sequence[dict[str, Any]] = ()
+
     def __init__(self, *args: object, **values: object) -> None:
         super().__init__(*(message(arg, **values) if isinstance(arg, str) else arg for arg in args))
+
+    def offering(self, choices: Iterable[dict[str, Any]]) -> "InputError":
+        self.choices = list(choices)
+        return self
 
     def __str__(self) -> str:
         return translated(message_of(self)) if self.args and isinstance(self.args[0], Message) else super().__str__()
@@ -28,7 +36,7 @@ def blaming(source: str) -> Iterator[None]:
     except InputError as error:
         if message_of(error).startswith(source):
             raise
-        raise InputError("{source}: {error}", source=source, error=error) from None
+        raise InputError("{source}: {error}", source=source, error=error).offering(error.choices) from None
 
 
 def listing(items: Iterable[object], limit: int = 20) -> str:

@@ -6,6 +6,7 @@ reads it, perhaps in another process, so it is a `Message`, which stays English 
 
 import gettext
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,11 +15,13 @@ from functools import cache
 from io import BytesIO
 from pathlib import Path
 from string import Formatter
+from typing import Any
 
 ENGLISH = "en"
 LOCALES = Path(__file__).with_name("locales")
 LANGUAGES = (ENGLISH, *sorted(path.stem for path in LOCALES.glob("*.po")))
 _language: ContextVar[str | None] = ContextVar("language", default=None)
+_of_deaths: ContextVar[bool] = ContextVar("deaths", default=False)
 _FORMATTER = Formatter()
 
 
@@ -34,6 +37,32 @@ def speaking(language: str | None) -> Iterator[None]:
         yield
     finally:
         _language.reset(token)
+
+
+@contextmanager
+def speaking_for(about: Mapping[str, Any], language: str | None = None) -> Iterator[None]:
+    """In an atlas's language, unless another is given, and with its cases called deaths if that is what they are."""
+    token = _of_deaths.set(bool(about.get("deaths")))
+    try:
+        with speaking(language or about.get("language", ENGLISH)):
+            yield
+    finally:
+        _of_deaths.reset(token)
+
+
+def _as_counted(template: str) -> str:
+    """Only the template changes, so that a user's own text stays as it is."""
+    if not _of_deaths.get():
+        return template
+    return _with_deaths(template, _catalogue(current_language()).gettext(_WORDS_FOR_DEATHS.english))
+
+
+@cache
+def _with_deaths(template: str, pairs: str) -> str:
+    words = dict(pair.split(">") for pair in pairs.split())
+    # Not within a word, a placeholder or a key.
+    pattern = rf"(?<![A-Za-z{{_`'-])(?:{'|'.join(sorted(words, key=len, reverse=True))})(?![A-Za-z_=-]| mix)"
+    return re.sub(pattern, lambda found: words[found[0]], template)
 
 
 def speak(language: str | None) -> None:
@@ -59,7 +88,7 @@ def _catalogue(language: str) -> gettext.NullTranslations:
 def _(text: str, context: str = "", /, **values: object) -> str:
     """`text` in the current language. A `context` tells apart two meanings of the same English."""
     catalogue = _catalogue(current_language())
-    text = catalogue.pgettext(context, text) if context else catalogue.gettext(text)
+    text = _as_counted(catalogue.pgettext(context, text) if context else catalogue.gettext(text))
     if not values:
         return text
     return text.format_map({name: translated(own) if isinstance(own, str) else own for name, own in values.items()})
@@ -79,6 +108,10 @@ class Words:
 
     def __str__(self) -> str:
         return _(self.english, self.context)
+
+
+# Each word for cases, and what takes its place.
+_WORDS_FOR_DEATHS = Words("case>death cases>deaths Case>Death Cases>Deaths")
 
 
 class Message(str):
@@ -135,13 +168,14 @@ def message_of(error: BaseException) -> str:
 
 def translated(text: str) -> str:
     """A message in the current language, and any other text as it is."""
-    if not isinstance(text, Message) or current_language() == ENGLISH:
+    if not isinstance(text, Message) or (current_language() == ENGLISH and not _of_deaths.get()):
         return str(text)
     catalogue = _catalogue(current_language())
     if text.plural:
         template = catalogue.ngettext(text.template, *text.plural)
     else:
         template = text.template and catalogue.gettext(text.template)
+    template = _as_counted(template)
     if template == text.template and not text.values:
         return str(text)
     return _filled(template, {name: translated(value) for name, value in text.values.items()})

@@ -166,7 +166,9 @@ def _one_layer(layers: list[str], wanted: str | None) -> str:
         return matching[0]
     if not layers:
         raise InputError("there are no shapes in it. Give {formats}.", formats=FORMATS)
-    raise InputError("its layers are {layers}. Choose one with {layer}.", layers=listing(layers), layer=option("layer"))
+    raise InputError(
+        "its layers are {layers}. Choose one with {layer}.", layers=listing(layers), layer=option("layer")
+    ).offering({"layer": name} for name in layers)
 
 
 def _read_shapefile(location: str, code_page: bytes, encoding: str | None, source: str = "") -> pd.DataFrame:

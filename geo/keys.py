@@ -1,6 +1,7 @@
 """Which columns of a boundary file are its key and name, and which region a table's key means."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable
 from itertools import permutations
 
@@ -126,7 +127,10 @@ def _by_last_digit(keys: Collection[str], known: Collection[str]) -> dict[str, s
     plain = {loose_key(key): key for key in known}
     longer_table = {key: plain[stem] for stem, key in _stems(keys).items() if stem in plain}
     found = max(longer_map, longer_table, key=len)
-    return found if len(found) >= max(2, 0.8 * min(len(keys), len(known))) else {}
+    # The table may be of a whole nation, and the map of one state.
+    states = {key[:2] for key in known}
+    within = sum(key[:2] in states for key in keys) or len(keys)
+    return found if len(found) >= max(2, 0.8 * min(within, len(known))) else {}
 
 
 def _by_code(strangers: pd.Index, known: pd.Index, all_strange: bool) -> dict[str, str]:
@@ -151,13 +155,19 @@ def respell(keys: pd.Series, known: pd.Index) -> pd.Series:
     return parse_cells(keys, lambda key: found.get(key, key)) if found else keys
 
 
+def _name_spellings(name: str) -> list[str]:
+    """The looser one also has no accents or punctuation, which many offices leave out."""
+    close, loose = japan.name_variants(fold(name))
+    return [close, re.sub(r"[\u0300-\u036f'’`.-]", "", unicodedata.normalize("NFD", loose))]
+
+
 def _by_name(strangers: Iterable[str], frame: pd.DataFrame) -> dict[str, set[str]]:
     """A name alone, or led by one or two of the map's other attributes, such as the prefecture and the city."""
     leaders = [cells for column, cells in attribute_texts(frame).items() if column not in ("region", "name")]
     leaders = [cells for cells in leaders if not cells.str.contains(r"\d").any()][:5]
     prefixes = ["", *leaders, *(first + second for first, second in permutations(leaders, 2))]
     known = [pair for prefix in prefixes for pair in zip(prefix + frame["name"], frame["region"], strict=True)]
-    return _lookup(strangers, lambda name: japan.name_variants(fold(name)), known)
+    return _lookup(strangers, _name_spellings, known)
 
 
 def match_keys(keys: pd.Series, frame: pd.DataFrame, source: str) -> pd.Series:
@@ -185,7 +195,7 @@ def match_keys(keys: pd.Series, frame: pd.DataFrame, source: str) -> pd.Series:
         raise InputError(
             "no region of the map has these keys: {lost}. The map's keys look like {known}.{last_digit_hint} Correct "
             "or remove those rows, or choose the map's key with {key}. If they are areas of another year, give "
-            "--crosswalk (apply_crosswalk).",
+            "--crosswalk (apply_crosswalk). To leave them out, give --set-aside (in read_table, without=).",
             lost=listing(lost, 50),
             known=listing(known[:3]),
             last_digit_hint=_last_digit_hint(lost, known),

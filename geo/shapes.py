@@ -8,6 +8,8 @@ from riskatlas.core.errors import InputError, listing, option, plural
 from riskatlas.core.notes import note
 from riskatlas.geo.neighbours import region_labels
 
+_FEW_EMPTY = 0.01
+
 
 def one_shape_each(frame: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
     """`frame` has `region`, `name` and `geometry`."""
@@ -30,7 +32,7 @@ def one_shape_each(frame: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
             names_by_key=listing(names_by_key.index[names_by_key > 1]),
             key=option("key"),
         )
-    frame = _repaired(frame, source)
+    frame = _repaired(_without_few_empty(frame, source), source)
     split = frame.loc[frame["region"].duplicated(), "region"].unique()
     if len(split):
         _require_same_place(frame[frame["region"].isin(split) & (frame["region"] == frame["name"])])
@@ -41,6 +43,24 @@ def one_shape_each(frame: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
         )
         frame = frame.dissolve("region", sort=False, as_index=False)
     return frame.reset_index(drop=True)
+
+
+def _without_few_empty(frame: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
+    """Simplifying a nation's map can leave nothing of its smallest areas."""
+    shapes = np.asarray(frame.geometry.array)
+    is_empty = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    # A bow tie has no area either, but it can be repaired.
+    flat = np.flatnonzero((shapely.get_dimensions(shapes) == 2) & (shapely.area(shapes) == 0))
+    is_empty[flat] = shapely.area(shapely.make_valid(shapes[flat])) == 0
+    if not 0 < is_empty.sum() <= _FEW_EMPTY * len(frame):
+        return frame
+    note(
+        "{source}: set aside {shapes} with nothing to draw: {labels}.",
+        source=source,
+        shapes=plural(is_empty.sum(), "shape"),
+        labels=listing(region_labels(frame)[is_empty]),
+    )
+    return frame[~is_empty]
 
 
 def _require_same_place(frame: gpd.GeoDataFrame) -> None:

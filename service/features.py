@@ -8,7 +8,7 @@ import orjson
 from fastapi import Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from riskatlas.core.translation import speaking
+from riskatlas.core.translation import speaking_for
 from riskatlas.estimators.registry import view_class
 from riskatlas.layers.queries.stored import require_name
 from riskatlas.layers.views.view import view_of
@@ -68,7 +68,7 @@ def collection(request: Request, layer: Layer) -> Response:
 def _about(request: Request, edition: Edition, layer: str) -> dict[str, Any]:
     about, entry = edition.atlas.stored.about, edition.atlas.stored.snapshot.entries[layer]
     view, here = view_class(entry.kind), address(request, "collections", layer)
-    with speaking(about["language"]):
+    with speaking_for(about):
         title, method = str(view.title), str(view.method)
     return {
         "id": layer,

@@ -14,13 +14,16 @@ from riskatlas.tables.labels.age_columns import age_column, with_open_groups
 from riskatlas.tables.labels.periods import are_rolling, bounds_of, period_column
 from riskatlas.tables.labels.sexes_and_years import sex_label
 from riskatlas.tables.labels.withheld import CASES_MAX, CASES_MIN, RANGE, bounds, with_bounds, with_ranges
-from riskatlas.tables.parsing.text import parse_cells
+from riskatlas.tables.parsing.text import UnreadCell, parse_cells
 
 STRATUM = "stratum"
 DIMENSIONS = ("region", "age", "sex", "year", STRATUM)
 MEASURES = ("cases", "expected", "population")
 # Amounts that are added up with the measures, where counts are adjusted for late reports.
 CARRIED = ("_weight", "_reported", "_own_error", "_shared_error")
+# In the `attrs` of a table that was read: whether its cases are deaths; the years that are only partly there; and for
+# a role that no column has, the headers that might.
+DEATHS, PARTIAL_YEARS, SUGGESTED = "deaths", "partial_years", "suggested"
 
 
 def source_of(frame: object, default: str = "counts") -> str:
@@ -48,13 +51,19 @@ def require_columns(frame: pd.DataFrame, *columns: str | tuple[str, ...]) -> Non
         if not present(frame, choices):
             raise InputError(
                 "there is no column for {choices}; the columns are {columns}. Rename one, or name it when reading: "
-                "columns={{'{role}': HEADER}} (--column {role}=HEADER).",
+                "columns={{'{role}': HEADER}} (--column {role}=HEADER).{hint}",
+                hint=suggestion(frame, choices[0]),
                 choices=joined(" or ", choices),
                 columns=listing(frame.columns),
                 role=choices[0],
             )
     if frame.empty:
         raise InputError("the table has no rows. Check the file, or the filter that was applied to it.")
+
+
+def suggestion(frame: pd.DataFrame, role: str) -> str:
+    headers = frame.attrs.get(SUGGESTED, {}).get(role)
+    return message(" By its cells, it may be {headers}.", headers=listing(map(repr, headers), 3)) if headers else ""
 
 
 def normalise(
@@ -91,7 +100,7 @@ def require_keys(frame: pd.DataFrame) -> None:
     keyless = frame[frame["region"] == ""]
     if len(keyless):
         name = f" ({keyless['name'].iloc[0]})" if "name" in keyless and keyless["name"].iloc[0] else ""
-        raise InputError(
+        raise UnreadCell(
             "row {keyless}{name} has no key, and is not a total of other rows. Give it a key, or remove it.",
             keyless=keyless.index[0],
             name=name,

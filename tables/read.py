@@ -1,77 +1,63 @@
 """`read_table`: a file as people save it, to a tidy frame. Every input table comes through here."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from riskatlas.core.errors import InputError, blaming, listing, option
+from riskatlas.core.errors import InputError, blaming, option
 from riskatlas.core.notes import note
 from riskatlas.core.translation import message
-from riskatlas.tables import reports
-from riskatlas.tables.counts import MEASURES, normalise, present, require_keys
+from riskatlas.tables.counts import present, suggestion
 from riskatlas.tables.labels import vocabulary
-from riskatlas.tables.labels.headers import TOTAL, header_label
-from riskatlas.tables.labels.keys import tidy_keys
-from riskatlas.tables.labels.withheld import RANGE, note_ranges
-from riskatlas.tables.options import Options
-from riskatlas.tables.parsing.columns import Column, find_columns
-from riskatlas.tables.parsing.dates import parse_dates
-from riskatlas.tables.parsing.footnotes import speaks_of_withholding
-from riskatlas.tables.parsing.layout import Layout, find_layout, header_words
-from riskatlas.tables.parsing.numbers import Numbers, parse_numbers
-from riskatlas.tables.parsing.reshape import carry_eras, fill_down, in_thousands, lengthen
+from riskatlas.tables.labels.withheld import RANGE
+from riskatlas.tables.options import Options, several
+from riskatlas.tables.parsing.book import chosen_sheets, legend
+from riskatlas.tables.parsing.columns import headed_columns
+from riskatlas.tables.parsing.filters import filtered, renamed
+from riskatlas.tables.parsing.layout import Layout, find_layout, stated_layout
 from riskatlas.tables.parsing.sheets import Sheet, read_sheets
-from riskatlas.tables.parsing.text import fold
-from riskatlas.tables.totals.areas import without_area_totals
+from riskatlas.tables.parsing.text import UnreadCell, fold
+from riskatlas.tables.publishers.publisher import Publisher
+from riskatlas.tables.publishers.registry import recognised
+from riskatlas.tables.tidy import ORDER, parsed, tidied
 from riskatlas.tables.totals.sums import (
-    BLOCK,
-    with_blocks,
-    without_age_subtotals,
-    without_period_totals,
     without_totals,
 )
 
-_NUMERIC_ROLES = (*vocabulary.MEASURE_ROLES, "lon", "lat")
-_ORDER = ("region", "name", "age", "sex", "year", *vocabulary.MEASURE_ROLES)
-_SHOWN = (*_ORDER[:5], *vocabulary.REPORT_ROLES, "cases", *RANGE, *_ORDER[5:])
-# Headers that have no role, but one spelling.
-_SPELLED = {fold(name): name for name in RANGE}
-
-
-@dataclass(frozen=True, eq=False)
-class _Parsed:
-    """A sheet with its columns known and its numbers read."""
-
-    layout: Layout
-    columns: list[Column]
-    # Whether each row is a person.
-    records: bool
-    # The headers of the columns with no role, by place.
-    others: dict[int, str]
-    numbers: Numbers
-
-    @property
-    def prints_zeros(self) -> bool:
-        return any((self.numbers.values[column.place] == 0).any() for column in self.columns if column.role == "cases")
+_SHOWN = (*ORDER[:5], *vocabulary.REPORT_ROLES, "cases", *RANGE, *ORDER[5:])
+_WITHOUT_EDITING = message(
+    "Or leave the file as it is, and in its recipe say what the text stands for, as rename={'TEXT': 'MEANING'}, or "
+    "leave its rows out, as without={'HEADER': 'TEXT'}."
+)
 
 
 def read_table(
     path: str | PathLike[str],
     columns: Mapping[str, str] | None = None,
     *,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     dash: str | None = None,
     date_order: str | None = None,
     values: str | None = None,
     withheld: tuple[int, int] | str | None = None,
+    absent: tuple[int, int] | str | None = None,
+    where: Mapping[str, Any] | None = None,
+    without: Mapping[str, Any] | None = None,
+    rename: Mapping[Any, Any] | None = None,
+    header_rows: int | Sequence[int] | None = None,
+    widths: Mapping[str, int] | None = None,
+    across: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xls, xlsx, ods or Parquet file as it was published.
+    """Read a table as it was published.
+
+    It may be delimited text, text of fixed widths, a workbook, or a Parquet, PC-Axis, Stata, SAS or SPSS file, and
+    packed by gzip or zip. The downloads of the statistics offices in docs/inputs.md are read by their conventions.
 
     The result has `region` (text), `name`, `age`, `sex`, `year`, `cases`, `expected` and `population`, as far as
     the file has them, then its other columns. A wide table is made long. Titles, footnotes and totals are left
@@ -89,15 +75,29 @@ def read_table(
     path : path
         The file.
     columns
-        Headers by role, such as `{"cases": "死亡数"}`, in place of the guess.
+        Headers by role, such as `{"cases": "死亡数"}`, in place of the known words. `"column 3"` is the third.
     sheet, encoding
-        The sheet to read, and the encoding of a text file that is not Unicode.
+        The sheet, or the file in an archive, or several that are named by sex or year; and the encoding
+        of a text file that is not Unicode.
     decimal, dash, date_order
         The decimal mark, "." or ","; what `-` in a cell means, "zero" or "missing"; "dmy" or "mdy".
     values
         What the cells of a wide table hold: "cases", "expected", "population" or "rate".
     withheld
         The least and the most that a marked or blank count can be, such as `(1, 9)`.
+    absent
+        What the lack of a row means to every estimator: "zero", "missing", "withheld", or a range such as `(0, 9)`.
+    where, without
+        The rows to keep and to leave out, by header or role, as `{"year": "2020-2024", "region": "43*"}`. They also
+        choose among the ages, sexes and years across the top, and act before anything is checked.
+    rename
+        What texts stand for, as `{"H": "male"}`; or within one column, as `{"AGEGRP": {"1": "0-4"}}`.
+    header_rows
+        The numbers of the header's rows, from 1, or 0 for none.
+    widths
+        For text of fixed widths, each column's header and width, as `{"year": 4, "region": 5, "cases": 6}`.
+    across
+        Whether numbers of two digits across the top are an "age" or a "year".
 
     Returns
     -------
@@ -115,22 +115,40 @@ def read_table(
     >>> ra.read_table("deaths.csv")["cases_max"].dropna().tolist()
     [4.0]
     """
-    sheets = () if sheet is None else (sheet,)
-    options = Options(columns or {}, sheets, encoding, decimal, dash, date_order, values, withheld=withheld)
-    return read_file(Path(path), options)
+    options = Options(
+        columns or {},
+        tuple(map(str, several(sheet))),
+        encoding,
+        decimal,
+        dash,
+        date_order,
+        values,
+        withheld=withheld,
+        absent=absent,
+        header_rows=several(header_rows),
+        widths=widths or {},
+        across=across,
+        rename=rename or {},
+        where=where or {},
+        without=without or {},
+    )
+    table = read_file(Path(path), options)
+    if hint := suggestion(table, "cases"):
+        note(
+            "{source}: no header names cases or people. Name the column, as columns={{'cases': HEADER}}.{hint}",
+            source=Path(path).name,
+            hint=hint,
+        )
+    return table
 
 
-def read_file(path: Path, options: Options) -> pd.DataFrame:
+def read_file(path: Path, options: Options, sheets: list[Sheet] | None = None) -> pd.DataFrame:
+    """`sheets` are the file's, if they are already at hand."""
     with blaming(path.name):
-        sheets = read_sheets(path, options.encoding)
-        chosen = _chosen_sheets(sheets, path, options, _named(options))
-        legend = _legend(sheets)
-        tables = [_parsed(sheet, legend, options, path.name) for sheet, _ in chosen]
-        prints_zeros = any(table.prints_zeros for table in tables)
-        frames = [
-            _tidy(table, prints_zeros, options, path.name).assign(**label)
-            for table, (_, label) in zip(tables, chosen, strict=True)
-        ]
+        try:
+            frames = _frames(sheets or sheets_of(path, options), options, path.name)
+        except UnreadCell as error:
+            raise InputError("{error} {advice}", error=error, advice=_WITHOUT_EDITING) from None
         if len({tuple(frame.columns.drop(list(RANGE), errors="ignore")) for frame in frames}) > 1:
             raise InputError("the sheets have different columns. Choose one with {sheet}.", sheet=option("sheet"))
         frame = without_totals(pd.concat(frames, ignore_index=True), path.name) if len(frames) > 1 else frames[0]
@@ -139,221 +157,61 @@ def read_file(path: Path, options: Options) -> pd.DataFrame:
         if column not in ("expected", "rate", "lon", "lat", *RANGE) and (frame[column] % 1 == 0).all():
             frame[column] = frame[column].astype("int64")
     for column in present(frame, ("age", "year", *({"report_year"} & {*frames[0].attrs["headers"]}))):
-        if frame[column].str.isdigit().all():
+        if all(map(str.isdigit, frame[column].unique())):
             frame[column] = frame[column].astype("int64")
     frame.attrs = frames[0].attrs | {"source": path.name}
     return frame
 
 
+def sheets_of(path: Path, options: Options) -> list[Sheet]:
+    with blaming(path.name):
+        return read_sheets(path, options.encoding, options.sheets, options.widths)
+
+
+def _frames(sheets: list[Sheet], options: Options, source: str) -> list[pd.DataFrame]:
+    is_stated = options.header_rows or options.widths or options.records
+    publisher = None if is_stated else recognised(sheets)
+    if publisher:
+        note("{source} was read by the conventions of {publisher}.", source=source, publisher=publisher.name)
+    chosen = chosen_sheets(
+        publisher.tables(sheets, options, source) if publisher else sheets, options, _named(options), source
+    )
+    remarks = legend(sheets)
+    tables = []
+    for sheet, _ in chosen:
+        layout = _layout(sheet, publisher, options, _named(options), source)
+        tables.append(parsed(replace(layout, remarks=(*layout.remarks, *remarks)), options, source))
+    prints_zeros = any(table.prints_zeros for table in tables)
+    return [
+        tidied(table, prints_zeros, options, source).assign(**label)
+        for table, (_, label) in zip(tables, chosen, strict=True)
+    ]
+
+
+def _layout(sheet: Sheet, publisher: Publisher | None, options: Options, named: Collection[str], source: str) -> Layout:
+    if options.header_rows:
+        layout = stated_layout(sheet, options.header_rows, source)
+    elif publisher:
+        layout = publisher.lay_out(sheet, named, source)
+        layout = replace(layout, conventions=replace(layout.conventions, publisher=publisher.name))
+    else:
+        layout = find_layout(sheet, {*named, *map(fold, options.widths)}, source)
+    return renamed(layout, options.rename)
+
+
 def read_texts(path: Path, options: Options, headers: Collection[str]) -> pd.DataFrame:
     """A table whose columns have no tidy roles, as text under its own headers. `headers` are those to expect."""
     with blaming(path.name):
-        [(sheet, _), *others] = _chosen_sheets(read_sheets(path, options.encoding), path, options, headers)
+        [(sheet, _), *others] = chosen_sheets(sheets_of(path, options), options, headers, path.name)
         if others:
             raise InputError("there are several sheets. Choose one with {sheet}.", sheet=option("sheet"))
-        layout = find_layout(sheet, headers, path.name)
+        layout = _layout(sheet, None, options, headers, path.name)
+        if options.where or options.without:
+            layout, _ = filtered(layout, headed_columns(layout, replace(options, columns={})), options)
     frame = layout.body.rename(columns=layout.heading)
     frame.attrs["source"] = path.name
     return frame
 
 
 def _named(options: Options) -> set[str]:
-    return {fold(str(header)) for header in options.columns.values()}
-
-
-def _chosen_sheets(
-    sheets: list[Sheet], path: Path, options: Options, named: Collection[str]
-) -> list[tuple[Sheet, dict[str, str]]]:
-    """The one sheet that holds a table, or several that are named by year or by sex, each with its label."""
-    names = listing(sheet.name for sheet in sheets)
-    asked = [sheet for sheet in sheets if sheet.name in options.sheets]
-    if options.sheets and options.strict and not names:
-        raise InputError("this is not a workbook, so it has no sheets. Leave out {sheet}.", sheet=option("sheet"))
-    if options.sheets and options.strict and not asked:
-        raise InputError(
-            "there is no sheet {sheets}. Give {sheet} as one of: {names}.",
-            sheets=listing(options.sheets),
-            sheet=option("sheet"),
-            names=names,
-        )
-    if asked or len(sheets) == 1:
-        return [((asked or sheets)[0], {})]
-    scores = [header_words(sheet, named) for sheet in sheets]
-    tables = [
-        sheet for sheet, score in zip(sheets, scores, strict=True) if score >= min(2, max(scores)) and sheet.cells.size
-    ]
-    if len(tables) == 1:
-        note(
-            "{file}: of the sheets {names}, only '{name}' holds a table, and it was read.",
-            file=path.name,
-            names=names,
-            name=tables[0].name,
-        )
-        return [(tables[0], {})]
-    labels = [header_label(sheet.name) or ("?", "") for sheet in tables]
-    labels = [label if label[0] else ("sex", "both") for label in labels]
-    dimensions = {dimension for dimension, _ in labels}
-    if dimensions in ({"year"}, {"sex"}):
-        note(
-            "{file}: the sheets {tables} were read as one table, by {labels}.",
-            file=path.name,
-            tables=listing(sheet.name for sheet in tables),
-            labels=labels[0][0],
-        )
-        return [(sheet, dict([label])) for sheet, label in zip(tables, labels, strict=True)]
-    raise InputError(
-        "it is not clear which sheet to read: {names}. Choose one with {sheet}.", names=names, sheet=option("sheet")
-    )
-
-
-def _legend(sheets: list[Sheet]) -> list[str]:
-    """The lines of a workbook's sheets of notes, which may give the rule for withheld counts."""
-    notes = [sheet for sheet in sheets if len(sheets) > 1 and header_words(sheet, ()) < 2]
-    return [" ".join(filter(None, row)) for sheet in notes for row in sheet.cells.head(200).to_numpy().tolist()]
-
-
-def _parsed(sheet: Sheet, legend: list[str], options: Options, source: str) -> _Parsed:
-    layout = find_layout(sheet, _named(options), source)
-    layout = replace(layout, remarks=(*layout.remarks, *legend))
-    columns, records = find_columns(layout, options, source)
-    measures = [column for column in columns if column.role in vocabulary.MEASURE_ROLES]
-    others = _other_columns(columns, measures, layout, source)
-    roles = {column.place: column.role for column in columns if column.role in _NUMERIC_ROLES}
-    numbers = parse_numbers(
-        layout, roles | dict.fromkeys(others), replace(options, withheld=None) if records else options, source
-    )
-    return _Parsed(layout, columns, records, others, numbers)
-
-
-def _bounds(table: _Parsed, prints_zeros: bool, source: str) -> dict[int, np.ndarray]:
-    """For each column of counts, the least and the most of each cell. Empty if none is withheld."""
-    ends = {text: found.closed(prints_zeros) for text, found in table.numbers.ranges.items()}
-    if reports.is_triangle(table.columns):
-        # There a blank is a report that was never made.
-        ends.pop("", None)
-    places = {name: place for place, name in table.others.items() if place in table.numbers.values}
-    given = np.array([table.numbers.values[places[name]] for name in RANGE if name in places])
-    bounds = {}
-    cells = 0
-    for place, texts in table.numbers.count_texts.items():
-        hidden = texts.isin(ends).to_numpy()
-        bounds[place] = np.tile(table.numbers.values[place].to_numpy(), (2, 1))
-        bounds[place][:, hidden] = np.reshape([ends[text] for text in texts[hidden]], (-1, 2)).T
-        if len(given) == len(RANGE):
-            # A range that has columns of its own stands.
-            has_own = ~np.isnan(given).all(axis=0)
-            bounds[place][:, has_own] = given[:, has_own]
-            hidden = hidden & ~has_own
-        cells += int(hidden.sum())
-    if not cells:
-        return {}
-    is_open = any(found.low is None for found in table.numbers.ranges.values())
-    reason = (
-        message(" The file prints zeros.")
-        if prints_zeros
-        else message(" The file prints no zeros, so they may be among them.")
-    )
-    note_ranges(ends, cells, source, reason if is_open else "")
-    return bounds
-
-
-def _tidy(table: _Parsed, prints_zeros: bool, options: Options, source: str) -> pd.DataFrame:
-    layout = table.layout
-    columns = table.columns
-    records = table.records
-    numbers = table.numbers.values
-    measures = [column for column in columns if column.role in vocabulary.MEASURE_ROLES]
-    bounds = _bounds(table, prints_zeros, source)
-    for column in measures:
-        if column.role == "population" and in_thousands([layout.title, *layout.header[column.place]]):
-            note("{source}: the population is given in thousands, and was multiplied by 1,000.", source=source)
-            numbers[column.place] = (numbers[column.place] * 1000).round(6)
-
-    names = {column.place: column.role for column in columns if column.role and column not in measures} | table.others
-    frame = pd.DataFrame(
-        {name: numbers.get(place, layout.body[place]) for place, name in names.items()}, layout.body.index
-    )
-    if "year" in frame:
-        frame["year"] = carry_eras(frame["year"])
-    if measures and not records:
-        frame = fill_down(frame, source)
-    frame = tidy_keys(frame, layout.japanese, source)
-    is_reports = any(column.role in vocabulary.REPORT_ROLES for column in columns)
-    if is_triangle := not is_reports and reports.is_triangle(columns):
-        note(
-            "{source}: the years across the top were read as those of the reports, and the cells as cumulative.",
-            source=source,
-        )
-        frame = reports.from_triangle(
-            lengthen(reports.aside(without_period_totals(frame, source)), measures, numbers, bounds, source)
-        )
-    else:
-        frame = lengthen(frame, measures, numbers, bounds, source)
-    if bounds and "population" in frame and options.withheld is not None:
-        # Where nobody lives, a blank hides nothing.
-        frame[list(RANGE)] = frame[list(RANGE)].mask(frame["population"] == 0)
-    if is_reports or is_triangle:
-        frame = reports.by_report(without_period_totals(frame, source), options.date_order, source)
-    dates = present(frame, vocabulary.DATE_ROLES)
-    frame = frame.assign(
-        **dict(zip(dates, parse_dates([frame[name] for name in dates], options.date_order, source), strict=True))
-    )
-    if not records:
-        frame = without_period_totals(frame, source)
-        # Among a report's new cases, a correction is negative.
-        signs = np.sign(frame["cases"].fillna(1)).to_numpy() if is_reports else 1
-        frame = frame.assign(cases=frame["cases"].abs()) if is_reports else frame
-        frame = normalise(frame, keyed=False, source=source, date_order=options.date_order)
-        frame = frame.assign(cases=frame["cases"] * signs) if is_reports else frame
-        frame = without_area_totals(frame, layout.title, options.map_keys, source)
-    frame = _keyed(frame, required=bool(measures) and not records)
-    if records:
-        frame = normalise(frame, keyed=False, partial=True, source=source, date_order=options.date_order)
-    elif present(frame, MEASURES):
-        # In e-Stat's files *** stands where there is no such figure, which the totals can confirm.
-        prove_zeros = table.numbers.marks == {"***"} and not bounds and not speaks_of_withholding(layout.remarks)
-        frame = without_totals(without_age_subtotals(with_blocks(frame), source), source, prove_zeros=prove_zeros)
-        frame = frame.drop(columns=present(frame, (BLOCK,)))
-    if is_reports or is_triangle:
-        frame = reports.by_period(frame)
-    parent = next((column.heading for column in columns if column.role == "parent"), "parent")
-    read_as = {
-        str(column.role): [other.heading for other in columns if other.role == column.role]
-        for column in columns
-        if column.role
-    }
-    if is_triangle:
-        read_as["report_year"] = read_as["cases"]
-    frame = frame.rename(columns={"parent": parent})
-    frame.attrs = {"headers": read_as, "records": records}
-    return frame
-
-
-def _other_columns(columns: list[Column], measures: list[Column], layout: Layout, source: str) -> dict[int, str]:
-    """The columns that keep their own headers, made distinct. Those of a wide table's other blocks cannot stay."""
-    is_wide = len({column.role for column in measures}) < len(measures)
-    taken, kept, lost = {column.role for column in columns}, {}, []
-    for column in columns:
-        if column.role or not (layout.body[column.place] != "").any():
-            continue
-        if not column.heading or (is_wide and (column.labels or header_label(column.heading) == TOTAL)):
-            lost.append(column.heading or f"column {column.place + 1} (no header)")
-            continue
-        name = _SPELLED.get(fold(column.heading), column.heading)
-        while name in taken or name in _ORDER:
-            name += "_"
-        taken.add(name)
-        kept[column.place] = name
-    if lost:
-        note("{source}: these columns were not read: {lost}.", source=source, lost=listing(lost, 5))
-    return kept
-
-
-def _keyed(frame: pd.DataFrame, required: bool) -> pd.DataFrame:
-    """With no codes, the name is the key, led by its parent since many names recur."""
-    if "region" not in frame and "name" in frame and required:
-        parent = frame["parent"].where(frame["parent"] != frame["name"], "") if "parent" in frame else ""
-        frame = frame.assign(region=(parent + " " + frame["name"]).str.strip())
-    if "region" in frame and required:
-        require_keys(frame)
-    return frame
+    return {fold(str(header)) for header in (*options.columns.values(), *options.where, *options.without)}

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,8 @@ from riskatlas.study.job import Job
 from riskatlas.study.request import Request
 
 Announce = Callable[[str], None]
+_OF_THE_MAP = ("smr", "bym", "empirical_bayes", "scan", "tango", "moran")
+_MANY_AREAS = 30
 
 
 @dataclass(eq=False)
@@ -46,6 +48,22 @@ def plan(request: Request, inputs: Tables) -> list[str]:
     if "rates" in kinds and "population" not in inputs["counts"] and "rates" not in request.arguments:
         kinds.remove("rates")
     return sorted(kinds, key=lambda kind: kind != "delay")
+
+
+def runnable(request: Request, inputs: Tables, regions: Regions) -> list[str]:
+    """The plan, tried out. Of the costly analyses of a map, only those with few areas or own arguments can fail."""
+    has_many_areas = "counts" in inputs and inputs["counts"]["region"].nunique() >= _MANY_AREAS
+    kinds = []
+    for kind in plan(request, inputs):
+        with collecting_notes() as notes:
+            is_sure = has_many_areas and kind in _OF_THE_MAP and kind not in request.arguments
+            results = {} if is_sure else attempted(kind, replace(request, replicates=19), inputs, regions, None)
+            inputs = completed(inputs, results[kind]) if kind == "delay" and results else inputs
+        if is_sure or results:
+            kinds.append(kind)
+        else:
+            note(notes[-1])
+    return kinds
 
 
 def analyse(job: Job, regions: Regions, announce: Announce | None = None) -> Analysed:
@@ -84,7 +102,9 @@ def run(kind: str, request: Request, inputs: Tables, regions: Regions) -> Result
         "regions": regions if "region" in next(iter(tables.values())) else None,
         "strata": request.strata or None,
         "seed": request.seed,
-        "standard": inputs["standard"] if isinstance(request.standard, Path) else request.standard,
+        "standard": inputs["standard"]
+        if isinstance(request.standard, Path)
+        else request.standard or request.local_standard,
         "max_age": request.max_age,
     }
     accepted = inspect.signature(estimator).parameters

@@ -98,12 +98,14 @@ def _analyse_all(
 
 
 def _about(study: Study, loaded: Loaded) -> dict[str, Any]:
+    local = next(filter(None, (job.request.local_standard for job in loaded.jobs.values())), None)
     # A cause may quote a count or a path, so only the analyst is told it.
     failed = dict.fromkeys(sorted(loaded.failed), translated(message("Its inputs could not be used.")))
     return {
         "credit": study.credit,
         "riskatlas_version": VERSION,
-        "settings": record.settings(study, loaded.regions.frame.attrs["key"]),
+        "settings": record.settings(study, loaded.regions.frame.attrs["key"]) | ({"standard": local} if local else {}),
+        "deaths": all(job.is_of_deaths for job in loaded.jobs.values()),
         "inputs": record.checksums(study),
         "language": study.language,
         "suppress_below": study.suppress_below,

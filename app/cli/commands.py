@@ -1,4 +1,4 @@
-"""What `demo`, `build` and `check` do, and what they print."""
+"""What `demo`, `init`, `build` and `check` do, and what they print."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from riskatlas.build import build as batch
-from riskatlas.build.analyses import plan
+from riskatlas.build.analyses import runnable
 from riskatlas.build.start import Running, failures, place_of, run
 from riskatlas.cli.console import complain, say, tell
 from riskatlas.core.errors import InputError, require_choice
@@ -17,9 +17,11 @@ from riskatlas.core.translation import LANGUAGES, message, message_of, speak
 from riskatlas.examples.demo import load_demo
 from riskatlas.layers.pages.summary import headlines
 from riskatlas.layers.publish import FILES, require_place
+from riskatlas.study.drafting.draft import draft
 from riskatlas.study.inputs import describe_map, prepare
 from riskatlas.study.job import Loaded
 from riskatlas.study.loading import all_failed, load
+from riskatlas.study.preview import preview
 from riskatlas.study.request import Study
 from riskatlas.study.settings import study_from
 
@@ -77,16 +79,37 @@ def check(file: Path | None, options: Mapping[str, Any], notes: list[str]) -> No
         try:
             with collecting_notes() as own:
                 inputs, lines = prepare(job, loaded.regions)
-            planned[name] = [", ".join(plan(job.request, inputs))]
+                planned[name] = [", ".join(runnable(job.request, inputs, loaded.regions))]
             read[name], assumed[name] = lines, job.notes + own
         except InputError as error:
             loaded.failed[name] = message_of(error)
     if not planned:
         raise all_failed(loaded.failed)
+    first = loaded.jobs[next(iter(planned))]
+    say(message("Tables"), (line for role, table in first.tables.items() for line in preview(role, table)))
     say(message("Read"), [describe_map(loaded.regions), *batch.by_outcome(read)])
     say(message("Notes"), [*loaded.map_notes, *notes, *batch.by_outcome(assumed)])
     say(message("A build would run"), batch.by_outcome(planned))
     _end(loaded.failed, 2)
+
+
+def init(folder: Path) -> None:
+    file = folder / "study.toml"
+    if file.exists():
+        raise InputError("{file} is already there. Rename or delete it, to have a new one written.", file=file)
+    text = draft(folder)
+    try:
+        file.write_text(text, encoding="utf-8")
+    except OSError as error:
+        if file.is_file():
+            file.unlink()
+        raise InputError(
+            "{file} cannot be written ({cause}). Copy the files to a folder of your own.",
+            file=file,
+            cause=error.strerror,
+        ) from None
+    say(message("Wrote"), [str(file)])
+    say(message("Next"), [message("Read its comments, settle each choice, and run: riskatlas check {file}", file=file)])
 
 
 def _end(failed: Mapping[str, str], code: int) -> None:

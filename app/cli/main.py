@@ -60,6 +60,18 @@ def demo(
         _commands.demo(out, simulated, seed, language, notes)
 
 
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(help="The folder with the boundaries and tables.", metavar="FOLDER")] = Path(),
+    language: Annotated[str, Option(help="The language of the comments: en or ja.")] = "en",
+) -> None:
+    """Write a study.toml for the files in a folder, with every guess spelled out."""
+    with session(language):
+        from riskatlas.cli import commands as _commands
+
+        _commands.init(folder)
+
+
 @app.command("check", help="Say what would be read, matched and assumed, and write nothing.")
 @app.command("build", help="Run every analysis that the inputs allow; write atlas.gpkg, map.html and report.html.")
 def _build_or_check(
@@ -98,13 +110,22 @@ def _build_or_check(
         str | None,
         Option(help="What a region or year with no rows of cases is: zero, missing, withheld, or a range such as 1-9."),
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(help="The rows to keep, such as year=2018-2022. May be repeated.", metavar="COLUMN=VALUE"),
+    ] = None,
+    set_aside: Annotated[bool, Option("--set-aside", help="Leave out the cases of areas not on the map.")] = False,
     case_list: Annotated[bool, Option("--case-list", help="Each row of the counts is one patient.")] = False,
     icd: Annotated[str | None, Option(help="The ICD-10 ranges to keep from a case list, such as C18-C20.")] = None,
     strata: Annotated[list[str] | None, _column("A column to adjust for, besides age and sex.")] = None,
     covariate: Annotated[list[str] | None, _column("A covariate for the BYM2 model. May be repeated.")] = None,
     smoothing: Annotated[str, Option(help="How BYM2 is fitted: laplace, or mcmc to check it.")] = "laplace",
     standard: Annotated[
-        str, Option(help="japan1985, japan2015, world, who, europe2013, us2000 or a file.")
+        str,
+        Option(
+            help="japan1985, japan2015, world, who, europe2013, us2000 or a file; by default the country's.",
+            show_default=False,
+        ),
     ] = "japan2015",
     max_age: Annotated[int | None, Option(help="The last age in the rates, such as 74.", min=0)] = None,
     replicates: Annotated[int, Option(help="Simulated maps for the cluster tests.", min=1, max=999_999)] = 999,
@@ -141,6 +162,8 @@ def _build_or_check(
         options = {_STUDY_KEYS.get(name, name): values_now[name] for name in given if name not in _OF_THIS_RUN}
         if "columns" in options:
             options["columns"] = _assignments(column)
+        if "where" in options:
+            options["where"] = _conditions(where)
         from riskatlas.cli import commands as _commands
 
         if context.info_name == "check":
@@ -156,6 +179,17 @@ def _assignments(pairs: list[str] | None) -> dict[str, str]:
                 "--column {pair} names no header. Write it as ROLE=HEADER, such as cases=deaths.", pair=pair
             )
     return dict(pair.split("=", 1) for pair in pairs or ())
+
+
+def _conditions(pairs: list[str] | None) -> dict[str, str | list[str]]:
+    """A column that is named twice keeps both values."""
+    values: dict[str, list[str]] = {}
+    for pair in pairs or ():
+        if "=" not in pair:
+            raise InputError("--where {pair} names no value. Write it as COLUMN=VALUE, such as sex=female.", pair=pair)
+        column, value = pair.split("=", 1)
+        values.setdefault(column, []).append(value)
+    return {column: own[0] if len(own) == 1 else own for column, own in values.items()}
 
 
 app.command()(export)

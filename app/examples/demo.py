@@ -6,6 +6,7 @@ from riskatlas.geo.read import read_regions
 from riskatlas.geo.regions import Regions
 from riskatlas.study.job import Job, Loaded
 from riskatlas.study.request import Request, Study
+from riskatlas.tables.counts import DEATHS
 
 
 def demo_regions() -> tuple[Regions, list[str]]:
@@ -18,5 +19,5 @@ def load_demo(seed: int) -> tuple[Study, Loaded]:
     study = Study(shapes, Request(deaths, seed=seed), title=demo.TITLE, credit=demo.CREDIT)
     regions, map_notes = demo_regions()
     counts = demo.counts(regions.frame)
-    counts.attrs["source"] = deaths.name
+    counts.attrs |= {"source": deaths.name, DEATHS: True}
     return study, Loaded(regions, {"": Job(study.common, {"counts": counts})}, {}, map_notes)

@@ -6,10 +6,10 @@ from riskatlas.core import translation
 from riskatlas.core.errors import InputError, blaming, listing, plural, require_choice
 from riskatlas.core.notes import note
 from riskatlas.core.translation import message
-from riskatlas.estimators.inputs.absence import COUNTED_REGIONS, absent_rule
+from riskatlas.estimators.inputs.absence import COUNTED_REGIONS
 from riskatlas.estimators.inputs.account import account_lines
 from riskatlas.estimators.inputs.areas import by_area
-from riskatlas.estimators.inputs.cells import ABSENT, ROWS
+from riskatlas.estimators.inputs.cells import ROWS
 from riskatlas.estimators.inputs.expected import FINER_PEOPLE, with_expected
 from riskatlas.estimators.inputs.population.join import joined, on_the_map
 from riskatlas.estimators.inputs.ranges import is_blank
@@ -21,7 +21,8 @@ from riskatlas.study.files import Tables
 from riskatlas.study.job import Job, present_in
 from riskatlas.study.request import Request
 from riskatlas.tables.checks import distinct_rows
-from riskatlas.tables.counts import present, require_columns, source_of
+from riskatlas.tables.counts import present, require_columns, source_of, suggestion
+from riskatlas.tables.labels.absent import ABSENT, ABSENT_BY, absent_rule
 
 
 def prepare(job: Job, regions: Regions) -> tuple[Tables, list[str]]:
@@ -32,7 +33,7 @@ def prepare(job: Job, regions: Regions) -> tuple[Tables, list[str]]:
     if "yearly" in tables:
         inputs["yearly"] = _series(tables, regions, request)
     if "counts" in tables or "region" in inputs.get("yearly", ()):
-        counts = _counts(tables.get("counts", tables.get("yearly")), tables, regions, request)
+        counts = _counts("counts" if "counts" in tables else "yearly", tables, regions, request)
         inputs["counts"], lines = counts, _checked(counts, regions, request)
         if "population" in counts and "year" in counts and counts["year"].nunique() > 1:
             inputs.setdefault("yearly", counts)
@@ -67,7 +68,8 @@ def describe_map(regions: Regions) -> str:
     )
 
 
-def _counts(table: pd.DataFrame, tables: Tables, regions: Regions, request: Request) -> pd.DataFrame:
+def _counts(role: str, tables: Tables, regions: Regions, request: Request) -> pd.DataFrame:
+    table = _with_rule(tables[role], request.absent_in(role))
     _require_cases(table)
     if "population" in tables:
         if replaced := present(table, ("expected", "population")):
@@ -76,7 +78,7 @@ def _counts(table: pd.DataFrame, tables: Tables, regions: Regions, request: Requ
                 source=source_of(table),
                 replaced=translation.joined(" and ", replaced),
             )
-        counts = joined(table, tables["population"], request.strata, absent_rule(request.absent), regions)
+        counts = joined(table, tables["population"], request.strata, None, regions)
     else:
         counts = _on_map(table, regions, request)
     if "reference" in tables:
@@ -95,10 +97,20 @@ def _series(tables: Tables, regions: Regions, request: Request) -> pd.DataFrame:
     yearly = tables["yearly"]
     if "region" not in yearly:
         return yearly
+    yearly = _with_rule(yearly, request.absent_in("yearly"))
     _require_cases(yearly)
     if "population" in yearly or "population" not in tables:
         return _on_map(yearly, regions, request)
-    return joined(yearly, tables["population"], request.strata, absent_rule(request.absent), regions)
+    return joined(yearly, tables["population"], request.strata, None, regions)
+
+
+def _with_rule(table: pd.DataFrame, absent: object) -> pd.DataFrame:
+    """The study's rule for absent rows takes the place of the publisher's."""
+    if absent_rule(absent) is None:
+        return table
+    table = table.copy(deep=False)
+    table.attrs = {name: value for name, value in table.attrs.items() if name != ABSENT_BY} | {ABSENT: absent}
+    return table
 
 
 def _require_cases(table: pd.DataFrame) -> None:
@@ -106,7 +118,8 @@ def _require_cases(table: pd.DataFrame) -> None:
         if not present(table, ("cases", "expected", "population")):
             raise InputError(
                 "there is no column for cases among {columns}. Name it with --column cases=HEADER, or if each row is a "
-                "patient, give --case-list.",
+                "patient, give --case-list.{hint}",
+                hint=suggestion(table, "cases"),
                 columns=listing(table.columns),
             )
         require_columns(table, "region", "cases")
@@ -115,9 +128,7 @@ def _require_cases(table: pd.DataFrame) -> None:
 def _on_map(table: pd.DataFrame, regions: Regions, request: Request) -> pd.DataFrame:
     """It keeps its other columns, which may be covariates, or the deaths for a lifetime risk."""
     with blaming(source_of(table)):
-        rows = distinct_rows(table, source_of(table), request.strata, regions.match)
-    rows.attrs[ABSENT] = request.absent
-    return rows
+        return distinct_rows(table, source_of(table), request.strata, regions.match)
 
 
 def _with_reference(table: pd.DataFrame, reference: pd.DataFrame, request: Request) -> pd.DataFrame:

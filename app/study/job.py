@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from riskatlas.geo.regions import Regions
 from riskatlas.study.files import Tables
 from riskatlas.study.request import Request
+from riskatlas.tables.counts import DEATHS
 
 # The tables that hold an outcome's cases, the chief one first.
 CASES = ("counts", "yearly", "reports", "patients")
@@ -20,6 +21,11 @@ class Job:
     notes: list[str] = field(default_factory=list)
     # The ends of one count that the publisher withheld, from the files before any rows were added up.
     single_range: tuple[float, float] | None = None
+
+    @property
+    def is_of_deaths(self) -> bool:
+        """Patients are cases, whatever the counts beside them are."""
+        return all(self.tables[role].attrs.get(DEATHS) for role in present_in(self.tables, CASES))
 
 
 @dataclass(eq=False)

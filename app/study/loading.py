@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import geopandas as gpd
 import pandas as pd
@@ -9,10 +10,12 @@ import pandas as pd
 from riskatlas.core.errors import InputError, blaming, listing
 from riskatlas.core.notes import collecting_notes, note
 from riskatlas.core.translation import joined, message, message_of
+from riskatlas.estimators.rates.standard import DEFAULT_STANDARD
 from riskatlas.geo import keys
 from riskatlas.geo.files import read_shapes
 from riskatlas.geo.points import read_points
 from riskatlas.geo.read import read_regions
+from riskatlas.geo.regions import Regions
 from riskatlas.geo.satscan import read_coordinates
 from riskatlas.study.files import Files, Tables
 from riskatlas.study.job import CASES, Job, Loaded
@@ -20,6 +23,7 @@ from riskatlas.study.mergers import onto_stable_units
 from riskatlas.study.request import Study
 from riskatlas.study.rows import choose_rows
 from riskatlas.study.selection import require_names, split
+from riskatlas.study.standards import fits, local_standard
 from riskatlas.tables.changes import read_changes
 from riskatlas.tables.counts import present, require_columns, source_of
 from riskatlas.tables.labels.withheld import RANGE
@@ -45,8 +49,28 @@ def load(study: Study) -> Loaded:
     for name, job in list(jobs.items()):
         if job.request.sources:
             with _isolated(name, jobs, failed):
-                job.tables["sources"] = read_points(job.request.sources, regions.frame.crs, job.request.reading())
-    return Loaded(regions, jobs, failed, map_notes + further)
+                job.tables["sources"] = read_points(
+                    job.request.sources, regions.frame.crs, job.request.reading("sources")
+                )
+    return Loaded(regions, jobs, failed, map_notes + further + _choose_standard(jobs, regions))
+
+
+def _choose_standard(jobs: dict[str, Job], regions: Regions) -> list[str]:
+    """For the outcomes that name none. The result is the note that says so, where it is not the default."""
+    standard = local_standard(regions)
+    open_jobs = [job for job in jobs.values() if job.request.standard is None and standard != DEFAULT_STANDARD]
+    chosen = [job for job in open_jobs if fits(standard, _chief(job.tables))]
+    for job in chosen:
+        job.request = replace(job.request, local_standard=standard)
+    if not chosen:
+        return []
+    return [
+        message(
+            "By where the map lies, the rates are adjusted to the standard population {standard}. For another, give "
+            "--standard.",
+            standard=standard,
+        )
+    ]
 
 
 def all_failed(failed: dict[str, str]) -> InputError:

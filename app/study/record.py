@@ -17,8 +17,11 @@ def settings_of(request: Request) -> dict[str, Any]:
     files = dict(request.files())
     settings = {name: value for name, value in vars(request).items() if name not in files and value is not None}
     arguments = settings.pop("arguments")
-    settings.pop("title", None)
-    return settings | {"standard": Path(request.standard or DEFAULT_STANDARD).name} | arguments
+    for name in ("title", "local_standard", *(name for name in ("recipes", "set_aside") if not settings[name])):
+        settings.pop(name, None)
+    return (
+        settings | {"standard": Path(request.standard or request.local_standard or DEFAULT_STANDARD).name} | arguments
+    )
 
 
 def settings(study: Study, key: str) -> dict[str, Any]:

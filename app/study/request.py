@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from riskatlas.study.recipes import Recipe, Value, following
 from riskatlas.tables.options import Options
-
-Value = str | int | float
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,8 @@ class Request:
     withheld: str | list[int] | None = None
     # "zero", "missing", "withheld", or a range as for `withheld`.
     absent: str | list[int] | None = None
+    # Whether to leave out the rows of areas that are not on the map.
+    set_aside: bool = False
     case_list: bool = False
     icd: str | None = None
     where: dict[str, Value | list[Value]] = field(default_factory=dict)
@@ -50,11 +51,18 @@ class Request:
     title: str | None = None
     # Further arguments, by estimator: the study file's tables such as [forecast].
     arguments: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # By input, for those that have one.
+    recipes: dict[str, Recipe] = field(default_factory=dict)
+    # The standard that suits the map, where none is named and that is not the default.
+    local_standard: str | None = None
 
-    def reading(self) -> Options:
-        """The options that every table shares. A header or sheet applies to whichever file has it."""
+    def reading(self, role: str = "") -> Options:
+        """The options that every table shares, under those of an input's recipe.
+
+        A shared header or sheet applies to whichever file has it.
+        """
         sheets = tuple(self.sheets)
-        return Options(
+        shared = Options(
             self.columns,
             sheets,
             self.encoding,
@@ -64,6 +72,10 @@ class Request:
             withheld=self.withheld,
             strict=False,
         )
+        return following(shared, self.recipes.get(role, {}))
+
+    def absent_in(self, role: str) -> str | list[int] | None:
+        return self.recipes.get(role, {}).get("absent", self.absent)
 
     def files(self) -> list[tuple[str, Path]]:
         """Each with its key."""

@@ -11,6 +11,7 @@ from riskatlas.geo.regions import Regions
 from riskatlas.study.job import CASES, PEOPLE, Job, present_in
 from riskatlas.study.request import Request
 from riskatlas.study.selection import column_of, pooled, selected
+from riskatlas.study.strangers import without_strangers
 from riskatlas.tables.counts import source_of
 
 
@@ -23,6 +24,7 @@ def choose_rows(job: Job, regions: Regions, by_old_keys: bool) -> None:
     for role in present_in(job.tables, (*CASES, *PEOPLE, "reference")):
         whole = job.tables[role]
         table = selected(whole, groups)
+        own = job.request.recipes.get(role, {}).get("where", {})
         unmet = [name for name in (where if role == mapped else groups) if column_of(whole, name) is None]
         if whole.attrs.get("records") and role in ("counts", "yearly"):
             table = _counted(table, regions, job.request, by_old_keys)
@@ -32,8 +34,8 @@ def choose_rows(job: Job, regions: Regions, by_old_keys: bool) -> None:
             with blaming(source_of(table)):
                 table = within_icd(table, job.request.icd, source_of(table), "row")
             table = pooled(table, {**groups, "icd": []}, job.request.strata)
-        elif groups:
-            table = pooled(table, groups, job.request.strata)
+        elif groups or own:
+            table = pooled(table, own | groups, job.request.strata)
             if role in ("counts", "yearly") and "region" in table:
                 table.attrs[COUNTED_REGIONS] = sorted({*whole["region"].unique()} - {*table["region"].unique()})
         if role == mapped:
@@ -45,6 +47,10 @@ def choose_rows(job: Job, regions: Regions, by_old_keys: bool) -> None:
                     "{source}: its other years are unused. For their trend, also name it as yearly.",
                     source=source_of(whole),
                 )
+        if any(name == "year" or column_of(whole, name) == "year" for name in own):
+            table.attrs[CHOSEN_YEARS] = True
+        if role in ("counts", "yearly") and not by_old_keys:
+            table = without_strangers(table, regions, job.request.set_aside)
         unmet = [name for name in unmet if column_of(table, name) is None]
         if unmet and role in CASES:
             raise InputError(

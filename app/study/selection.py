@@ -1,23 +1,24 @@
 """Outcomes from one long table: `where` keeps rows, and `split_by` makes an outcome of each group."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing
 from riskatlas.core.notes import collecting_notes, note
 from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.columns import named_cells
-from riskatlas.study.request import Request, Value
+from riskatlas.study.recipes import Value
+from riskatlas.study.request import Request
 from riskatlas.tables.counts import DIMENSIONS, add_up, present, source_of
-from riskatlas.tables.labels.ages import age_label
-from riskatlas.tables.labels.period_choice import chosen_periods
+from riskatlas.tables.labels.absent import ABSENT, absent_rule
+from riskatlas.tables.labels.choice import PARSERS, matching
 from riskatlas.tables.labels.periods import period_column, unmistakable
-from riskatlas.tables.labels.sexes_and_years import BOTH, sex_label
-from riskatlas.tables.labels.withheld import RANGE
-from riskatlas.tables.parsing.text import as_text, fold, parse_cells
+from riskatlas.tables.labels.withheld import RANGE, Range, bounds, with_bounds
+from riskatlas.tables.parsing.text import fold, parse_cells
 from riskatlas.tables.totals.shared_people import differing_people, repeats_people, with_people_once
 from riskatlas.tables.totals.subtotals import without_subtotals
 
@@ -25,7 +26,6 @@ MOST_OUTCOMES = 500
 # A label with this many cases in each of its years does not lack a year by chance.
 _SURELY_SOME = 20
 _RESERVED = ("gpkg", "rtree", "sqlite", "riskatlas")
-_PARSERS: dict[str, Callable[[str], str]] = {"sex": sex_label, "age": age_label}
 Wanted = Value | list[Value]
 
 
@@ -45,7 +45,7 @@ def selected(table: pd.DataFrame, where: Mapping[str, Wanted]) -> pd.DataFrame:
         with blaming(source_of(table)):
             labels = _labels(table, column)
             found = sorted(labels.unique())
-            kept = _matching(column, found, wanted if isinstance(wanted, list) else [wanted])
+            kept = matching(column, found, wanted if isinstance(wanted, list) else [wanted])
             if column == "year" and not all(map(str.isdigit, kept)):
                 # Without the other rows, a label such as 2016-17 would be read in another way.
                 table = table.assign(year=labels.map(dict(zip(kept, unmistakable(kept), strict=True))))
@@ -56,37 +56,14 @@ def selected(table: pd.DataFrame, where: Mapping[str, Wanted]) -> pd.DataFrame:
 def _labels(table: pd.DataFrame, column: str) -> pd.Series:
     if column == "year":
         return period_column(table[column], source_of(table), partial=True)
-    return parse_cells(table[column], _PARSERS.get(column, str))
-
-
-def _matching(column: str, found: list[str], values: list[Value]) -> list[str]:
-    kept = []
-    for value in values:
-        text = as_text(value)
-        try:
-            if column == "year" and text:
-                own = chosen_periods(text, filter(None, found))
-            else:
-                label = _PARSERS.get(column, str)(text)
-                own = [other for other in found if other == label or (column, label) == ("sex", BOTH)]
-        except ValueError as error:
-            raise InputError("in where, '{value}' {error}", value=value, error=error) from None
-        if not own:
-            raise InputError(
-                "there are no rows for all of {column} = '{value}'. It has {found}.",
-                column=column,
-                value=value,
-                found=listing(found, 15),
-            )
-        kept += own
-    return kept
+    return parse_cells(table[column], PARSERS.get(column, str))
 
 
 def pooled(table: pd.DataFrame, where: Mapping[str, Wanted], strata: list[str]) -> pd.DataFrame:
     """Rows that a list in `where` brought together, such as colon and rectum, added up."""
     keys = present(table, (*DIMENSIONS, "report_year", *strata))
-    lists = [column_of(table, name) for name, wanted in where.items() if isinstance(wanted, list)]
-    over = [column for column in lists if column and column not in keys]
+    lists = [column_of(table, name) for name, wanted in where.items() if isinstance(wanted, list) or "*" in str(wanted)]
+    over = [column for column in lists if column and column not in (*keys, "name") and _divides(table, column, keys)]
     if not over or not keys or table.duplicated([*keys, *over]).any():
         return table
     for column in over:
@@ -98,6 +75,24 @@ def pooled(table: pd.DataFrame, where: Mapping[str, Wanted], strata: list[str]) 
     sums = _with_people(table, keys, over) if "population" in table else add_up(table, keys)
     sums = sums.assign(**{column: groups[column].first().to_numpy() for column in same})
     sums.attrs = table.attrs
+    return _with_hidden_parts(sums, groups.size().to_numpy(), len(table[over].drop_duplicates()))
+
+
+def _divides(table: pd.DataFrame, column: str, keys: list[str]) -> bool:
+    """Not one that only chooses areas, as a list of states does."""
+    return "region" not in keys or column == "icd" or table.groupby("region")[column].nunique().max() > 1
+
+
+def _with_hidden_parts(sums: pd.DataFrame, listed: np.ndarray, parts: int) -> pd.DataFrame:
+    """Where small counts have no rows, each part that is absent from a sum widens it to a range."""
+    hidden = absent_rule(sums.attrs.get(ABSENT))
+    if not isinstance(hidden, Range) or "cases" not in sums:
+        return sums
+    low, high = hidden.low or 0, hidden.high
+    least, most = bounds(sums)
+    lacking = parts - listed
+    sums = with_bounds(sums.assign(cases=sums["cases"].mask(lacking > 0)), least + lacking * low, most + lacking * high)
+    sums.attrs[ABSENT] = (parts * low, parts * high)
     return sums
 
 

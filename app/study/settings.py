@@ -7,7 +7,7 @@ import re
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, get_args, get_type_hints
+from typing import Any, NamedTuple, get_args, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -18,18 +18,28 @@ from riskatlas.data.standards import STANDARDS
 from riskatlas.estimators.registry import ESTIMATORS
 from riskatlas.geo.regions import Regions
 from riskatlas.layers.pages.map import checked_tiles
+from riskatlas.study import recipes
 from riskatlas.study.request import Request, Study
+from riskatlas.tables.options import Options
 
 FORMAT_VERSION = 1
 MOST_BYTES = 1_000_000
 # Below 3, "withheld" could only mean one case.
 LEAST_THRESHOLD = 3
 
+_NOT_KEYS = ("arguments", "recipes", "local_standard")
 _OF_ATLAS = {key: hint for key, hint in get_type_hints(Study).items() if key not in ("common", "outcomes", "file")}
-_OF_OUTCOME = {key: hint for key, hint in get_type_hints(Request).items() if key != "arguments"}
+_OF_OUTCOME = {key: hint for key, hint in get_type_hints(Request).items() if key not in _NOT_KEYS}
 _LAYERS = [name for name, estimator in ESTIMATORS.items() if estimator.inputs]
 
 Outcomes = dict[str, dict[str, Any]]
+
+
+class _Input(NamedTuple):
+    """A file and its recipe stay together, so that whatever names another file drops the recipe too."""
+
+    file: Path
+    recipe: recipes.Recipe
 
 
 def study_from_keys(study: str | os.PathLike | Mapping[str, Any] | None, keys: Mapping[str, Any]) -> Study:
@@ -45,7 +55,7 @@ def study_from_keys(study: str | os.PathLike | Mapping[str, Any] | None, keys: M
 
 def _as_in_a_file(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _as_in_a_file(own) for key, own in value.items() if own is not None}
+        return {str(key): _as_in_a_file(own) for key, own in value.items() if own is not None}
     if isinstance(value, list | tuple | range):
         return list(map(_as_in_a_file, value))
     if isinstance(value, pd.DataFrame | Regions):
@@ -85,6 +95,9 @@ def _request(keys: Mapping[str, Any]) -> Request:
     own = {key: value for key, value in keys.items() if key not in _LAYERS}
     if isinstance(own.get("standard"), str) and own["standard"] not in STANDARDS:
         own["standard"] = Path(own["standard"])
+    inputs = {key: value for key, value in own.items() if isinstance(value, _Input)}
+    own |= {key: value.file for key, value in inputs.items()}
+    own["recipes"] = {key: value.recipe for key, value in inputs.items() if value.recipe}
     return Request(**own, arguments={key: keys[key] for key in _LAYERS if key in keys})
 
 
@@ -136,6 +149,8 @@ def _checked(keys: Mapping[str, Any], hints: Mapping[str, Any], where: str, fold
         _require_known(key, [*hints, *_LAYERS], where)
         if key in _LAYERS:
             checked[key] = _arguments(key, value, where)
+        elif isinstance(value, dict) and key in recipes.INPUTS:
+            checked[key] = _with_recipe(key, value, where, folder)
         elif isinstance(value, list) and list[Path] in get_args(hints[key]):
             checked[key] = [_path(text, folder, where + key) for text in _typed(value, list[str], where + key)]
         elif Path in (hints[key], *get_args(hints[key])):
@@ -145,6 +160,19 @@ def _checked(keys: Mapping[str, Any], hints: Mapping[str, Any], where: str, fold
             lone = hints[key] == list[str] and isinstance(value, str)
             checked[key] = _typed([value] if lone else value, hints[key], where + key)
     return checked
+
+
+def _with_recipe(key: str, table: dict[str, Any], where: str, folder: Path) -> _Input:
+    if "file" not in table:
+        raise InputError('{key} names no file. Add file = "FILE" to it.', key=where + key)
+    recipe = {}
+    for name, value in table.items():
+        _require_known(name, ["file", *recipes.INPUTS[key]], f"{where}{key}.")
+        if name != "file":
+            recipe[name] = _typed(value, recipes.KEYS[name], f"{where}{key}.{name}")
+    with blaming(where + key):
+        recipes.following(Options(), recipe)
+    return _Input(_path(_typed(table["file"], str, f"{where}{key}.file"), folder, where + key), recipe)
 
 
 def _path(text: str, folder: Path, key: str) -> Path:

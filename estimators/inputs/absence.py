@@ -1,45 +1,27 @@
 """What a cell with people and no row of cases holds: zero, a withheld count, or nothing that was observed."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from riskatlas.core.errors import InputError, listing, option, plural
+from riskatlas.core.errors import listing, option, plural
 from riskatlas.core.notes import note
 from riskatlas.core.translation import joined, message
 from riskatlas.estimators.inputs.columns import named_cells, named_periods
 from riskatlas.estimators.inputs.evidence import Evidence
 from riskatlas.estimators.inputs.ranges import group_numbers
 from riskatlas.tables.counts import present
-from riskatlas.tables.labels.withheld import CASES_MAX, Range, bounds, given_range, with_bounds
+from riskatlas.tables.labels.absent import MISSING, WITHHELD, ZERO, Absent
+from riskatlas.tables.labels.withheld import CASES_MAX, Range, bounds, with_bounds
 from riskatlas.tables.parsing.text import loose_key, parse_cells
 
-ZERO, MISSING, WITHHELD = "zero", "missing", "withheld"
-# One of those words, or the range of the withheld counts; None to weigh the evidence.
-Absent = str | Range | None
 # In the `attrs` of one outcome's counts: the regions that have rows for other outcomes only.
 COUNTED_REGIONS = "counted_regions"
 # Even such a region was not counted for this outcome, if this many cases would be expected.
 _MOST_UNSEEN = 100
 _SETTLE = message("If that is wrong, give {absent}", absent=option("absent"))
-
-
-def absent_rule(absent: object) -> Absent:
-    if absent is None or (isinstance(absent, str) and absent in (ZERO, MISSING, WITHHELD)):
-        return absent
-    try:
-        return given_range(absent)
-    except InputError:
-        raise InputError(
-            "absent={absent!r} cannot be used. Give '{zero}', '{missing}', '{withheld}', or the range of the withheld "
-            "counts, such as '1-9'.",
-            absent=absent,
-            zero=ZERO,
-            missing=MISSING,
-            withheld=WITHHELD,
-        ) from None
 
 
 def settled(
@@ -50,15 +32,19 @@ def settled(
     source: str,
     of_patients: bool = False,
     counted: Collection[str] = (),
+    by: Sequence | None = None,
 ) -> pd.DataFrame:
     """The cells that were observed, with a count or a range where they are not `listed`.
 
-    A list `of_patients` withholds nothing. The regions in `counted` are known to have been observed.
+    A list `of_patients` withholds nothing. The regions in `counted` are known to have been observed. If the rule
+    is a publisher's, `by` is as in `ABSENT_BY`.
     """
     if listed.all():
         return cells
     evidence = Evidence.of(cells, listed, keys, present(cells, ("population", "expected"))[0])
     observed, hidden = _verdict(evidence, absent, may_withhold=not of_patients and CASES_MAX not in cells)
+    if by:
+        observed = observed & _in_the_download(cells, listed, by[1])
     if counted and absent is None:
         is_empty = np.bincount(evidence.region, listed)[evidence.region] == 0
         has_period = np.bincount(evidence.period, observed)[evidence.period] > 0
@@ -71,18 +57,31 @@ def settled(
         if hidden is None:
             observed = _without_uncounted_blocks(cells, evidence, observed, source)
             _note_zeros(cells, evidence, observed, source)
+    elif by and not observed.all():
+        note(
+            "{source}: the download does not seem to cover {places}, which were left out. {settle}.",
+            source=source,
+            places=places(cells, ~observed),
+            settle=_SETTLE,
+        )
     elif not observed.all():
         note("{source}: left out as not observed, as asked: {places}.", source=source, places=places(cells, ~observed))
     is_filled = observed & ~listed
+    if by and hidden is None and is_filled.any():
+        note(
+            "{source}: {publisher} prints no row for no cases, so {rows} were taken as zero.",
+            source=source,
+            publisher=by[0],
+            rows=plural(is_filled.sum(), "absent row"),
+        )
     if hidden is None:
         return cells.assign(cases=cells["cases"].mask(is_filled, 0.0))[observed]
     low, high = hidden.closed(prints_zeros=bool((cells["cases"] == 0).any()))
     is_empty = is_filled & (evidence.size == 0)
-    reason = (
-        message("As asked")
-        if absent
-        else message("It prints no count from 1 to {high}, where chance would give many, so", high=high)
-    )
+    if absent is None:
+        reason = message("It prints no count from 1 to {high}, where chance would give many, so", high=high)
+    else:
+        reason = message("By the rule of {publisher},", publisher=by[0]) if by else message("As asked")
     note(
         "{source}: {reason} its {rows} were taken to be withheld counts of {low} to {high}.{text}",
         source=source,
@@ -113,6 +112,16 @@ def _verdict(evidence: Evidence, absent: Absent, may_withhold: bool) -> tuple[np
         if suspected.misses_small_counts(observed := suspected.observed()):
             return observed, Range(None, threshold - 1)
     return evidence.observed(), None
+
+
+def _in_the_download(cells: pd.DataFrame, listed: np.ndarray, cut: int | None) -> np.ndarray:
+    """The cells whose larger area has a row. So must their sex and their period, where rows are many."""
+    covered = np.ones(len(cells), bool)
+    for column in present(cells, ("region", "sex", "year")):
+        labels = cells[column].str[:cut] if column == "region" else cells[column]
+        if column == "region" or listed.sum() >= _MOST_UNSEEN:
+            covered &= labels.isin(labels[listed].unique()).to_numpy()
+    return covered
 
 
 def _has_rows(evidence: Evidence) -> np.ndarray:

@@ -14,7 +14,7 @@ import pandas as pd
 from riskatlas.core.errors import InputError, listing, plural
 from riskatlas.core.notes import collecting_notes, note
 from riskatlas.estimators.inputs import completeness
-from riskatlas.estimators.inputs.absence import absent_rule, places
+from riskatlas.estimators.inputs.absence import places
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.inputs.columns import named_cells, unclassified, with_usual_headers
 from riskatlas.estimators.inputs.evidence import Evidence
@@ -24,8 +24,9 @@ from riskatlas.estimators.inputs.population.holes import require_whole_groups, w
 from riskatlas.estimators.inputs.ranges import drawn_counts, fitted_counts, group_numbers, is_blank, is_withheld
 from riskatlas.tables.amounts import as_numbers
 from riskatlas.tables.checks import distinct_rows
-from riskatlas.tables.counts import DIMENSIONS, add_up, present, regroup_ages, require_columns, source_of
+from riskatlas.tables.counts import DIMENSIONS, PARTIAL_YEARS, add_up, present, regroup_ages, require_columns, source_of
 from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.absent import ABSENT, absent_rule
 from riskatlas.tables.labels.periods import are_rolling, bounds_of
 from riskatlas.tables.labels.withheld import CASES_MIN, RANGE, with_ranges
 from riskatlas.tables.totals.shared_people import names_diseases, repeats_people, with_people_once
@@ -37,8 +38,8 @@ Strata = str | Sequence[str] | None
 # In the `attrs` of a table that has passed the gate: its account, its number of rows then, and whether one census
 # stands for many years.
 ACCOUNT, ROWS, ONE_CENSUS = "account", "rows", "one_census"
-# In those of a study's table: what it says that absent rows mean.
-ABSENT = "absent"
+# In those of a study's table: the cases and people of the areas that were set aside.
+SET_ASIDE = "set_aside"
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,16 +214,29 @@ def cells_of(rows: pd.DataFrame, given: pd.DataFrame, strata: Sequence[str], den
         return Cells(source, rows, keys, denominator, account, given.attrs.get(ONE_CENSUS, False), True)
     account = opened(given, given).leaving("totals left out", *totals(rows))
     cells = Cells(source, rows, keys, denominator, account, given.attrs.get(ONE_CENSUS, False))
+    cells = cells.keeping(in_whole_years(rows, given), "years that are not whole left out")
     note_strange_zeros(cells)
     return cells.changed(
-        without_holes(rows, keys, denominator, absent_rule(given.attrs.get(ABSENT)), source),
+        without_holes(cells.rows, keys, denominator, absent_rule(given.attrs.get(ABSENT)), source),
         "people restored to absent rows",
     )
 
 
+def in_whole_years(rows: pd.DataFrame, given: pd.DataFrame) -> np.ndarray:
+    """False for a year that the publisher calls partial, unless there is no other."""
+    partial = given.attrs.get(PARTIAL_YEARS)
+    is_partial = rows["year"].isin(partial).to_numpy() if partial and "year" in rows else np.zeros(len(rows), bool)
+    if is_partial.all() and len(rows):
+        note("{source}: the cases are of only part of a year, so the rates are too low.", source=source_of(given))
+    return ~is_partial | is_partial.all()
+
+
 def opened(counts: pd.DataFrame, people: pd.DataFrame) -> Account:
     """The account of the tables as they were given."""
-    account = Account.opened(_given_total(counts, "cases"), _given_total(people, "population"))
+    given = _given_total(counts, "cases"), _given_total(people, "population")
+    cases, population = counts.attrs.get(SET_ASIDE, (0, 0))
+    account = Account.opened(given[0] + cases, given[1] + population * (people is counts))
+    account = account.leaving("areas not on the map left out", *given)
     with collecting_notes():
         ranged = with_ranges(counts)
     least = _given_total(ranged, "cases") + (ranged[CASES_MIN].sum() if CASES_MIN in ranged else 0)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from riskatlas.core.errors import InputError, blaming, listing
-from riskatlas.core.translation import LANGUAGES, message, speaking
+from riskatlas.core.translation import LANGUAGES, message, speaking_for
 from riskatlas.layers.exports import data
 from riskatlas.layers.exports.destination import Destination
 from riskatlas.layers.exports.selection import Chosen, choose
@@ -40,7 +40,7 @@ def export_atlas(
         atlas = open_atlas(source)
         with blaming(str(source)):
             chosen = choose(atlas, layers, outcomes)
-        with blaming(str(out)), speaking(language or atlas.stored.about["language"]):
+        with blaming(str(out)), speaking_for(atlas.stored.about, language):
             place = Destination(out.parent if is_file else out, store_file(source), overwrite)
             with place.drafting(out.name if is_file else None) as draft:
                 if is_file:

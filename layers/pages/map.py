@@ -12,7 +12,7 @@ import geopandas as gpd
 from branca.element import Element
 
 from riskatlas.core.errors import InputError, require_choice
-from riskatlas.core.translation import LANGUAGES, speaking
+from riskatlas.core.translation import LANGUAGES, speaking_for
 from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.layers.outcome import Outcome
@@ -140,7 +140,7 @@ class _Areas(Element):
 
 def _drawn(shapes: gpd.GeoDataFrame, outcomes: Sequence[Outcome], about: Mapping[str, Any], report: bool) -> folium.Map:
     script = bundled("map.js", "drawAtlas")
-    with speaking(about["language"]):
+    with speaking_for(about):
         data = map_data(shapes, outcomes) | {key: about[key] for key in ("language", "tiles")}
         data["withheldBecause"] = withheld_because(about["suppress_below"])
         data["translations"] = translations(script)

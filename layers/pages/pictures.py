@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from riskatlas.core.translation import speaking
+from riskatlas.core.translation import speaking_for
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.pages.choice import leading_layer
 from riskatlas.layers.pages.phrases import SIMULATED, by_question
@@ -25,8 +25,8 @@ class Job:
     paper: "Paper | None"
     names: Names
     ratios: list[float]
-    language: str
-    simulated: bool
+    # Of what the atlas says of itself, its language, and whether it is simulated and of deaths.
+    about: dict[str, Any]
     # Among many outcomes, only the leading result of each question has a figure, and only the first question a map.
     brief: bool
 
@@ -44,8 +44,8 @@ def draw_pictures(job: Job) -> dict[str, Picture]:
     from riskatlas.layers.pages.static_map import static_map
 
     pictures, paper = {}, job.paper
-    with speaking(job.language):
-        notice = str(SIMULATED) if job.simulated else ""
+    with speaking_for(job.about):
+        notice = str(SIMULATED) if job.about["simulated"] else ""
         for question, results in by_question(job.outcome.results.values()).items():
             leader, layer = leading_layer(results) or (None, None)
             # A map in one colour says no more than the findings do.

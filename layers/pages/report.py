@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 
 from markupsafe import Markup
 
-from riskatlas.core.translation import _, speaking
+from riskatlas.core.translation import _, speaking_for
 from riskatlas.estimators.inputs.account import ANALYSED, GIVEN
 from riskatlas.estimators.result import Result
 from riskatlas.layers.outcome import Outcome
@@ -34,9 +34,10 @@ def write_report(atlas: Atlas, mapper: Callable[..., Iterable] = map) -> str:
     about, names, outcomes = atlas.stored.about, atlas.stored.names, atlas.stored.outcomes
     results, brief = list(atlas.stored.results.values()), len(outcomes) > _MOST_IN_FULL
     ratios, paper = shared_breaks(results), Paper(atlas.stored.shapes) if leading_layer(results) else None
-    jobs = [Job(outcome, paper, names, ratios, about["language"], about["simulated"], brief) for outcome in outcomes]
+    kind = {key: about[key] for key in ("language", "simulated", "deaths")}
+    jobs = [Job(outcome, paper, names, ratios, kind, brief) for outcome in outcomes]
     pictures = list(mapper(draw_pictures, jobs))
-    with speaking(about["language"]):
+    with speaking_for(about):
         return filled(
             "report.html",
             about=about,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from riskatlas.core.translation import speaking
+from riskatlas.core.translation import speaking_for
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.pages.choice import leading_layer
 from riskatlas.layers.pages.phrases import by_question
@@ -32,7 +32,7 @@ def summary_of(outcome: Outcome, names: Names) -> dict[Question, list[Finding]]:
 def headlines(atlas: Atlas) -> list[str]:
     """For the terminal: the summary, or with several outcomes one finding of each, and then the cautions."""
     names, outcomes = atlas.stored.names, atlas.stored.outcomes
-    with speaking(atlas.stored.about["language"]):
+    with speaking_for(atlas.stored.about):
         if len(outcomes) == 1:
             findings = [finding for own in summary_of(outcomes[0], names).values() for finding in own]
             return [text for finding in findings for text in (*finding.sentences, *finding.cautions)]

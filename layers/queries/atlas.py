@@ -14,7 +14,7 @@ import pandas as pd
 import shapely
 
 from riskatlas.core.errors import InputError, blaming, listing, require_whole
-from riskatlas.core.translation import message, speaking
+from riskatlas.core.translation import message, speaking_for
 from riskatlas.estimators.registry import view_class
 from riskatlas.estimators.result import Result
 from riskatlas.layers.files.drafts import restore
@@ -95,7 +95,7 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
         """The "highest" or "lowest" regions; with `clear`, only those whose 95% limits lie beyond the average."""
         require_name("layer", layer, self.stored.mapped)
         require_whole("limit", limit, 1, 10**9)
-        with speaking(self.stored.about["language"]):
+        with speaking_for(self.stored.about):
             about, table = queries.ranked(self.stored.results[layer], column, order, clear, self.stored.names)
         return {"layer": layer} | about | {"regions": queries.records(table.head(limit))}
 
@@ -106,7 +106,7 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
         timed = [
             name for name in layers if view_class(self.stored.snapshot.entries[name].kind).series is not View.series
         ]
-        with speaking(self.stored.about["language"]):
+        with speaking_for(self.stored.about):
             for name in set(timed) - set(self._courses):
                 self._courses[name] = queries.Courses(name, self.stored.results[name])
         return self._values(key, layers) | {"series": [each for name in timed for each in self._courses[name].of(key)]}
@@ -133,7 +133,7 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
         """
         sources, (outcome, smr) = as_points(points), self._counts_of(outcome)
         options = {"method": method, "scales_km": scales_km, "replicates": replicates, "seed": seed}
-        with speaking(self.stored.about["language"]):
+        with speaking_for(self.stored.about):
             return {"outcome": outcome} | queries.focused_test(smr, self.stored.geography.regions, sources, **options)
 
     def __getitem__(self, name: str) -> gpd.GeoDataFrame:
@@ -193,7 +193,7 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
 
     def _pooled(self, regions: list[Answer], outcome: str | None) -> Answer:
         outcome, smr = self._counts_of(outcome)
-        with speaking(self.stored.about["language"]):
+        with speaking_for(self.stored.about):
             figures = queries.pooled(smr, [region["region"] for region in regions])
         return {"outcome": outcome, "count": len(regions)} | figures | {"regions": regions}
 

@@ -25,13 +25,14 @@ _IN_MEMORY_BYTES = 256 * 2**20
 _ROWS_AT_ONCE = 2000
 # By the code in a GeoPackage geometry's flags.
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
-# What format 1 does not record.
+# What earlier formats do not record.
 _ABOUT_BY_DEFAULT: dict[str, Any] = {
     "language": "en",
     "suppress_below": None,
     "simulated": False,
     "tiles": None,
     "failed": {},
+    "deaths": False,
 }
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
-from riskatlas.core.translation import speaking
+from riskatlas.core.translation import speaking_for
 from riskatlas.estimators.result import Result, plain
 from riskatlas.geo.regions import Regions
 from riskatlas.layers.files.failures import Incomplete
@@ -53,7 +53,7 @@ def write_store(path: Path, shapes: gpd.GeoDataFrame, outcomes: Sequence[Outcome
             for kind, result in outcome.results.items()
         ]
         _write_table(database, "riskatlas_layers", pd.DataFrame(layers))
-        with speaking(about.get("language", "en")):
+        with speaking_for(about):
             write_styles(database, shapes, layers_of(outcomes))
         titles = {outcome.name: outcome.title for outcome in outcomes}
         entries = {"format_version": FORMAT_VERSION, **about, "outcomes": titles}

@@ -27,13 +27,23 @@ _THE = message("the table's")
 # From the first age up to, but not including, the second.
 Span = tuple[int, float]
 
-_UNITS = re.compile(r"[(\[【](人|名)[)\]】]|years?old|years?|yrs?|^aged?|^y|y$|歳|才")
-_RANGE = re.compile(r"(\d+)(?:[-~〜‐–—−ー]+|to?|から)(\d+)")
-_OPEN = re.compile(
-    r"(\d+)(?:\+|p|plus|以上|[-~〜–](?:inf|max|ω)?|(?:and|or|&)?(?:over|older|above|more|up))|(?:>=|≥|≧|ge)(\d+)"
+
+def _any_of(words: Iterable[str]) -> str:
+    return "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
+
+
+_WORDS = {key: _any_of(words) for key, words in vocabulary.AGE_WORDS.items()}
+# A unit follows a number or ends the label, so that the "an" of French stays in "and over".
+_UNITS = re.compile(
+    rf"[(\[【](人|名)[)\]】]|(?<=[\d+])(?:{_WORDS['units']})(?!d(?:over|older|above|more|up))|(?:{_WORDS['units']})$"
+    rf"|^aged?|^y(?:ears?|rs?)?|y$|^(?:{_WORDS['from']})(?=\d)"
 )
+_TOTAL_AFTER = re.compile(rf"(?<=\D)(?:{_any_of(vocabulary.TOTAL)})$")
+_RANGE = re.compile(rf"(\d+)(?:[-~〜‐–—−ー]+|{_WORDS['to']})(\d+)")
+_RANGE_UNDER = re.compile(rf"(\d+)(?:{_WORDS['to_under']})(\d+)")
+_OPEN = re.compile(rf"(\d+)(?:\+|[-~〜–](?:inf|max|ω)?|{_WORDS['over_after']})|(?:>=|≥|≧|ge)(\d+)")
 _OVER = re.compile(r"(?:>|gt|over|above|olderthan)(\d+)")
-_UNDER = re.compile(r"(?:<|under|lt|lessthan)(\d+)|(\d+)未満")
+_UNDER = re.compile(rf"(?:<|{_WORDS['under_before']})(\d+)|(\d+)(?:{_WORDS['under_after']})")
 _UP_TO = re.compile(r"(?:<=|≤|≦|le|[~〜])(\d+)|(\d+)以下")
 _BREAK = r"([-+]?(?:\d+(?:\.\d*)?(?:e[-+]?\d{1,2})?|inf))"
 _INTERVAL = re.compile(rf"([(\[\]]){_BREAK}[,;]{_BREAK}([)\[\]])")
@@ -46,11 +56,13 @@ def age_label(text: str) -> str:
         return UNKNOWN
     if word in vocabulary.ALL_AGES:
         return ALL
-    word = _UNITS.sub("", fold(re.sub(r"(?<=\d)_(?=\d)", "-", text)))
+    word = _UNITS.sub("", _TOTAL_AFTER.sub("", fold(re.sub(r"(?<=\d)_(?=\d)", "-", text))))
     if span := interval(text):
         low, high = span[0], int(min(span[1], OLDEST + 2)) - 1
     elif match := _RANGE.fullmatch(word):
         low, high = int(match[1]), int(match[2])
+    elif match := _RANGE_UNDER.fullmatch(word):
+        low, high = int(match[1]), int(match[2]) - 1
     elif match := _UNDER.fullmatch(word):
         low, high = 0, int(match[1] or match[2]) - 1
     elif match := _UP_TO.fullmatch(word):

@@ -12,12 +12,7 @@ from riskatlas.tables.labels import ages, vocabulary
 from riskatlas.tables.labels.period_spellings import period_heading
 from riskatlas.tables.parsing.text import fold, without_footnote
 
-_PLACES = {
-    word: (role, rank)
-    for role, ranks in vocabulary.HEADERS.items()
-    for rank, words in enumerate(ranks)
-    for word in words
-}
+_PLACES = {word: (role, rank) for role, ranks in vocabulary.HEADERS.items() for word, rank in ranks.items()}
 _BRACKETS = re.compile(r"[(\[【]([^)\]】]*)[)\]】]")
 _SEXES = {word: sex for sex in ("male", "female", "both") for word in vocabulary.SEXES[sex]}
 # The label of a total, whose dimension only its neighbours can tell.
@@ -103,6 +98,7 @@ def _claim(header: str, roles: Collection[str], words: Mapping[str, str]) -> tup
     return found if found and found[0] in roles else None
 
 
+@lru_cache(maxsize=4096)
 def header_label(text: str) -> tuple[str, str] | None:
     """A sex, year or age that stands across the top, as its dimension and label."""
     word = _bare(text)
@@ -110,6 +106,8 @@ def header_label(text: str) -> tuple[str, str] | None:
         return TOTAL
     if word in _SEXES:
         return "sex", _SEXES[word]
+    if word == "sexunknown":
+        return "sex", "unknown"
     if word == fold(ages.OPEN):
         return "age", ages.OPEN
     for dimension, parse in (("year", period_heading), ("age", ages.age_label)):
@@ -120,6 +118,23 @@ def header_label(text: str) -> tuple[str, str] | None:
     return None
 
 
+def titled(title: str) -> str | None:
+    """What a title says that its table holds: cases, population or rate."""
+    words = re.sub("|".join(vocabulary.MISLEADING_IN_TITLES), "", fold(title))
+    found = [role for role, clues in vocabulary.TITLE_WORDS.items() if any(clue in words for clue in clues)]
+    return "rate" if "rate" in found else found[0] if len(found) == 1 else None
+
+
+def names_deaths(*texts: str) -> bool:
+    """By the first of the texts that says anything of it."""
+    for text in map(fold, texts):
+        if any(word in text for word in vocabulary.NOT_DEATHS):
+            return False
+        if any(word in text for word in vocabulary.DEATHS):
+            return True
+    return False
+
+
 def is_unit(text: str) -> bool:
     """Whether a cell holds only a unit or a footnote mark."""
     word = re.sub(r"^(単位|unit)s?:?", "", _bare(text).strip("()"))
@@ -127,13 +142,17 @@ def is_unit(text: str) -> bool:
 
 
 def compound_parts(text: str) -> list[str] | None:
-    """A header such as `deaths_2019` or `男0～4歳`, cut into a measure and labels, if it is nothing else."""
+    """A header like `deaths_2019`, `DeathsAge5To9` or `男0～4歳`, as a measure and labels, if it is nothing else."""
     word = without_footnote(text).strip()
     for cut in range(1, min(len(word), 40)):
         head, tail = word[:cut].strip(" _/.:・("), word[cut:].strip(" _/.:・)")
-        if not head or not tail or (word[cut - 1].isalpha() and word[cut].isalpha() and word[cut].isascii()):
+        is_within_word = word[cut - 1].isalpha() and word[cut].isalpha() and word[cut].isascii()
+        if not head or not tail or (is_within_word and not (word[cut - 1].islower() and word[cut].isupper())):
             continue
         if word[cut - 1].isdigit() and word[cut] not in " _/:" and (word[cut].isascii() or word[cut] in "～〜歳年"):
+            continue
+        # In "0-4 xyz" the dash joins two ages, and parts nothing.
+        if head[-1].isdigit() and re.match(r"\s*[-~～]", word[cut:]):
             continue
         if _is_part(head):
             rest = [tail] if _is_part(tail) else compound_parts(tail)

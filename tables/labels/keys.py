@@ -13,6 +13,7 @@ from riskatlas.tables.publishers import japan
 # A name is three letters or any Japanese, so that 2A and 1011 AB stay whole.
 _NAME = r"((?:[^\W\d_]{3}|[^\x00-\u2e7f]).*?)"
 _JOINED = (re.compile(rf"(\d{{2,}})[\s:_.-]*{_NAME}"), re.compile(rf"{_NAME}\s*[(\s](\d{{2,}})\)?"))
+_LOOSELY_JOINED = re.compile(r"(\d{2,})[\s:_.-]+(\D.*)")
 
 
 def split_codes(cells: pd.Series) -> pd.DataFrame | None:
@@ -25,7 +26,10 @@ def split_codes(cells: pd.Series) -> pd.DataFrame | None:
         parts = pd.DataFrame(list(found.values()), list(found), columns)
         # "District 10", "District 11" are names with numbers in them, not names with codes.
         if len(found) >= 0.6 * len(distinct) and parts["region"].is_unique and parts["name"].nunique() > len(found) / 2:
-            return parts
+            # Among such cells, a name may begin with anything, as Ji-Paraná does.
+            rest = {cell: _LOOSELY_JOINED.fullmatch(narrow(cell)) for cell in distinct if cell not in found}
+            others = {cell: match.groups() for cell, match in rest.items() if match}
+            return pd.concat([parts, pd.DataFrame(list(others.values()), list(others), ["region", "name"])])
     return None
 
 

@@ -7,6 +7,7 @@ from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.parsing.text import fold, without_footnote
 
 BOTH = "both"
+_YEAR_WORDS = re.compile("|".join(["^fy", *vocabulary.YEAR_WORDS]))
 _ERA_YEAR = re.compile(
     rf"({'|'.join(vocabulary.ERAS)}|\b[{''.join(vocabulary.ERA_INITIALS)}])\.? ?(元|\d{{1,2}})(?!\d)"
 )
@@ -40,7 +41,7 @@ def western_years(word: str) -> str:
 def year_label(text: str) -> str:
     """A year as `1995`, or a span as `1995-1999`."""
     # 令和2(2020)年 says the year twice, and 平成25～29年 names its era once.
-    word = re.sub(r"\([^)]*\)", "", re.sub(r"^fy", "", fold(without_footnote(text))))
+    word = re.sub(r"\([^)]*\)", "", _YEAR_WORDS.sub("", fold(without_footnote(text))))
     word = western_years(re.sub(r"^(\D+)(\d{1,2}年?[-~〜–])(?=\d{1,2}(?!\d))", r"\1\2\1", word))
     match = re.fullmatch(r"((?:1[89]|2[01])\d\d)(?:\.0|年度?)?(?:[-~〜–](\d\d)?(\d\d)(?:年度?)?)?", word)
     last = (match[2] or match[1][:2]) + match[3] if match and match[3] else match[1] if match else ""

@@ -7,7 +7,7 @@ from riskatlas.core.errors import InputError, listing, option
 from riskatlas.core.notes import note
 from riskatlas.core.translation import message
 from riskatlas.tables.labels import ages, vocabulary
-from riskatlas.tables.labels.headers import TOTAL, compound_parts, header_label, header_role, is_unit
+from riskatlas.tables.labels.headers import TOTAL, compound_parts, header_label, header_role, is_unit, titled
 from riskatlas.tables.labels.keys import split_codes
 from riskatlas.tables.labels.sexes_and_years import BOTH
 from riskatlas.tables.labels.vocabulary import MEASURE_ROLES
@@ -16,7 +16,10 @@ from riskatlas.tables.parsing.layout import Layout
 from riskatlas.tables.parsing.text import fold, loose_key
 
 _TOTALS = {"age": ages.ALL, "sex": BOTH}
-_CHOSEN = -1
+# Ranks that come before every known word's.
+_CHOSEN, _OF_PUBLISHER = -2, -1
+# No office counts this many cases in one cell.
+_ONLY_PEOPLE = r"\d{2,3}(?:[ .,]?\d{3}){2,}"
 
 
 @dataclass(frozen=True)
@@ -29,22 +32,81 @@ class Column:
     labels: dict[str, str] = field(default_factory=dict)
     # Whether the header holds only labels, so that something else must say what is counted.
     unnamed: bool = False
+    # Whether its age is a number that could as well be a year, as in POP_18.
+    doubtful: bool = False
 
 
-def find_columns(layout: Layout, options: Options, source: str) -> tuple[list[Column], bool]:
-    """The columns, and whether each row is a person."""
-    columns = _read_headers(layout, compound=False)
+def headed_columns(layout: Layout, options: Options) -> list[Column]:
+    """The columns as their headers, their publisher and the user name them. Several may still claim one role."""
+    columns = _as_published(_read_headers(layout, False, options.across), layout)
     if not any(column.role in MEASURE_ROLES for column in columns):
-        columns = _read_headers(layout, compound=True)
-    columns = _with_reports(_as_chosen(columns, layout, options), options)
-    records = options.records or any(column.role in vocabulary.DATE_ROLES for column in columns)
+        columns = _as_published(_read_headers(layout, True, options.across), layout)
+    return _with_reports(_as_chosen(_without_row_numbers(columns, layout), layout, options), options)
+
+
+def holds_records(columns: list[Column], options: Options) -> bool:
+    """Whether each row is a person."""
+    return options.records or any(column.role in vocabulary.DATE_ROLES for column in columns)
+
+
+def settled_columns(columns: list[Column], layout: Layout, options: Options, source: str) -> list[Column]:
+    """With one column for each role and set of labels."""
+    records = holds_records(columns, options)
     if records:
         personal = [column.rank != _CHOSEN and fold(column.heading) in vocabulary.PERSONAL for column in columns]
         columns = [replace(column, role=None) if own else column for column, own in zip(columns, personal, strict=True)]
     else:
         columns = _with_values(columns, layout, options, source)
-    columns = _without_rivals(columns)
-    return (columns if records else _with_key(columns, layout, options)), records
+    columns = _without_doubts(_without_rivals(columns))
+    return columns if records else _with_key(columns, layout, options, source)
+
+
+def named_columns(columns: list[Column], layout: Layout, header: str) -> list[Column]:
+    """Those with this header, or this text in a row of it, or this place, as `column 3`."""
+    wanted = fold(header)
+    return (
+        [column for column in columns if fold(column.heading) == wanted]
+        or [column for column in columns if wanted in map(fold, layout.header[column.place])]
+        or [column for column in columns if wanted == f"column{column.place + 1}"]
+    )
+
+
+def _as_published(columns: list[Column], layout: Layout) -> list[Column]:
+    roles = layout.conventions.roles
+    return [_with_role(column, roles[column.heading]) if column.heading in roles else column for column in columns]
+
+
+def _with_role(column: Column, role: str | None, rank: int = _OF_PUBLISHER) -> Column:
+    if role == "value":
+        return replace(column, role=None, unnamed=True)
+    return replace(column, role=role, rank=rank, unnamed=False, labels=column.labels if role in MEASURE_ROLES else {})
+
+
+def _without_row_numbers(columns: list[Column], layout: Layout) -> list[Column]:
+    """An `id` that differs in every row of a table by age, sex or year numbers the rows, and not the areas."""
+    if not any(column.role in vocabulary.LABEL_ROLES and layout.body[column.place].nunique() > 1 for column in columns):
+        return columns
+    return [
+        _with_role(column, None) if fold(column.heading) == "id" and layout.body[column.place].is_unique else column
+        for column in columns
+    ]
+
+
+def _without_doubts(columns: list[Column]) -> list[Column]:
+    doubtful = [column for column in columns if column.doubtful and column.role in MEASURE_ROLES]
+    if len({column.labels["age"] for column in doubtful}) > 1:
+        raise InputError(
+            "the numbers in {headings} could be ages or years. Say which with across='age' or across='year', or choose "
+            "one column with {column}.",
+            headings=listing((column.heading for column in doubtful), 3),
+            column=message("columns={{'{role}': HEADER}} (--column {role}=HEADER)", role=doubtful[0].role),
+        ).offering({"across": name} for name in ("year", "age"))
+    return [
+        replace(column, labels={name: label for name, label in column.labels.items() if name != "age"})
+        if column in doubtful
+        else column
+        for column in columns
+    ]
 
 
 def _with_reports(columns: list[Column], options: Options) -> list[Column]:
@@ -63,9 +125,10 @@ def _with_reports(columns: list[Column], options: Options) -> list[Column]:
     return [replace(column, role=None) if column.role in vocabulary.REPORT_ROLES else column for column in columns]
 
 
-def _read_headers(layout: Layout, compound: bool) -> list[Column]:
+def _read_headers(layout: Layout, compound: bool, across: str | None) -> list[Column]:
     def parts(text: str) -> list[str]:
-        return (compound and not header_label(text) and not header_role(text) and compound_parts(text)) or [text]
+        found = (compound and not header_label(text) and not header_role(text) and compound_parts(text)) or [text]
+        return list(map(_in_full, found)) if across == "year" else found
 
     cells = {place: [parts(text) for text in layout.header[place]] for place in layout.header}
     # A total belongs to the dimension that the rest of its header row is about.
@@ -73,7 +136,24 @@ def _read_headers(layout: Layout, compound: bool) -> list[Column]:
     for level in range(len(layout.header)):
         found = [label[0] for texts in cells.values() for text in texts[level] if (label := header_label(text))]
         totals.append(max((name for name in _TOTALS if name in found), key=found.count, default=None))
-    return [_read_header(place, layout.heading(place), levels, totals) for place, levels in cells.items()]
+    columns = [_read_header(place, layout.heading(place), levels, totals) for place, levels in cells.items()]
+    texts = {text for levels in cells.values() for level in levels for text in level}
+    has_caption = any((header_role(text) or [None])[0] == "age" for text in texts)
+    if across or has_caption or not _could_be_years(texts):
+        return columns
+    return [replace(column, doubtful=column.labels.get("age", "").isdigit()) for column in columns]
+
+
+def _in_full(text: str) -> str:
+    """A year of two digits."""
+    return str(int(text) + (1900 if int(text) >= 50 else 2000)) if re.fullmatch(r"\d\d", text) else text
+
+
+def _could_be_years(texts: set[str]) -> bool:
+    """As 08 to 18, or 95 to 05, could. Ages have one digit at first, or run through middle age."""
+    numbers = [text for text in texts if re.fullmatch(r"\d{1,3}", text)]
+    is_short = len(numbers) > 1 and all(len(text) == 2 and not 35 < int(text) < 70 for text in numbers)
+    return is_short and min(numbers) <= "35"
 
 
 def _read_header(place: int, heading: str, levels: list[list[str]], totals: list[str | None]) -> Column:
@@ -84,7 +164,7 @@ def _read_header(place: int, heading: str, levels: list[list[str]], totals: list
             if found and not (role and is_unit(text)):
                 role, strange = found, False
             elif label == TOTAL and total:
-                labels[total] = _TOTALS[total]
+                labels.setdefault(total, _TOTALS[total])
             elif label and label != TOTAL:
                 labels[label[0]] = label[1]
             elif not is_unit(text) and not label:
@@ -101,10 +181,8 @@ def _read_header(place: int, heading: str, levels: list[list[str]], totals: list
 
 def _as_chosen(columns: list[Column], layout: Layout, options: Options) -> list[Column]:
     for role, header in options.columns.items():
-        wanted = fold(str(header))
-        found = [column for column in columns if fold(column.heading) == wanted]
-        if not found:
-            found = [column for column in columns if wanted in map(fold, layout.header[column.place])]
+        found = named_columns(columns, layout, str(header))
+        if not any(fold(column.heading) == fold(str(header)) for column in found):
             found = [column for column in found if column.role == role] or found
         if not found and options.strict:
             headings = listing(filter(None, (column.heading for column in columns)), 40)
@@ -114,46 +192,63 @@ def _as_chosen(columns: list[Column], layout: Layout, options: Options) -> list[
                 role=role,
                 headings=headings,
             )
-        columns = [
-            replace(
-                column, role=role, rank=_CHOSEN, unnamed=False, labels=column.labels if role in MEASURE_ROLES else {}
-            )
-            if column in found
-            else column
-            for column in columns
-        ]
+        columns = [_with_role(column, role, _CHOSEN) if column in found else column for column in columns]
     return columns
 
 
 def _with_values(columns: list[Column], layout: Layout, options: Options, source: str) -> list[Column]:
     """Say what the columns headed only by labels hold."""
+    has_measure = any(column.role in MEASURE_ROLES for column in columns)
+    if not has_measure and not any(column.unnamed for column in columns) and (options.values or options.usual_values):
+        columns = [replace(column, unnamed=fold(column.heading) in vocabulary.VALUES) for column in columns]
     unnamed = [column for column in columns if column.unnamed]
-    if not unnamed or (not options.values and any(column.role in MEASURE_ROLES for column in columns)):
+    if not unnamed or (has_measure and not options.values):
         return columns
-    role = options.values or _titled(layout.title) or options.usual_values or _titled(source)
+    stated = _contents(layout, columns) or layout.conventions.values
+    role = options.values or stated or titled(layout.title) or _by_size(layout, unnamed)
+    role = role or options.usual_values or titled(source)
     if role is None:
         raise InputError(
             "nothing says what the columns {unnamed} hold. Say so with {values}: {measure_roles}.",
             unnamed=listing((column.heading for column in unnamed), 4),
             values=option("values"),
             measure_roles=listing(MEASURE_ROLES),
-        )
-    if role == options.usual_values:
-        note("{source}: the columns across the top were read as {role}.", source=source, role=role)
-    elif not options.values:
+        ).offering({"values": name} for name in ("cases", "population"))
+    if not options.values and not stated:
         note(
-            "{source}: the columns across the top were read as {role}. If they are not, give {values}.",
+            "{source}: {columns} were read as {role}.{advice}",
             source=source,
+            columns=message("the columns across the top") if unnamed[0].labels else message("the figures"),
             role=role,
-            values=option("values"),
+            advice=""
+            if role == options.usual_values
+            else message(" If they are not, give {values}.", values=option("values")),
         )
     return [replace(column, role=role, rank=_CHOSEN) if column.unnamed else column for column in columns]
 
 
-def _titled(title: str) -> str | None:
-    words = re.sub("|".join(vocabulary.MISLEADING_IN_TITLES), "", fold(title))
-    found = [role for role, clues in vocabulary.TITLE_WORDS.items() if any(clue in words for clue in clues)]
-    return "rate" if "rate" in found else found[0] if len(found) == 1 else None
+def _contents(layout: Layout, columns: list[Column]) -> str | None:
+    """What a column of the publisher's says that the figures are. It must say the same of all."""
+    for column in columns:
+        if column.heading == layout.conventions.contents:
+            kinds = layout.body[column.place].unique()
+            if len(kinds) > 1:
+                raise InputError(
+                    "its figures are of several kinds, which '{column}' tells apart: {kinds}. Keep one with {where}, "
+                    "as where={{'{column}': '{first}'}}.",
+                    column=column.heading,
+                    kinds=listing(kinds),
+                    where=option("where"),
+                    first=kinds[0],
+                ).offering({"where": {column.heading: kind}} for kind in kinds)
+            return titled(kinds[0])
+    return None
+
+
+def _by_size(layout: Layout, columns: list[Column]) -> str | None:
+    """A statistics office's figures of ten million or more can only be people."""
+    are_large = (layout.body[column.place].str.fullmatch(_ONLY_PEOPLE).any() for column in columns)
+    return "population" if layout.conventions.publisher and any(are_large) else None
 
 
 def _without_rivals(columns: list[Column]) -> list[Column]:
@@ -166,25 +261,30 @@ def _without_rivals(columns: list[Column]) -> list[Column]:
             claims.setdefault((column.role, *sorted(column.labels.items())), []).append(column.heading)
     for (role, *_), rivals in claims.items():
         if len(rivals) > 1 and role != "parent":
+            places = [column.place + 1 for column in columns if column.role == role]
             choose = message("Choose with columns={{'{role}': HEADER}} (--column {role}=HEADER).", role=role)
             raise InputError(
                 "{rivals} could each be {role}. {choose}",
                 rivals=listing(rivals),
                 role=role,
-                choose=choose if len(set(rivals)) > 1 else message("Rename or remove one."),
-            )
+                choose=choose
+                if len(set(rivals)) > 1
+                else message(
+                    "Choose by its place, as columns={{'{role}': 'column {number}'}}.", role=role, number=places[0]
+                ),
+            ).offering({"columns": {role: rival}} for rival in dict.fromkeys(rivals))
     return columns
 
 
-def _with_key(columns: list[Column], layout: Layout, options: Options) -> list[Column]:
-    """Where no header names the key: the column that holds the map's keys, or codes joined to names."""
+def _with_key(columns: list[Column], layout: Layout, options: Options, source: str) -> list[Column]:
+    """Where no header names the key: the one column that holds the map's keys, or codes joined to names."""
     if any(column.role == "region" for column in columns):
         return columns
     holders = []
     for column in columns:
         cells = layout.body[column.place].head(5000).drop_duplicates()
         cells = cells[cells != ""]
-        if column.role is None and len(cells) and not column.labels:
+        if column.role is None and len(cells) and not column.labels and column.heading not in layout.conventions.roles:
             on_map = cells.map(loose_key).map(options.map_keys.__contains__).mean() > 0.8
             # Any small number is on some map, so a column of them must come first to pass for a key.
             if split_codes(cells) is not None or (on_map and (column is columns[0] or cells.str.len().min() > 2)):
@@ -192,4 +292,10 @@ def _with_key(columns: list[Column], layout: Layout, options: Options) -> list[C
     if len(holders) > 1:
         rivals = listing(column.heading for column in holders)
         raise InputError("{rivals} could each be the region's key. Choose with --column region=HEADER.", rivals=rivals)
+    for column in holders:
+        note(
+            "{source}: no header names the regions' keys, so by its cells '{heading}' was taken to hold them.",
+            source=source,
+            heading=column.heading or f"column {column.place + 1}",
+        )
     return [replace(column, role="region") if column in holders else column for column in columns]

@@ -74,8 +74,6 @@ def stated_ranges(
     lone = unexplained if len(unexplained) == 1 else [mark for mark in marks if len(marks) == 1 and mark not in named]
     for mark in hiding or usual or lone:
         named[mark] = named.get(mark) or general
-    if "suppressed" in marks and not named.get("suppressed") and (rule := _wonder_rule(sentences, least_printed)):
-        named["suppressed"] = {rule}
     for sentence in filter(_SECONDARY.search, sentences):
         for mark in [mark for mark in marks if _names(sentence, mark)] or marks:
             named.pop(mark, None)
@@ -88,13 +86,6 @@ def _agreed(ranges: set[Range]) -> Range | None:
     if len({found.high for found in ranges}) != 1 or len(closed) > 1:
         return None
     return next(iter(closed or ranges))
-
-
-def _wonder_rule(sentences: list[str], least_printed: float) -> Range | None:
-    """CDC WONDER's exports link to their rule: under 10 deaths, or under 16 in the cancer statistics."""
-    text = " ".join(sentences)
-    rule = Range(None, 15 if "cancer statistics" in text else 9)
-    return rule if re.search(r"wonder\.cdc\.gov|cdc wonder", text) and rule.high < least_printed else None
 
 
 def _sentences(lines: Sequence[str]) -> list[str]:

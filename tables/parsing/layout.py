@@ -1,8 +1,8 @@
 """Where in a sheet the titles, the header, the data and the footnotes are."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +13,7 @@ from riskatlas.core.notes import note
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.labels.headers import header_label, header_role, is_unit
 from riskatlas.tables.labels.withheld import printed_range
+from riskatlas.tables.parsing.conventions import Conventions
 from riskatlas.tables.parsing.footnotes import is_legend
 from riskatlas.tables.parsing.sheets import Sheet
 from riskatlas.tables.parsing.text import fold, is_japanese, looks_numeric
@@ -33,9 +34,14 @@ class Layout:
     japanese: bool
     # The lines of the title and of the footnotes.
     remarks: tuple[str, ...] = ()
+    conventions: Conventions = field(default_factory=Conventions)
+    # The headers as the file has them, where a publisher's module has taken them apart.
+    headings: Mapping[int, str] = field(default_factory=dict)
 
     def heading(self, column: int) -> str:
         """A column's header as one text."""
+        if column in self.headings:
+            return self.headings[column]
         levels = [text for text in self.header[column] if text]
         return " ".join(dict.fromkeys([text for text in levels if not is_unit(text)] or levels))
 
@@ -66,7 +72,7 @@ def find_layout(sheet: Sheet, named: Collection[str], source: str) -> Layout:
 
     # e-Stat puts a row of codes above each row of labels.
     rows = [row for row in top[first : last + 1] if not any(re.fullmatch("/.*コード", text) for text in row)]
-    header = pd.DataFrame(_spread(rows or [top[anchor]], stub), columns=cells.columns)
+    header = pd.DataFrame(spread(rows or [top[anchor]], stub), columns=cells.columns)
     below = start + last + 1
     body, footnotes = _data_rows(cells.iloc[below:], counts[below:], top[first : last + 1], stub, source)
     if body.empty:
@@ -78,6 +84,36 @@ def find_layout(sheet: Sheet, named: Collection[str], source: str) -> Layout:
     title = [" ".join(filter(None, row)) for row in top[:first] if any(row)]
     japanese = any(is_japanese(text) for row in top for text in row)
     return Layout(" ".join(title), header, body, sheet.separator, japanese, (*title, *footnotes))
+
+
+def stated_layout(sheet: Sheet, header_rows: Sequence[int], source: str) -> Layout:
+    """With the header in these rows, or with none if that is 0."""
+    cells = sheet.cells
+    rows = sorted(set(header_rows) - {0})
+    if beyond := [row for row in rows if row not in cells.index]:
+        raise InputError("there is no row {row} to read as the header. Check header_rows.", row=beyond[0])
+    header = cells.loc[rows].to_numpy().tolist() or [[f"column {place + 1}" for place in cells]]
+    below = cells[cells.index > max(header_rows)] if rows else cells
+    body, footnotes = _data_rows(below, (below != "").sum(axis=1).to_numpy(), header, [0], source)
+    if body.empty:
+        raise InputError("there are no rows under the header. Check the file.")
+    title = lines_of(cells[cells.index < min(header_rows)])
+    return laid_out(sheet, spread(header, []), body, title, footnotes)
+
+
+def laid_out(sheet: Sheet, header: Rows, body: pd.DataFrame, title: Sequence[str], footnotes: Sequence[str]) -> Layout:
+    """A layout whose parts are known. `header` has a cell for each column of `body`."""
+    if body.empty:
+        raise InputError("there are no rows under the header. Check the file.")
+    body = body.set_axis(range(body.shape[1]), axis=1)
+    top = pd.DataFrame(header, dtype="str")
+    used = (body != "").any()
+    japanese = any(is_japanese(text) for row in header for text in row)
+    return Layout(" ".join(title), top.loc[:, used], body.loc[:, used], sheet.separator, japanese, (*title, *footnotes))
+
+
+def lines_of(cells: pd.DataFrame) -> list[str]:
+    return [" ".join(filter(None, row)) for row in cells.to_numpy().tolist() if any(row)]
 
 
 def _score(row: list[str], named: Collection[str]) -> int:
@@ -126,17 +162,17 @@ def _continues_down(row: list[str], anchor: list[str], stub: list[int]) -> bool:
     return all(1800 < value < 2200 for value in values) or (values[0] == 0 and rising and len(set(values)) > 2)
 
 
-def _spread(rows: Rows, stub: list[int]) -> Rows:
+def spread(rows: Rows, stub: list[int]) -> Rows:
     """Carry a heading to the right over the columns that it spans, as merged cells do."""
-    spread = [row.copy() for row in rows]
-    for level, row in enumerate(spread[:-1]):
+    filled = [row.copy() for row in rows]
+    for level, row in enumerate(filled[:-1]):
         for place in range(1, len(row)):
             has_lower = any(lower[place] for lower in rows[level + 1 :])
-            same_group = all(upper[place] == upper[place - 1] for upper in spread[:level])
+            same_group = all(upper[place] == upper[place - 1] for upper in filled[:level])
             is_mark = bool(re.fullmatch(r"(\s*\d\))+", row[place]))
             if (not row[place] or is_mark) and has_lower and same_group and not {place, place - 1}.intersection(stub):
                 row[place] = row[place - 1]
-    return spread
+    return filled
 
 
 def _data_rows(

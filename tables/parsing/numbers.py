@@ -15,6 +15,7 @@ from riskatlas.tables.labels.withheld import Range, given_range, printed_range
 from riskatlas.tables.options import Options
 from riskatlas.tables.parsing.footnotes import could_be_mark, stated_ranges
 from riskatlas.tables.parsing.layout import Layout
+from riskatlas.tables.parsing.text import UnreadCell
 
 _OTHER = {".": ",", ",": "."}
 _LONG = 100_000
@@ -91,7 +92,8 @@ def parse_numbers(layout: Layout, roles: dict[int, str | None], options: Options
     """
     columns, numbers = {}, {}
     counts = {place: _Cells.of(layout.body[place]) for place, role in roles.items() if role == "cases"}
-    dash = options.dash or ("zero" if layout.japanese else None)
+    conventions = layout.conventions
+    dash = options.dash or conventions.dash or ("zero" if layout.japanese else None)
     ranges = _ranges(counts.values(), layout, options)
     for place, role in roles.items():
         sample = layout.body[place].head(1000)
@@ -104,7 +106,7 @@ def parse_numbers(layout: Layout, roles: dict[int, str | None], options: Options
         elif not is_text:
             cells = counts.get(place) or _Cells.of(layout.body[place])
             if role is not None:
-                cells = cells.hiding(ranges)
+                cells = cells.hiding({*ranges, *conventions.marks})
                 advice = message(
                     " If it marks a withheld count, give its range with {withheld}.", withheld=option("withheld")
                 )
@@ -112,7 +114,7 @@ def parse_numbers(layout: Layout, roles: dict[int, str | None], options: Options
                     "is not a number. Correct it, or leave the cell blank.{advice}",
                     advice=advice if role == "cases" else "",
                 )
-                _refuse(layout, place, cells, cells.unreadable, cause)
+                _refuse(layout, place, cells, cells.unreadable, cause, UnreadCell)
             if not cells.unreadable.any():
                 columns[place] = cells
     proven = set().union(*(cells.proof() for cells in columns.values()))
@@ -120,7 +122,7 @@ def parse_numbers(layout: Layout, roles: dict[int, str | None], options: Options
     # Counts first: they are whole, which can settle the mark for the other columns.
     for place in sorted(columns, key=lambda place: roles[place] != "cases"):
         cells, role = columns[place], roles[place]
-        decimal = options.decimal or _decimal(cells, role, proven, layout)
+        decimal = options.decimal or _usual_decimal(cells, conventions.decimal) or _decimal(cells, role, proven, layout)
         if role is None and (decimal is None or (cells.dash.any() and not dash) or cells.proof() - {decimal}):
             continue
         if decimal is None:
@@ -148,7 +150,12 @@ def parse_numbers(layout: Layout, roles: dict[int, str | None], options: Options
             )
         if role == "cases" and len(cells.doubtful()):
             proven = proven or {decimal}
-        if decimal == "," and role and not options.decimal and cells.texts.str.contains(r"\d[.,]\d").any():
+        if (
+            decimal == ","
+            and role
+            and not (options.decimal or conventions.decimal)
+            and cells.texts.str.contains(r"\d[.,]\d").any()
+        ):
             note("{source}: ',' was read as the decimal mark, and '.' as grouping thousands.", source=source)
         plain = cells.texts.where(cells.fits[decimal]).str.replace(f"[{_OTHER[decimal]} '’]", "", regex=True)
         values = _floats(plain.str.replace(",", ".")).to_numpy()
@@ -156,8 +163,10 @@ def parse_numbers(layout: Layout, roles: dict[int, str | None], options: Options
         if role or not any(roles.values()):
             marks |= set(cells.texts[cells.blank]) - {"", *ranges}
             dashes |= bool(cells.dash.any())
-    counts_marked = any(marks & cells.marks for cells in counts.values())
-    _note_marks(marks, counts_marked, dash if dashes else None, options, source)
+    counts_marked = any((marks - set(conventions.marks)) & cells.marks for cells in counts.values())
+    _note_marks(marks, counts_marked, source)
+    if dashes and dash:
+        _note_dashes(dash, options, conventions.publisher if conventions.dash else "", source)
     texts = {place: cells.texts.take(cells.codes) for place, cells in counts.items() if ranges}
     return Numbers(numbers, marks, ranges, texts)
 
@@ -170,8 +179,9 @@ def _ranges(counts: Collection[_Cells], layout: Layout, options: Options) -> dic
     dashes = texts.intersection(vocabulary.DASHES)
     # A dash is withheld only if the user or a footnote says that of the dash itself.
     marks = marks | dashes if options.dash == "missing" else marks - dashes
-    stated: dict[str, Range] = {}
-    if layout.remarks and (marks or dashes):
+    usual = {text: found for text, found in layout.conventions.marks.items() if text in texts}
+    stated = {text: found for text, found in usual.items() if found}
+    if layout.remarks and (marks or dashes) and not stated:
         whole = pd.concat([cells.texts[cells.texts.str.fullmatch("0*[1-9][0-9]*")] for cells in counts])
         least = _floats(whole).min() if len(whole) else np.inf
         stated = stated_ranges(layout.remarks, marks, least, () if options.dash else dashes)
@@ -179,7 +189,8 @@ def _ranges(counts: Collection[_Cells], layout: Layout, options: Options) -> dic
         if given.low is not None:
             low = min(given.low, 1)
             printed |= {text: Range(low, high) for text, (own, high) in printed.items() if own is None and low <= high}
-        stated = dict.fromkeys([*marks, *stated], given)
+        # Where the publisher's own mark for a withheld count is there, its other marks mean something else.
+        stated = dict.fromkeys(stated if any(usual.values()) else [*marks, *usual, *stated], given)
     return stated | printed
 
 
@@ -192,6 +203,11 @@ def _is_long_and_plain(layout: Layout, place: int, role: str | None, options: Op
 
 def _floats(texts: pd.Series) -> pd.Series:
     return pd.Series(texts.astype("double[pyarrow]").to_numpy(float, na_value=np.nan), texts.index)
+
+
+def _usual_decimal(cells: _Cells, usual: str | None) -> str | None:
+    """The publisher's, unless the file has been saved again with the other."""
+    return None if cells.proof() - {usual} else usual
 
 
 def _decimal(cells: _Cells, role: str | None, proven: set[str], layout: Layout) -> str | None:
@@ -216,10 +232,12 @@ def _decimal(cells: _Cells, role: str | None, proven: set[str], layout: Layout) 
     return "." if mark == "." and layout.separator != ";" and role not in ("cases", "population") else None
 
 
-def _refuse(layout: Layout, place: int, cells: _Cells, bad: pd.Series, cause: str) -> None:
+def _refuse(
+    layout: Layout, place: int, cells: _Cells, bad: pd.Series, cause: str, kind: type[InputError] = InputError
+) -> None:
     if bad.any():
         row = layout.body.index[np.argmax(bad.to_numpy()[cells.codes])]
-        raise InputError(
+        raise kind(
             "row {row}, column '{heading}': '{body}' {cause}",
             row=row,
             heading=layout.heading(place),
@@ -228,7 +246,7 @@ def _refuse(layout: Layout, place: int, cells: _Cells, bad: pd.Series, cause: st
         )
 
 
-def _note_marks(marks: Collection[str], in_counts: bool, dash: str | None, options: Options, source: str) -> None:
+def _note_marks(marks: Collection[str], in_counts: bool, source: str) -> None:
     if marks:
         advice = (
             message(" If small counts are withheld, give their range with {withheld}.", withheld=option("withheld"))
@@ -241,10 +259,13 @@ def _note_marks(marks: Collection[str], in_counts: bool, dash: str | None, optio
             marks=listing(map(repr, sorted(marks))),
             advice=advice,
         )
-    if dash:
-        reason = (
-            message("as asked")
-            if options.dash
-            else message("as in Japanese official statistics. If not, give {dash}", dash=option("dash"))
-        )
-        note("{source}: '-' in a cell was read as {dash}, {reason}.", source=source, dash=dash, reason=reason)
+
+
+def _note_dashes(dash: str, options: Options, publisher: str, source: str) -> None:
+    if options.dash:
+        reason = message("as asked")
+    elif publisher:
+        reason = message("as {publisher} means it", publisher=publisher)
+    else:
+        reason = message("as in Japanese official statistics. If not, give {dash}", dash=option("dash"))
+    note("{source}: '-' in a cell was read as {dash}, {reason}.", source=source, dash=dash, reason=reason)

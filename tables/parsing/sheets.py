@@ -7,8 +7,9 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from itertools import accumulate, islice
 from pathlib import Path
 
 import pandas as pd
@@ -19,13 +20,28 @@ from python_calamine import CalamineError, CalamineWorkbook
 from riskatlas.core.errors import InputError, option
 from riskatlas.core.notes import note
 from riskatlas.core.translation import message
-from riskatlas.tables.parsing import limits
+from riskatlas.tables.parsing import archives, limits, statistical
 from riskatlas.tables.parsing.encoding import choose_encoding
 from riskatlas.tables.parsing.text import as_text
 
-FORMATS = message("CSV, TSV, xls, xlsx, ods or Parquet")
+FORMATS = message("CSV, TSV, xls, xlsx, ods, Parquet, PC-Axis, Stata, SAS or SPSS")
 _SEPARATORS = ("\t", ";", ",", "|", "，")
 _SAMPLE_LINES = 1000
+# A file of keywords, as PC-Axis writes, is no grid, and each of its lines stays one cell.
+KEYWORD = re.compile(r"\s*(?:CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGES?|CREATION-DATE|MATRIX|DECIMALS|SUBJECT-\w+) ?=")
+
+
+# zipfile raises RuntimeError for a password, and for a kind of compression that it lacks.
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    CalamineError,
+    zipfile.BadZipFile,
+    zlib.error,
+    csv.Error,
+    pyarrow.ArrowException,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +53,63 @@ class Sheet:
     separator: str | None = None
 
 
-def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
+def read_sheets(
+    path: Path, encoding: str | None, wanted: Collection[str] = (), widths: Mapping[str, int] | None = None
+) -> list[Sheet]:
+    """Each table in an archive is a sheet too, and only those `wanted` are read."""
     limits.require_file(path)
     try:
-        with path.open("rb") as file:
-            start = file.read(4)
-        if start == b"PAR1":
-            return [_parquet(path)]
-        if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-            return _workbook(path, zipped=start.startswith(b"PK"))
-        return [_delimited(path, encoding)]
-    except (OSError, CalamineError, zipfile.BadZipFile, zlib.error, csv.Error, pyarrow.ArrowException) as error:
+        start = _start(path)
+        if not archives.is_archive(path, start):
+            return _sheets(path, encoding, widths)
+        with archives.unpacked(path, start, wanted) as files:
+            return [
+                replace(
+                    sheet, name="/".join(filter(None, (name, sheet.name))) if len(files) > 1 else sheet.name or name
+                )
+                for name, file in files.items()
+                for sheet in _sheets(file, encoding, widths)
+            ]
+    except _DAMAGE as error:
         raise InputError(
             "the file cannot be read ({error}). Give a whole {formats} file, with no password.",
             error=error,
             formats=FORMATS,
         ) from None
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(32)
+
+
+def _sheets(path: Path, encoding: str | None, widths: Mapping[str, int] | None) -> list[Sheet]:
+    start = _start(path)
+    if start.startswith(b"PAR1"):
+        return [_parquet(path)]
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook(path, zipped=start.startswith(b"PK"))
+    if reader := statistical.reader_of(start):
+        return [Sheet("", statistical.read_cells(path, reader, encoding))]
+    return [_delimited(path, encoding, widths)]
+
+
+def cut_at(lines: pd.Series, widths: Mapping[str, int]) -> pd.DataFrame:
+    """Lines of fixed widths, under their headers as row 0."""
+    ends = list(accumulate(widths.values()))
+    if (is_long := lines.str.rstrip().str.len() > ends[-1]).any():
+        raise InputError(
+            "row {row} is longer than the {total} characters that widths adds up to. Give every column its width.",
+            row=is_long.idxmax(),
+            total=ends[-1],
+        )
+    cells = pd.DataFrame(
+        {
+            place: lines.str[start:end].str.strip()
+            for place, (start, end) in enumerate(zip([0, *ends], ends, strict=False))
+        }
+    )
+    return pd.concat([pd.DataFrame([list(widths)], dtype="str"), cells])
 
 
 def _numbered(cells: pd.DataFrame) -> pd.DataFrame:
@@ -124,7 +181,7 @@ def _cell_text(cell: object) -> str:
     return cell.isoformat() if isinstance(cell, datetime.date) else as_text(cell)
 
 
-def _delimited(path: Path, encoding: str | None) -> Sheet:
+def _delimited(path: Path, encoding: str | None, widths: Mapping[str, int] | None) -> Sheet:
     data = path.read_bytes()
     lines = max(data.count(b"\n"), data.count(b"\r")) + (not data.endswith((b"\n", b"\r")))
     limits.require_within(lines, limits.MOST_ROWS, "rows")
@@ -140,6 +197,9 @@ def _delimited(path: Path, encoding: str | None) -> Sheet:
             formats=FORMATS,
             encoding=option("encoding"),
         )
+    if widths or (sample and KEYWORD.match(sample[0])):
+        whole = _numbered(pd.DataFrame(path.read_text(chosen).split("\n"), dtype="str"))
+        return Sheet("", cut_at(whole[0], widths) if widths else whole, " ")
     separator, width = _separator(sample)
     limits.require_table(lines, width)
     is_regular = separator in "\t;,|" and not any(f'{separator} "' in line for line in sample)

@@ -11,6 +11,10 @@ import pandas as pd
 from riskatlas.core.errors import InputError
 
 
+class UnreadCell(InputError):
+    """A cell that a recipe could rename or leave out."""
+
+
 def as_text(value: Any) -> str:
     """A cell as a person sees it: empty if missing, and a whole number without its `.0`."""
     if isinstance(value, str):
@@ -61,7 +65,7 @@ def parse_cells(cells: pd.Series, parse: Callable[[str], Any], dtype: Any = "str
             parsed.append(parse(as_text(cell)))
         except ValueError as error:
             row = cells.index[np.argmax(codes == code)]
-            raise InputError(
+            raise UnreadCell(
                 "row {row}, column '{name}': '{value}' {error}",
                 row=row,
                 name=cells.name,

@@ -1,1 +1,1 @@
-"""Each publisher's conventions."""
+"""One module for each publisher's conventions. `registry` lists them, and docs/inputs.md says how to add one."""

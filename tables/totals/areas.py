@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from riskatlas.core.errors import listing, plural
+from riskatlas.core.errors import InputError, listing, option, plural
 from riskatlas.core.notes import note
 from riskatlas.core.translation import message
 from riskatlas.tables.counts import MEASURES, present
@@ -16,12 +16,13 @@ from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.labels.withheld import RANGE, bounds
 from riskatlas.tables.parsing.text import fold, loose_key, parse_cells
 from riskatlas.tables.publishers import japan
+from riskatlas.tables.totals.nesting import Figures, Totals, nested_totals, totals_in_some_years
 from riskatlas.tables.totals.sums import report_sums, summable
 
-# Each total's place among the areas, with the places of all that it covers.
-Totals = dict[int, np.ndarray]
 # Below this, a sum can agree by chance.
 _CONVINCING_SUM = 1000
+# Parts that exceed their total by this much hold some people twice. A slip among a few areas could do the same.
+_OVERLAP, _MANY_AREAS = 1.1, 10
 
 
 def without_total_regions(rows: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -38,11 +39,17 @@ def without_total_regions(rows: pd.DataFrame, source: str) -> pd.DataFrame:
 
 
 def without_area_totals(
-    frame: pd.DataFrame, title: str, map_keys: Collection[str], source: str, as_printed: bool = True
+    frame: pd.DataFrame,
+    title: str,
+    map_keys: Collection[str],
+    source: str,
+    higher_keys: str | None = None,
+    as_printed: bool = True,
 ) -> pd.DataFrame:
     """`frame` has `region`, which is empty where a row has no code, or `name`, or both.
 
-    Only where it is `as_printed` does a row's place tell what it totals.
+    Only where it is `as_printed` does a row's place tell what it totals. `higher_keys` is a publisher's pattern for
+    the keys of totals.
     """
     identity = present(frame, ("region", "name", "parent"))
     # A list of places, such as sources, has nothing to total.
@@ -73,23 +80,34 @@ def without_area_totals(
         totals |= _japanese_totals(rest)
     totals |= _totals_by_arithmetic(areas, amounts, hidden, [*totals, *repeats], has_codes="region" in frame)
     if as_printed:
+        if present(frame, MEASURES):
+            left = np.setdiff1d(np.arange(len(areas)), [*totals, *repeats])
+            totals |= nested_totals(Figures.of(frame, area), left, has_levels=len(totals) > 2)
         totals |= _first_or_last(amounts, hidden, [*totals, *repeats])
+    if higher_keys:
+        totals = _by_higher_keys(areas["region"], higher_keys, map_keys) | totals
     leaves = np.ones(len(areas), bool)
     leaves[[*totals, *repeats]] = False
     totals = {total: covered[leaves[covered]] for total, covered in totals.items()}
+    labels = (areas["name"] + " " + areas["region"]).str.strip()
+    if as_printed:
+        _require_one_level(amounts[leaves], labels[leaves])
     if not leaves.any() or leaves.all():
         return frame
 
-    labels = (areas["name"] + " " + areas["region"]).str.strip()
     _check_sums(frame, area, totals, labels, source)
     kept, codes = _as_the_map_draws(areas, totals, leaves, map_keys)
+    rows = kept[area]
+    if as_printed and len(totals) > 2 and "year" in frame and present(frame, MEASURES):
+        rows[rows] = ~totals_in_some_years(frame[rows], area[rows])
+    gone = np.unique(area[~rows])
     note(
         "{source}: left out {areas} whose figures are in others: {labels}.",
         source=source,
-        areas=plural((~kept).sum(), "area"),
-        labels=listing(labels[~kept], 8),
+        areas=plural(len(gone), "area"),
+        labels=listing(labels[gone], 8),
     )
-    return (frame.assign(region=codes[area]) if "region" in frame else frame)[kept[area]]
+    return (frame.assign(region=codes[area]) if "region" in frame else frame)[rows]
 
 
 def _named_totals(areas: pd.DataFrame) -> Totals:
@@ -97,7 +115,7 @@ def _named_totals(areas: pd.DataFrame) -> Totals:
     totals: Totals = {}
     words, coded = areas["word"], areas["region"].map(fold).isin(vocabulary.WHOLE_AREA)
     suffixed = words.str.contains("(?:[都道府県市区町村郡部小合総]計|総数)$") | areas["name"].str.contains(
-        r"(?i)^total\b|\btotal$"
+        r"(?i)^total\b|\btotal\)?$"
     )
     for place in np.flatnonzero(words.isin(vocabulary.WHOLE_AREA) | coded | suffixed).tolist():
         siblings = np.flatnonzero(areas["parent"] == areas["parent"][place])
@@ -107,6 +125,40 @@ def _named_totals(areas: pd.DataFrame) -> Totals:
             # What "X total" covers is not known, so it is left out unchecked.
             totals[place] = siblings[:0]
     return totals
+
+
+def _by_higher_keys(codes: pd.Series, pattern: str, map_keys: Collection[str]) -> Totals:
+    """What such an area covers is not known, so it is left out unchecked, unless the map has it."""
+    is_higher = codes.str.match(pattern)
+    is_drawn = codes.map(loose_key).map(map_keys.__contains__)
+    return {} if is_higher.all() else dict.fromkeys(np.flatnonzero(is_higher & ~is_drawn).tolist(), np.array([], int))
+
+
+def _require_one_level(amounts: np.ndarray, labels: pd.Series) -> None:
+    """Where the rest add up to the largest row exactly two or three times over, each level does so once."""
+    if len(amounts) < _MANY_AREAS or not amounts.size or len(np.unique(amounts[:, 0])) < len(amounts) / 2:
+        return
+    largest = amounts[amounts[:, 0].argmax()]
+    times = amounts.sum(axis=0) / np.maximum(largest, 1) - 1
+    unit = np.gcd.reduce(amounts[:, 0].astype(np.int64)) or 1
+    if (
+        largest[0] >= 10 * _CONVINCING_SUM * unit
+        and 1 < round(times[0]) < 8
+        and np.allclose(times, round(times[0]), 0, 1e-7)
+    ):
+        raise _overlap(labels.iloc[amounts[:, 0].argmax()], largest[0], largest[0] * times[0])
+
+
+def _overlap(total: str, stated: float, summed: float) -> InputError:
+    return InputError(
+        "the areas add up to {summed:,.0f}, and their total, {total}, is {stated:,.0f}, so some of them hold others. "
+        "Keep one level with {where}, as where={{'HEADER': 'TEXT'}}, or leave the larger areas out with "
+        "without={{'region': ['KEY', 'KEY']}}. A * stands for any characters.",
+        summed=summed,
+        total=total,
+        stated=stated,
+        where=option("where"),
+    )
 
 
 def _japanese_totals(areas: pd.DataFrame) -> Totals:
@@ -242,6 +294,13 @@ def _check_sums(frame: pd.DataFrame, area: np.ndarray, totals: Totals, labels: p
         )
         stated[measure] = np.where(seen[list(totals)].toarray() > 0, values[list(totals)].toarray(), np.nan).ravel()
         summed[measure] = (covers @ values).toarray().ravel()
+    for measure in present(measures, MEASURES):
+        own = stated[measure].reshape(len(totals), -1)
+        parts = (summed[measure].reshape(own.shape) * (own > 0)).sum(axis=1)
+        for (total, covered), whole, part in zip(totals.items(), np.nansum(own, axis=1), parts, strict=True):
+            is_of_all = len(covered) >= max(_MANY_AREAS, 0.9 * len(labels) - len(totals))
+            if is_of_all and _CONVINCING_SUM <= whole < part / _OVERLAP:
+                raise _overlap(labels[total], whole, part)
     index = pd.Index([" / ".join([labels[total], *one]) for total in totals for one in cells])
     distinct = ~index.duplicated()
     report_sums(

@@ -22,6 +22,8 @@ BLOCK = "\0block"
 REPORT = "\0report"
 # A sum this large does not equal another by accident.
 _NO_ACCIDENT = 100
+# Estimates of people are printed to such units, and the errors of a hundred parts seldom add up to this many of them.
+_ROUND_UNITS, _MOST_ROUNDING = (100, 1000), 10
 
 
 def summable(frame: pd.DataFrame) -> pd.DataFrame:
@@ -44,7 +46,11 @@ def _gaps(stated: pd.DataFrame, summed: pd.DataFrame, measure: str) -> pd.Series
     gaps = np.maximum(summed_low - stated_high, stated_low - summed_high)
     # Figures with decimals were rounded one by one.
     is_whole = (summed_low.dropna() % 1 == 0).all()
-    return gaps.mask(gaps <= (0.5 if is_whole else 0.005 * stated_low.abs() + 0.5), 0)
+    slack = 0.5 if is_whole else 0.005 * stated_low.abs() + 0.5
+    for unit in _ROUND_UNITS if is_whole and measure == "population" else ():
+        is_round = (summed_low % unit == 0) & (stated_low % unit == 0)
+        slack = np.where(is_round, np.minimum(_MOST_ROUNDING * unit, 0.1 * stated_low), slack)
+    return gaps.mask(gaps <= slack, 0)
 
 
 def _amount(sums: pd.DataFrame, measure: str, place: int) -> str:
@@ -191,19 +197,24 @@ def without_total_spans(frame: pd.DataFrame, source: str, keys: Sequence[str]) -
     return frame
 
 
-def with_blocks(frame: pd.DataFrame) -> pd.DataFrame:
-    """Where another column, such as the site, tells repeated rows apart, totals hold only within its values."""
+def telling_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns, such as the site, that tell apart rows of the same region, age, sex and year."""
     keys = present(frame, (*DIMENSIONS, REPORT))
     repeats = frame.duplicated(keys).sum() if keys else 0
     telling: list[str] = []
     for column in frame.columns.drop([*keys, *present(frame, (*MEASURES, *RANGE, "rate"))]):
         if (
             repeats
-            and frame[column].nunique() <= len(frame) / 2
+            and frame[column].nunique() <= frame.index.nunique() / 2
             and (left := frame.duplicated([*keys, *telling, column]).sum()) < repeats
         ):
             repeats, telling = left, [*telling, column]
-    if not telling:
+    return telling
+
+
+def with_blocks(frame: pd.DataFrame) -> pd.DataFrame:
+    """Where other columns tell repeated rows apart, totals hold only within their values."""
+    if not (telling := telling_columns(frame)):
         return frame
     texts = [parse_cells(frame[column], str) for column in telling]
     return frame.assign(**{BLOCK: reduce(lambda first, second: first + " / " + second, texts)})

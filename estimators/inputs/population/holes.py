@@ -9,12 +9,13 @@ import pandas as pd
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import collecting_notes, note
 from riskatlas.core.translation import message
-from riskatlas.estimators.inputs.absence import MISSING, Absent, places, settled
+from riskatlas.estimators.inputs.absence import places, settled
 from riskatlas.estimators.inputs.columns import named_cells, unclassified
 from riskatlas.estimators.inputs.evidence import UNLIKELY, Evidence
 from riskatlas.estimators.inputs.ranges import group_numbers
 from riskatlas.tables.counts import present
 from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.absent import MISSING, Absent
 from riskatlas.tables.labels.periods import are_rolling, bounds_of, gaps_in
 
 MOST_CELLS = 50_000_000

@@ -10,8 +10,8 @@ import pandas as pd
 from riskatlas.core.errors import InputError, blaming, listing, plural
 from riskatlas.core.notes import note
 from riskatlas.core.translation import message
-from riskatlas.estimators.inputs.absence import COUNTED_REGIONS, ZERO, Absent, absent_rule, settled
-from riskatlas.estimators.inputs.cells import Cells, Strata, note_strange_zeros, opened, totals
+from riskatlas.estimators.inputs.absence import COUNTED_REGIONS, settled
+from riskatlas.estimators.inputs.cells import Cells, Strata, in_whole_years, note_strange_zeros, opened, totals
 from riskatlas.estimators.inputs.columns import named_cells, named_periods, unclassified, with_usual_headers
 from riskatlas.estimators.inputs.expected import FINER_PEOPLE
 from riskatlas.estimators.inputs.population import coverage
@@ -27,6 +27,7 @@ from riskatlas.estimators.inputs.ranges import is_blank
 from riskatlas.tables.checks import distinct_rows
 from riskatlas.tables.counts import DIMENSIONS, add_up, column_names, present, regroup_ages, require_columns, source_of
 from riskatlas.tables.labels import ages
+from riskatlas.tables.labels.absent import ABSENT, ABSENT_BY, ZERO, Absent, absent_rule
 from riskatlas.tables.labels.periods import periods_of
 from riskatlas.tables.labels.withheld import RANGE, bounds
 from riskatlas.tables.parsing.text import loose_key
@@ -111,7 +112,10 @@ class _Join:
         self._cases_from = source_of(counts)
         self._people_from = source_of(population, "population")
         self._strata = strata
-        self._absent = absent
+        self._absent = absent_rule(counts.attrs.get(ABSENT)) if absent is None else absent
+        self._absent_by = counts.attrs.get(ABSENT_BY) if absent is None else None
+        # A publisher's rule says nothing of the years, sexes and ages that the download left out.
+        self._asked = None if self._absent_by else self._absent
         self._of_patients = bool(counts.attrs.get("records"))
         self._counted = counts.attrs.get(COUNTED_REGIONS, ())
         self._one_census = False
@@ -129,6 +133,8 @@ class _Join:
         with blaming(self._people_from):
             self._people = distinct_rows(self._people, self._people_from, strata, _matcher(population, regions))
         self._enter("totals left out")
+        self._counts = self._counts[in_whole_years(self._counts, counts)]
+        self._enter("years that are not whole left out")
         coverage.note_undivided(self._counts, self._people, self._cases_from, self._people_from)
 
     def _enter(self, step: str) -> None:
@@ -236,7 +242,7 @@ class _Join:
         if "year" not in counts:
             self._as_person_years(available)
             return
-        periods = coverage.study_periods(counts, available, self._absent, self._cases_from, self._of_patients)
+        periods = coverage.study_periods(counts, available, self._asked, self._cases_from, self._of_patients)
         if not available:
             with blaming(source):
                 people = whole_population(people, self._keys(people), source)
@@ -305,7 +311,9 @@ class _Join:
         rows, unknown = cells.rows, unclassified(cells.rows)
         known = rows[~unknown]
         listed = known["listed"].to_numpy()
-        known = settled(known, listed, keys, self._absent, self._cases_from, self._of_patients, self._counted)
+        known = settled(
+            known, listed, keys, self._absent, self._cases_from, self._of_patients, self._counted, self._absent_by
+        )
         places = present(rows, ("region", "year"))
         rest = rows[unknown].fillna({"population": 0})
         rest = rest.assign(cases=rest["cases"].mask(is_blank(rest), 0.0))
@@ -352,7 +360,7 @@ class _Join:
 
     def _covered(self, cells: Cells) -> Cells:
         """Without the people of a sex, or of the youngest or oldest ages, that the cases do not cover."""
-        if self._absent == ZERO:
+        if self._asked == ZERO:
             return cells
         if sex := coverage.one_sex(cells.rows, cells.rows["listed"].to_numpy()):
             note("{source} has only {sex} cases, so only the {sex} population was used.", source=cells.source, sex=sex)

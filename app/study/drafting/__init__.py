@@ -1,0 +1,1 @@
+"""`riskatlas init`: a first study file for the files in a folder."""

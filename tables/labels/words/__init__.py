@@ -1,0 +1,1 @@
+"""The words that tables use, one file a language."""

@@ -1,0 +1,83 @@
+"""What a publisher's module gives the reader, and the steps that several of them share."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from riskatlas.tables.labels.headers import header_role
+from riskatlas.tables.options import Options
+from riskatlas.tables.parsing.conventions import Conventions
+from riskatlas.tables.parsing.layout import Layout, lines_of
+from riskatlas.tables.parsing.sheets import Sheet
+
+_LOOKED_AT = 30
+
+
+def _every_sheet(sheets: list[Sheet], _options: Options, _source: str) -> list[Sheet]:
+    return sheets
+
+
+@dataclass(frozen=True)
+class Publisher:
+    name: str
+    # Whether a sheet has this publisher's signs. It is asked of every file, so it looks at a few rows only.
+    has_signs: Callable[[Sheet], bool]
+    # The sheet's layout, with its conventions. It is also given the headers that the user named, and the file's name.
+    lay_out: Callable[[Sheet, Collection[str], str], Layout]
+    # The sheets to choose among.
+    tables: Callable[[list[Sheet], Options, str], list[Sheet]] = _every_sheet
+
+
+def top_rows(sheet: Sheet) -> list[list[str]]:
+    """The first rows that are not empty."""
+    return [row for row in sheet.cells.head(_LOOKED_AT).to_numpy().tolist() if any(row)] or [[""]]
+
+
+def top_text(sheet: Sheet) -> str:
+    return "\n".join(lines_of(sheet.cells.head(_LOOKED_AT)))
+
+
+def end_text(sheet: Sheet, rows: int = _LOOKED_AT) -> str:
+    return "\n".join(lines_of(sheet.cells.tail(rows)))
+
+
+def under_header(sheet: Sheet) -> tuple[pd.DataFrame, list[str]]:
+    """The rows below the first one with several cells, under its texts; and the lines above it."""
+    filled = (sheet.cells != "").sum(axis=1)
+    row = (filled > 1).idxmax()
+    header = sheet.cells.loc[row]
+    body = sheet.cells.loc[(filled > 0) & (sheet.cells.index > row), header != ""]
+    return body.set_axis(header[header != ""], axis=1), lines_of(sheet.cells[sheet.cells.index < row])
+
+
+def from_frame(sheet: Sheet, table: pd.DataFrame, title: list[str], conventions: Conventions) -> Layout:
+    """The layout of a table that a module has put under one row of headers."""
+    header = pd.DataFrame([list(map(str, table.columns))], dtype="str")
+    body = table.set_axis(header.columns, axis=1).astype("str")
+    return Layout(" ".join(title), header, body, sheet.separator, False, tuple(title), conventions)
+
+
+def places(layout: Layout) -> dict[str, int]:
+    return {layout.heading(place): place for place in layout.header}
+
+
+def with_column(layout: Layout, heading: str, cells: pd.Series) -> Layout:
+    place = layout.header.columns.max() + 1
+    header = layout.header.copy()
+    body = layout.body.copy(deep=False)
+    header[place] = heading
+    body[place] = cells
+    return replace(layout, header=header, body=body)
+
+
+def with_headers(layout: Layout, parts: Mapping[int, list[str]]) -> Layout:
+    """With the headers of these columns taken apart, each into the same rows. The user still names them whole."""
+    depth = max(map(len, parts.values()), default=1)
+    headings = {place: layout.heading(place) for place in layout.header}
+    header = {place: parts.get(place) or [""] * (depth - 1) + [headings[place]] for place in layout.header}
+    return replace(layout, header=pd.DataFrame(header, dtype="str"), headings=headings) if parts else layout
+
+
+def role_of(header: str) -> str | None:
+    return (header_role(header) or [None])[0]

@@ -1,0 +1,123 @@
+"""The US Census Bureau's population estimates, and the tables of data.census.gov."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import pandas as pd
+
+from riskatlas.tables.parsing.conventions import Conventions
+from riskatlas.tables.parsing.layout import Layout
+from riskatlas.tables.parsing.sheets import Sheet
+from riskatlas.tables.publishers.publisher import Publisher, from_frame, places, top_rows, under_header, with_headers
+
+_SEXES = {"TOT": "both", "POP": "both", "MALE": "male", "FEM": "female", "FEMALE": "female"}
+_COUNTY = "050"
+
+
+def _has_signs(sheet: Sheet) -> bool:
+    header = set(top_rows(sheet)[0])
+    return {"SUMLEV", "STATE"} <= header or (
+        {"GEO_ID", "NAME"} <= header and any("Geography" in row for row in top_rows(sheet))
+    )
+
+
+def _lay_out(sheet: Sheet, _named: Collection[str], source: str) -> Layout:
+    table, title = under_header(sheet)
+    return _estimates(sheet, table, title, source) if "SUMLEV" in table else _survey(sheet, table, title)
+
+
+def _estimates(sheet: Sheet, table: pd.DataFrame, title: list[str], source: str) -> Layout:
+    table = table.assign(SUMLEV=table["SUMLEV"].str.zfill(3), GEOID=table["STATE"].str.zfill(2))
+    # REGION is one of the nation's four, and STATE and COUNTY are parts of the key.
+    roles: dict[str, str | None] = dict.fromkeys(table.columns)
+    if "COUNTY" in table:
+        table["GEOID"] += table["COUNTY"].str.zfill(3).where(table["SUMLEV"] == _COUNTY, "")
+    if "PLACE" in table:
+        table["GEOID"] += table["PLACE"].str.zfill(5).where(table["SUMLEV"] > _COUNTY, "")
+    roles |= {"GEOID": "region", "CTYNAME" if "CTYNAME" in table else "NAME": "name"}
+    if "YEAR" in table:
+        table = _with_years(table, source)
+        roles["YEAR"] = "year"
+    if "AGEGRP" in table:
+        table["AGEGRP"] = table["AGEGRP"].map(_age_group)
+        roles["AGEGRP"] = "age"
+    if "AGE" in table:
+        table["AGE"] = table["AGE"].replace("999", "all")
+        roles["AGE"] = "age"
+    if "SEX" in table:
+        roles["SEX"] = "sex"
+    if "ORIGIN" in table:
+        # 0 is the total of the other origins. The races have no total.
+        table = table[table["ORIGIN"] == "0"].rename(columns={"RACE": "stratum"})
+    parts = {heading: found for heading in table if (found := _parts(heading))}
+    if any(found[1] for found in parts.values()):
+        # The rest divide the same people by race, or are their broad age groups.
+        table = table.drop(
+            columns=[name for name in table if re.search("_(?:TOT|MALE|FEM|FEMALE)$", name) and name not in parts]
+        )
+    roles |= dict.fromkeys(parts, "population")
+    layout = from_frame(sheet, table, title, Conventions(roles=roles, levels="SUMLEV", marks={"x": None}))
+    return with_headers(layout, {places(layout)[heading]: found for heading, found in parts.items()})
+
+
+def _parts(heading: str) -> list[str] | None:
+    """The measure, sex, age and year of a column of people on 1 July."""
+    if yearly := re.fullmatch(r"POPEST(?:IMATE)?((?:19|20)\d\d)(?:_CIV)?", heading):
+        return ["population", "", "", yearly[1]]
+    if by_sex := re.fullmatch(r"TOT_(POP|MALE|FEMALE)", heading):
+        return ["population", _SEXES[by_sex[1]], "", ""]
+    if by_age := re.fullmatch(r"AGE(0|\d[05]|5)(4|9|\d[49]|PLUS)_(TOT|MALE|FEM)", heading):
+        start, end, sex = by_age.groups()
+        if heading.startswith("AGE85PLUS") or (end != "PLUS" and int(end) == int(start) + 4):
+            return ["population", _SEXES[sex], "85+" if end == "PLUS" else f"{start}-{end}", ""]
+    return None
+
+
+def _age_group(code: str) -> str:
+    if not code.isdigit() or code in ("0", "99"):
+        return "all" if code.isdigit() else code
+    start = 5 * (int(code) - 1)
+    return "85+" if start == 85 else f"{start}-{start + 4}"
+
+
+def _with_years(table: pd.DataFrame, source: str) -> pd.DataFrame:
+    """YEAR numbers the dates of a vintage, which only the file's name gives. Those of 1 April are left out."""
+    named = re.search(r"est(20[12]\d)", source.casefold())
+    if not named or table["YEAR"].str.len().max() > 2:
+        return table
+    vintage = int(named[1])
+    # Up to vintage 2020 the census and the base come first, and after it the base alone.
+    first, skipped = (2010, 2) if vintage <= 2020 else (2020, 1)
+    codes = sorted(table["YEAR"].unique(), key=int)
+    years = {code: str(first + int(code) - skipped - 1) for code in codes if int(code) > skipped}
+    if vintage == 2020 and "14" in years:
+        years = {code: year for code, year in years.items() if code != "13"} | {"14": "2020"}
+    return table[table["YEAR"].isin(years)].assign(YEAR=lambda kept: kept["YEAR"].map(years))
+
+
+def _survey(sheet: Sheet, table: pd.DataFrame, title: list[str]) -> Layout:
+    """The second row describes each column, as `Estimate!!Total:!!Male:!!5 to 9 years`."""
+    described = table.iloc[0]
+    table = table.iloc[1:]
+    table = table.assign(
+        SUMLEV=table["GEO_ID"].str[:3], GEO_ID=table["GEO_ID"].str.replace(r"^\w+US(?=\d)", "", regex=True)
+    )
+    parts = {}
+    for heading, text in described.items():
+        if found := re.fullmatch(r"(?:Estimate)? ?!!Total:?(?:!!(Male|Female):?(?:!!(.*\byears?\b.*))?)?", text):
+            age = re.sub(r"(\d+) and (\d+)", r"\1-\2", re.sub(r"^(\d+) years$", r"\1-\1", found[2] or "all ages"))
+            parts[str(heading)] = ["", found[1] or "both", age]
+    if len(parts) > 1:
+        table = table[["GEO_ID", "NAME", "SUMLEV", *parts]]
+    conventions = Conventions(
+        roles={"GEO_ID": "region", "NAME": "name"}, levels="SUMLEV", marks={"(x)": None, "n": None}
+    )
+    layout = from_frame(sheet, table, title, conventions)
+    if len(parts) < 2:
+        return layout
+    layout = with_headers(layout, {places(layout)[heading]: found for heading, found in parts.items()})
+    return replace(layout, conventions=replace(conventions, values="population"))
+
+
+PUBLISHER = Publisher("US Census Bureau", _has_signs, _lay_out)
