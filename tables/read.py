@@ -171,8 +171,6 @@ def sheets_of(path: Path, options: Options) -> list[Sheet]:
 def _frames(sheets: list[Sheet], options: Options, source: str) -> list[pd.DataFrame]:
     is_stated = options.header_rows or options.widths or options.records
     publisher = None if is_stated else recognised(sheets)
-    if publisher:
-        note("{source} was read by the conventions of {publisher}.", source=source, publisher=publisher.name)
     chosen = chosen_sheets(
         publisher.tables(sheets, options, source) if publisher else sheets, options, _named(options), source
     )
@@ -191,11 +189,9 @@ def _frames(sheets: list[Sheet], options: Options, source: str) -> list[pd.DataF
 def _layout(sheet: Sheet, publisher: Publisher | None, options: Options, named: Collection[str], source: str) -> Layout:
     if options.header_rows:
         layout = stated_layout(sheet, options.header_rows, source)
-    elif publisher:
-        layout = publisher.lay_out(sheet, named, source)
-        layout = replace(layout, conventions=replace(layout.conventions, publisher=publisher.name))
     else:
-        layout = find_layout(sheet, {*named, *map(fold, options.widths)}, source)
+        published = publisher and publisher.layout_of(sheet, named, source)
+        layout = published or find_layout(sheet, {*named, *map(fold, options.widths)}, source)
     return renamed(layout, options.rename)
 
 

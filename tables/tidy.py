@@ -60,6 +60,8 @@ class Parsed:
     # The headers of the columns with no role, by place.
     others: dict[int, str]
     numbers: Numbers
+    # The larger areas that have rows, before any filter, where the publisher says what an absent row means.
+    larger_areas: tuple[str, ...]
 
     @property
     def prints_zeros(self) -> bool:
@@ -71,6 +73,9 @@ def parsed(layout: Layout, options: Options, source: str) -> Parsed:
     records = holds_records(columns, options)
     if not records and any(column.role in vocabulary.MEASURE_ROLES or column.unnamed for column in columns):
         layout = with_merged_cells(layout, columns, options, source)
+    keys = [layout.body[column.place] for column in columns if column.role == "region"]
+    cut = layout.conventions.larger_area
+    larger_areas = tuple(keys[0].str[:cut].unique()) if keys and cut else ()
     layout, columns = filtered(layout, columns, options)
     layout = _at_stated_level(layout, columns, options, source)
     columns = settled_columns(columns, layout, options, source)
@@ -80,7 +85,7 @@ def parsed(layout: Layout, options: Options, source: str) -> Parsed:
     numbers = parse_numbers(
         layout, roles | dict.fromkeys(others), replace(options, withheld=None) if records else options, source
     )
-    return Parsed(layout, columns, records, others, numbers)
+    return Parsed(layout, columns, records, others, numbers, larger_areas)
 
 
 def _at_stated_level(layout: Layout, columns: list[Column], options: Options, source: str) -> Layout:
@@ -176,9 +181,9 @@ def tidied(table: Parsed, prints_zeros: bool, options: Options, source: str) -> 
         frame = frame.assign(cases=frame["cases"].abs()) if is_reports else frame
         frame = normalise(frame, keyed=False, source=source, date_order=options.date_order)
         frame = frame.assign(cases=frame["cases"] * signs) if is_reports else frame
-        if column := column_of_levels(frame):
+        if levels := column_of_levels(frame):
             keys = [frame[name] for name in present(frame, ("region", "name"))]
-            frame = frame[one_level(frame[column], keys, options.map_keys, source, is_sorted=False).to_numpy()]
+            frame = frame[one_level(frame[levels], keys, options.map_keys, source, is_sorted=False).to_numpy()]
         if layout.conventions.levels is None:
             frame = without_area_totals(frame, layout.title, options.map_keys, source, layout.conventions.higher_keys)
     frame = _keyed(frame, required=bool(measures) and not records)
@@ -215,7 +220,10 @@ def _meaning(table: Parsed, read_as: dict[str, list[str]], options: Options, sou
     if "cases" not in read_as:
         return about
     if options.absent is None and conventions.absent is not None:
-        about |= {ABSENT: conventions.absent, ABSENT_BY: (conventions.publisher, conventions.larger_area)}
+        about |= {
+            ABSENT: conventions.absent,
+            ABSENT_BY: (conventions.publisher, conventions.larger_area, table.larger_areas),
+        }
         if not isinstance(conventions.absent, str):
             note(
                 "{source}: rows with {low} to {high} cases are hidden, so an absent row is withheld, and not zero.",

@@ -36,7 +36,8 @@ def choose_rows(job: Job, regions: Regions, by_old_keys: bool) -> None:
             table = pooled(table, {**groups, "icd": []}, job.request.strata)
         elif groups or own:
             table = pooled(table, own | groups, job.request.strata)
-            if role in ("counts", "yearly") and "region" in table:
+            by_area = any(column_of(whole, name) in ("region", "name") for name in groups)
+            if role in ("counts", "yearly") and "region" in table and not by_area:
                 table.attrs[COUNTED_REGIONS] = sorted({*whole["region"].unique()} - {*table["region"].unique()})
         if role == mapped:
             every_year, table = table, selected(table, period)

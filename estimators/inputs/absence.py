@@ -44,7 +44,7 @@ def settled(
     evidence = Evidence.of(cells, listed, keys, present(cells, ("population", "expected"))[0])
     observed, hidden = _verdict(evidence, absent, may_withhold=not of_patients and CASES_MAX not in cells)
     if by:
-        observed = observed & _in_the_download(cells, listed, by[1])
+        observed = observed & _in_the_download(cells, evidence, *by[1:])
     if counted and absent is None:
         is_empty = np.bincount(evidence.region, listed)[evidence.region] == 0
         has_period = np.bincount(evidence.period, observed)[evidence.period] > 0
@@ -114,14 +114,23 @@ def _verdict(evidence: Evidence, absent: Absent, may_withhold: bool) -> tuple[np
     return evidence.observed(), None
 
 
-def _in_the_download(cells: pd.DataFrame, listed: np.ndarray, cut: int | None) -> np.ndarray:
-    """The cells whose larger area has a row. So must their sex and their period, where rows are many."""
-    covered = np.ones(len(cells), bool)
-    for column in present(cells, ("region", "sex", "year")):
-        labels = cells[column].str[:cut] if column == "region" else cells[column]
-        if column == "region" or listed.sum() >= _MOST_UNSEEN:
-            covered &= labels.isin(labels[listed].unique()).to_numpy()
-    return covered
+def _in_the_download(cells: pd.DataFrame, evidence: Evidence, cut: int | None, in_file: Collection[str]) -> np.ndarray:
+    """The cells whose larger area has a row. So must their sex and their period, where rows are many.
+
+    `in_file` are the larger areas that have a row for any outcome.
+    """
+    listed = evidence.listed
+    larger = cells["region"].str[:cut] if "region" in cells else pd.Series("", cells.index)
+    named = set(larger[listed])
+    # Unless the areas have since been chosen.
+    covered = larger.isin({*named, *in_file} if len(named) >= 0.8 * len(in_file) else named).to_numpy()
+    for column in present(cells, ("sex", "year")) if listed.sum() >= _MOST_UNSEEN else ():
+        covered = covered & cells[column].isin(cells[column][listed].unique()).to_numpy()
+    has_rows = np.bincount(evidence.region, listed) > 0
+    is_large = np.bincount(evidence.region, evidence.expected(has_rows[evidence.region]) * covered) > _MOST_UNSEEN
+    # Where many large areas have no row, the table is of some areas only.
+    is_selection = (is_large & ~has_rows).sum() > 0.2 * is_large.sum()
+    return covered & has_rows[evidence.region] if is_selection else covered
 
 
 def _has_rows(evidence: Evidence) -> np.ndarray:

@@ -8,8 +8,8 @@ ZERO, MISSING, WITHHELD = "zero", "missing", "withheld"
 Absent = str | Range | None
 # In a table's `attrs`: the rule as an option would give it.
 ABSENT = "absent"
-# There too, if the rule is a publisher's: its name, and where to cut a key to get that of its larger area. A download
-# may cover only some larger areas, so the rule holds in those that have a row.
+# There too, if the rule is a publisher's: its name, where to cut a key to get that of its larger area, and the larger
+# areas in the file. A download may cover only some of them, and the rule holds only there.
 ABSENT_BY = "absent_by"
 
 

@@ -83,13 +83,18 @@ def _with_role(column: Column, role: str | None, rank: int = _OF_PUBLISHER) -> C
 
 
 def _without_row_numbers(columns: list[Column], layout: Layout) -> list[Column]:
-    """An `id` that differs in every row of a table by age, sex or year numbers the rows, and not the areas."""
-    if not any(column.role in vocabulary.LABEL_ROLES and layout.body[column.place].nunique() > 1 for column in columns):
-        return columns
-    return [
-        _with_role(column, None) if fold(column.heading) == "id" and layout.body[column.place].is_unique else column
+    """An `id` that counts the rows of a table by age or sex is not the areas' key."""
+    body = layout.body
+    ids = [
+        column
         for column in columns
+        if fold(column.heading) == "id" and body[column.place].str.fullmatch("[0-9]+").all()
     ]
+    counters = [column for column in ids if (body[column.place].astype(float).diff().iloc[1:] == 1).all()]
+    groups = (body[column.place].nunique() for column in columns if column.role in ("age", "sex"))
+    if not counters or not any(1 < count <= len(body) / 3 for count in groups):
+        return columns
+    return [_with_role(column, None) if column in counters else column for column in columns]
 
 
 def _without_doubts(columns: list[Column]) -> list[Column]:
@@ -157,7 +162,9 @@ def _could_be_years(texts: set[str]) -> bool:
 
 
 def _read_header(place: int, heading: str, levels: list[list[str]], totals: list[str | None]) -> Column:
-    role, labels, strange = None, {}, False
+    role = None
+    labels: dict[str, str] = {}
+    strange = False
     for texts, total in zip(levels, totals, strict=True):
         for text in texts:
             found, label = header_role(text), header_label(text)

@@ -25,8 +25,8 @@ class Conventions:
     larger_area: int | None = None
     # The heading of a column that gives each area's level. The levels sort from the largest areas to the smallest.
     levels: str | None = None
-    # A pattern for the keys of areas that hold others, whether or not those are listed under them.
-    higher_keys: str | None = None
+    # Patterns for the keys of areas that hold others, each with one for the keys of those others.
+    higher_keys: Mapping[str, str] = field(default_factory=dict)
     # Whether an area has blanks for its people in the years before and after it existed.
     lists_former_areas: bool = False
     # The age, sex or year of the whole table.

@@ -74,6 +74,8 @@ def stated_ranges(
     lone = unexplained if len(unexplained) == 1 else [mark for mark in marks if len(marks) == 1 and mark not in named]
     for mark in hiding or usual or lone:
         named[mark] = named.get(mark) or general
+    if "suppressed" in marks and not named.get("suppressed") and (rule := wonder_rule(" ".join(sentences))):
+        named["suppressed"] = {rule} if rule.high < least_printed else set()
     for sentence in filter(_SECONDARY.search, sentences):
         for mark in [mark for mark in marks if _names(sentence, mark)] or marks:
             named.pop(mark, None)
@@ -86,6 +88,12 @@ def _agreed(ranges: set[Range]) -> Range | None:
     if len({found.high for found in ranges}) != 1 or len(closed) > 1:
         return None
     return next(iter(closed or ranges))
+
+
+def wonder_rule(text: str) -> Range | None:
+    """For a table that cites CDC WONDER: under 10 deaths, or under 16 in the cancer statistics."""
+    rule = Range(None, 15 if "cancer statistics" in text.casefold() else 9)
+    return rule if re.search(r"(?i)wonder\.cdc\.gov|cdc wonder", text) else None
 
 
 def _sentences(lines: Sequence[str]) -> list[str]:

@@ -7,12 +7,19 @@ import pandas as pd
 
 from riskatlas.core.errors import listing
 from riskatlas.core.notes import note
+from riskatlas.core.translation import message
 from riskatlas.tables.parsing.conventions import Conventions
 from riskatlas.tables.parsing.layout import Layout
 from riskatlas.tables.parsing.sheets import Sheet
 from riskatlas.tables.publishers.publisher import Publisher, from_frame, top_rows, under_header
 
-_FLAGS = {"b": "break in series", "d": "other definition", "e": "estimated", "p": "provisional", "u": "low reliability"}
+_FLAGS = {
+    "b": message("break in series"),
+    "d": message("other definition"),
+    "e": message("estimated"),
+    "p": message("provisional"),
+    "u": message("low reliability"),
+}
 # Unions of countries, and a country within other borders.
 _GROUPS = r"(?:EU|EA|EEA)(?:\d\d.*)?|EFTA|EUR|DE_TOT|FX"
 # Parts of a dataset's code, which stays in the name of its download.

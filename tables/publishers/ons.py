@@ -12,8 +12,15 @@ from riskatlas.tables.parsing.sheets import Sheet
 from riskatlas.tables.publishers.publisher import Publisher, places, role_of, top_rows, with_headers
 
 GSS_CODE = r"[EWSNK]\d{8}"
-# By a code's first three characters: countries and their unions, regions, counties, and inner and outer London.
-HIGHER_KEYS = r"K0[2-4]|[EWSN]92|E1[0-3]"
+# By a code's first three characters: unions of countries, countries, regions, counties, and inner and outer London.
+HIGHER_KEYS = {
+    "K0[2-4]": "[EWSN]",
+    **{f"{country}92": f"{country}[0-8]" for country in "EWSN"},
+    "E12": "E0|E1[013]",
+    "E10": "E07",
+    "E11": "E08",
+    "E13": "E09",
+}
 # The Government Statistical Service's shorthand: confidential, not available, not applicable, unreliable.
 MARKS = dict.fromkeys(("[c]", "[x]", "[z]", "[u]", "c", "z", "u", ":"))
 

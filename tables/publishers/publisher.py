@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from riskatlas.core.errors import InputError
+from riskatlas.core.notes import note
 from riskatlas.tables.labels.headers import header_role
 from riskatlas.tables.options import Options
 from riskatlas.tables.parsing.conventions import Conventions
@@ -27,6 +29,22 @@ class Publisher:
     lay_out: Callable[[Sheet, Collection[str], str], Layout]
     # The sheets to choose among.
     tables: Callable[[list[Sheet], Options, str], list[Sheet]] = _every_sheet
+
+    def layout_of(self, sheet: Sheet, named: Collection[str], source: str) -> Layout | None:
+        """None for a sheet that has the signs, but has since been given another shape."""
+        try:
+            layout = self.lay_out(sheet, named, source)
+        except InputError:
+            raise
+        except (LookupError, ValueError):
+            note(
+                "{source} has the signs of {publisher}, but not its layout, so its conventions were not applied.",
+                source=source,
+                publisher=self.name,
+            )
+            return None
+        note("{source} was read by the conventions of {publisher}.", source=source, publisher=self.name)
+        return replace(layout, conventions=replace(layout.conventions, publisher=self.name))
 
 
 def top_rows(sheet: Sheet) -> list[list[str]]:

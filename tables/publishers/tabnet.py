@@ -22,7 +22,10 @@ def _has_signs(sheet: Sheet) -> bool:
     end = end_text(sheet)
     is_headed = any(_AREA.match(row[0]) and any(row[1:]) for row in top_rows(sheet))
     has_codes = any(re.match(r"\d{6} \w", row[0]) for row in top_rows(sheet))
-    return bool(re.search(r"Fonte: ?(?:MS/|Ministério da Saúde)", end)) or (is_headed and has_codes)
+    is_cited = re.search(r"Fonte: ?(?:MS/|Ministério da Saúde|IBGE)", end) and any(
+        row[0].startswith("Período:") for row in top_rows(sheet)
+    )
+    return bool(is_cited) or (is_headed and has_codes and any(line.startswith("Total ") for line in end.splitlines()))
 
 
 def _lay_out(sheet: Sheet, _named: Collection[str], source: str) -> Layout:

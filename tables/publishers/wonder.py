@@ -9,11 +9,11 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError
 from riskatlas.tables.labels import ages
-from riskatlas.tables.labels.withheld import Range
 from riskatlas.tables.parsing.conventions import Conventions
+from riskatlas.tables.parsing.footnotes import wonder_rule
 from riskatlas.tables.parsing.layout import Layout, lines_of
 from riskatlas.tables.parsing.sheets import Sheet
-from riskatlas.tables.publishers.publisher import Publisher, end_text, from_frame, top_rows
+from riskatlas.tables.publishers.publisher import Publisher, end_text, from_frame
 
 # Variables by the ends of their names, the finest area first.
 _AREAS = ("County", "MSA", "State", "States", "HHS Region", "Census Division", "Census Region")
@@ -22,17 +22,27 @@ _SEX = re.compile(r"Gender|Sex")
 _TOTALS = {"region": "Total", "age": ages.ALL, "sex": "both", "year": "Total"}
 # A county's code is its state's and three more digits.
 _COUNTY_DIGITS = 3
+_FOOTER_ROWS = 100
 
 
 def _has_signs(sheet: Sheet) -> bool:
-    header = top_rows(sheet)[0]
-    is_headed = header[0] == "Notes" and any(f"{name} Code" in header for name in header)
-    return is_headed or bool(re.search(r"wonder\.cdc\.gov|CDC WONDER", end_text(sheet)))
+    if (row := _header_row(sheet)) is None:
+        return False
+    return "Notes" in sheet.cells.loc[row].to_numpy() or "wonder.cdc.gov" in end_text(sheet, _FOOTER_ROWS)
+
+
+def _header_row(sheet: Sheet) -> int | None:
+    """Each variable has a column of labels and one of codes."""
+    rows = sheet.cells.head(10)
+    return next(
+        (row for row, *texts in rows.itertuples() if any(f"{text} Code" in texts for text in texts if text)), None
+    )
 
 
 def _lay_out(sheet: Sheet, _named: Collection[str], _source: str) -> Layout:
-    cells = sheet.cells[(sheet.cells != "").any(axis=1)]
-    in_footer = ((cells.iloc[:, 1:] != "").sum(axis=1) == 0)[::-1].cummin()[::-1] | (cells[0] == "---").cummax()
+    cells = sheet.cells.loc[_header_row(sheet) :]
+    cells = cells.loc[(cells != "").any(axis=1), (cells != "").any()]
+    in_footer = ((cells.iloc[:, 1:] != "").sum(axis=1) == 0)[::-1].cummin()[::-1] | (cells.iloc[:, 0] == "---").cummax()
     footer = lines_of(cells[in_footer])
     table = cells[~in_footer].iloc[1:].set_axis(cells.iloc[0], axis=1).drop(columns="", errors="ignore")
     if table.empty:
@@ -45,14 +55,14 @@ def _lay_out(sheet: Sheet, _named: Collection[str], _source: str) -> Layout:
         width = 5 if key.endswith("County Code") else 2
         codes = table[key].str.removesuffix(".0")
         table[key] = codes.mask(codes.str.isdigit(), codes.str.zfill(width))
-    # Under 10 deaths are suppressed, and under 16 in the cancer statistics.
-    most = 15 if "cancer statistics" in " ".join(footer).casefold() else 9
+    hidden = wonder_rule(" ".join(["CDC WONDER", *footer]))
+    assert hidden
     shows_zeros = query.get("Show Zero Values") == "True"
     conventions = Conventions(
         roles=roles,
         decimal=".",
-        marks={"suppressed": Range(None, most), "missing": None, "not applicable": None, "unreliable": None},
-        absent=_absent(query, shows_zeros, most),
+        marks={"suppressed": hidden, "missing": None, "not applicable": None, "unreliable": None},
+        absent=_absent(query, shows_zeros, hidden.high),
         larger_area=-_COUNTY_DIGITS if key.endswith("County Code") and not _names_counties(query) else None,
         labels=_labels(query),
         partial_years=_partial_years(table),
@@ -77,7 +87,6 @@ def _query(footer: list[str]) -> dict[str, str]:
 
 
 def _roles(headings: list[str]) -> dict[str, str | None]:
-    """Each variable has a column of labels and one of codes."""
     variables = [name for name in headings if f"{name} Code" in headings]
     roles: dict[str, str | None] = dict.fromkeys([*variables, *(f"{name} Code" for name in variables)])
     if area := next((name for ending in _AREAS for name in variables if name.endswith(ending)), None):

@@ -1,7 +1,7 @@
 """Rows that total other areas: found, used to check the sums, and left out."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import partial
 
 import numpy as np
@@ -43,13 +43,12 @@ def without_area_totals(
     title: str,
     map_keys: Collection[str],
     source: str,
-    higher_keys: str | None = None,
+    higher_keys: Mapping[str, str] | None = None,
     as_printed: bool = True,
 ) -> pd.DataFrame:
     """`frame` has `region`, which is empty where a row has no code, or `name`, or both.
 
-    Only where it is `as_printed` does a row's place tell what it totals. `higher_keys` is a publisher's pattern for
-    the keys of totals.
+    Only where it is `as_printed` does a row's place tell what it totals. `higher_keys` are as in `Conventions`.
     """
     identity = present(frame, ("region", "name", "parent"))
     # A list of places, such as sources, has nothing to total.
@@ -127,11 +126,13 @@ def _named_totals(areas: pd.DataFrame) -> Totals:
     return totals
 
 
-def _by_higher_keys(codes: pd.Series, pattern: str, map_keys: Collection[str]) -> Totals:
+def _by_higher_keys(codes: pd.Series, patterns: Mapping[str, str], map_keys: Collection[str]) -> Totals:
     """What such an area covers is not known, so it is left out unchecked, unless the map has it."""
-    is_higher = codes.str.match(pattern)
+    is_higher = pd.Series(False, codes.index)
+    for higher, lower in patterns.items():
+        is_higher |= codes.str.match(higher) & codes.str.match(lower).any()
     is_drawn = codes.map(loose_key).map(map_keys.__contains__)
-    return {} if is_higher.all() else dict.fromkeys(np.flatnonzero(is_higher & ~is_drawn).tolist(), np.array([], int))
+    return dict.fromkeys(np.flatnonzero(is_higher & ~is_drawn).tolist(), np.array([], int))
 
 
 def _require_one_level(amounts: np.ndarray, labels: pd.Series) -> None:
