@@ -74,7 +74,8 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, m
     for language, block in re.findall(r"```(python|sh|toml)\n(.*?)```", text, re.DOTALL):
         if language == "python":
             exec(block, names)
-        if language == "toml":
+        # The studies from downloads have tests of their own.
+        if language == "toml" and page.name != "downloads.md":
             (tmp_path / "study.toml").write_text(block)
             assert run("check", "study.toml").exit_code == 0
         for command in re.findall(r"^riskatlas (.*)", block.replace("\\\n", ""), re.MULTILINE):

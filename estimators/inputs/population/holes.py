@@ -68,7 +68,7 @@ def whole_population(people: pd.DataFrame, keys: list[str], source: str) -> pd.D
     if is_serious.any():
         raise InputError(
             "the population has a hole: there is no row for {named}, so its person-years would be too few. Add the "
-            "rows, with 0 if there is nobody.",
+            "rows, with 0 if there is nobody; or leave those areas or years out of both tables, with without=.",
             named=_named(people, holes[is_serious], keys),
         )
     return _with_nobody(people, holes, keys, source)
