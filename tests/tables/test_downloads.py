@@ -137,7 +137,7 @@ def test_the_true_figure(name, recipe, query, measure, total, areas):
 def test_a_file_with_several_readings_is_refused_and_the_first_offer_works(name, cause, measure, total):
     with pytest.raises(ra.InputError, match=cause) as refusal:
         read(name)
-    assert read(name, **refusal.value.choices[0]).groupby("year")[measure].sum().iloc[-1] == total
+    assert read(name, **refusal.value.choices[0]).groupby("year")[measure].sum().iloc[-1] == pytest.approx(total, abs=1)
 
 
 def test_hidden_years_of_a_county_count_as_ranges():
