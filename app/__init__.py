@@ -61,6 +61,8 @@ if _TYPE_CHECKING:
     from riskatlas.estimators.smoothing.bym import bym as bym
     from riskatlas.estimators.smoothing.empirical_bayes import EmpiricalBayes as EmpiricalBayes
     from riskatlas.estimators.smoothing.empirical_bayes import empirical_bayes as empirical_bayes
+    from riskatlas.estimators.smoothing.spacetime import Spacetime as Spacetime
+    from riskatlas.estimators.smoothing.spacetime import spacetime as spacetime
     from riskatlas.estimators.survival.survival import Survival as Survival
     from riskatlas.estimators.survival.survival import survival as survival
     from riskatlas.estimators.trend.trend import Trend as Trend

@@ -48,6 +48,7 @@ ESTIMATORS = {
     "moran": Estimator("clusters.moran", "Moran", "clusters.moran", _COUNTS),
     "delay": Estimator("delay.delay", "Delay", "time.delay", {"reports": "reports"}),
     "trend": Estimator("trend.trend", "Trend", "time.trend", {"counts": "yearly"}),
+    "spacetime": Estimator("smoothing.spacetime", "Spacetime", "smoothing.spacetime", {"counts": "yearly"}),
     "apc": Estimator("cohort.apc", "Apc", "time.apc", {"counts": "yearly"}),
     "transition": Estimator("cohort.transition", "Transition", "time.transition"),
     "forecast": Estimator(

@@ -1,6 +1,6 @@
 """OGC API Features, part 1: a collection for each layer, and a feature for each region."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 from urllib.parse import unquote
 
@@ -8,10 +8,12 @@ import orjson
 from fastapi import Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from riskatlas.core.errors import listing
 from riskatlas.core.translation import speaking_for
 from riskatlas.estimators.registry import view_class
+from riskatlas.layers.queries.places import NotFound
 from riskatlas.layers.queries.stored import require_name
-from riskatlas.layers.views.view import view_of
+from riskatlas.layers.views.view import View, view_of
 from riskatlas.service import filters
 from riskatlas.service.editions import Edition
 from riskatlas.service.replies import GEOJSON, JSON, SCHEMA, link, reply
@@ -29,14 +31,25 @@ from riskatlas.service.routing import (
     router,
 )
 from riskatlas.service.settings import PAGE
+from riskatlas.tables.labels.calendars import DAY
+from riskatlas.tables.labels.periods import periods_of
 
 CLASSES = [f"http://www.opengis.net/spec/ogcapi-features-1/1.0/conf/{name}" for name in ("core", "geojson", "oas30")]
 CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 # A longer page is made in a thread, so that it holds up no other request.
 _QUICK_PAGE = 50
+# A label that no row has.
+_NO_PERIOD = "none"
 
 Layer = Annotated[str, Path(alias="collectionId", description="A layer, named as in the store.")]
+When = Annotated[
+    str | None,
+    Query(
+        description="In a layer by period, the period to give: the latest that this moment or interval touches. Other "
+        "layers have no time, and match any valid value."
+    ),
+]
 routes = router("Features")
 
 
@@ -76,7 +89,8 @@ def _about(request: Request, edition: Edition, layer: str) -> dict[str, Any]:
         "description": method,
         "itemType": "feature",
         "crs": [CRS84],
-        "extent": {"spatial": {"bbox": [edition.locator.extent], "crs": CRS84}},
+        "extent": {"spatial": {"bbox": [edition.locator.extent], "crs": CRS84}}
+        | _temporal_extent(_periods(edition, layer)),
         "outcome": entry.outcome or None,
         "summary": orjson.Fragment(entry.summary),
         "links": [
@@ -86,6 +100,12 @@ def _about(request: Request, edition: Edition, layer: str) -> dict[str, Any]:
             link(f"{here}/queryables", "http://www.opengis.net/def/rel/ogc/1.0/queryables", SCHEMA, "The filters"),
         ],
     }
+
+
+def _temporal_extent(labels: list[str]) -> dict[str, Any]:
+    if not (periods := periods_of(labels)):
+        return {}
+    return {"temporal": {"interval": [[f"{periods[0].start}T00:00:00Z", f"{periods[-1].stop - DAY}T23:59:59Z"]]}}
 
 
 @routes.get("/collections/{collectionId}/schema", **returns("Schema", SCHEMA))
@@ -136,7 +156,7 @@ async def items(
     request: Request,
     layer: Layer,
     bbox: Annotated[str | None, Query(description="west,south,east,north: the regions that touch this box.")] = None,
-    datetime: Annotated[str | None, Query(description="Regions have no time, so a valid value matches all.")] = None,
+    datetime: When = None,
     limit: Limit = PAGE,
     offset: Offset = 0,
     edition: EditionName = None,
@@ -147,33 +167,38 @@ async def items(
     store, geography = built.atlas.stored.snapshot, built.atlas.stored.geography
     types = filters.filterable(store.columns(layer))
     require_known(request, [*filters.RESERVED, *types])
-    if datetime is not None:
-        filters.require_datetime(datetime)
+    period = _period(built, layer, datetime)
     rows: Sequence[int] = (
         range(len(geography.keys)) if bbox is None else built.locator.in_box(*filters.box(bbox)).tolist()
     )
-    clause, values = filters.where(request.query_params, types)
-    if clause:
-        equal = store.column(layer, "region", clause, values)
-        rows = sorted({geography.rows[key] for key in equal}.intersection(rows))
+    for table, clause, values in _conditions(built, layer, period, request.query_params, types):
+        rows = sorted({geography.rows[key] for key in store.column(table, "region", clause, values)}.intersection(rows))
     shown = rows[page.start : page.stop]
 
     def answer() -> Response:
         links = page_links(request, built, address(request, "collections", layer, "items"), GEOJSON, page, len(rows))
         document = {"type": "FeatureCollection", "numberMatched": len(rows), "numberReturned": len(shown)}
-        return reply(request, document | {"links": links, "features": _features(built, layer, shown)}, GEOJSON)
+        return reply(request, document | {"links": links, "features": _features(built, layer, shown, period)}, GEOJSON)
 
     return answer() if len(shown) <= _QUICK_PAGE else await run_in_threadpool(answer)
 
 
 @routes.get("/collections/{collectionId}/items/{featureId:path}", **returns("Feature", GEOJSON))
 async def item(
-    request: Request, layer: Layer, key: Annotated[str, Path(alias="featureId", description="A region's key.")]
+    request: Request,
+    layer: Layer,
+    key: Annotated[str, Path(alias="featureId", description="A region's key.")],
+    datetime: When = None,
 ) -> Response:
     """One region of a layer."""
     edition, key = edition_of(request), unquote(key)
     layer = _layer(edition, layer)
-    [feature] = _features(edition, layer, [edition.atlas.stored.row(key)])
+    if (period := _period(edition, layer, datetime)) == _NO_PERIOD:
+        raise NotFound(
+            "this layer has no period at that time. Its periods are {periods}.",
+            periods=listing(_periods(edition, layer)),
+        )
+    [feature] = _features(edition, layer, [edition.atlas.stored.row(key)], period)
     links = [
         link(address(request, "collections", layer, "items", key), "self", GEOJSON, "This feature"),
         link(address(request, "collections", layer), "collection", JSON, "Its collection"),
@@ -182,11 +207,46 @@ async def item(
     return reply(request, feature | {"links": links}, GEOJSON)
 
 
-def _features(edition: Edition, layer: str, rows: Sequence[int]) -> list[dict[str, Any]]:
+def _periods(edition: Edition, layer: str) -> list[str]:
+    entry = edition.atlas.stored.snapshot.entries[layer]
+    return [] if view_class(entry.kind).periods is View.periods else orjson.loads(entry.summary)["periods"]
+
+
+def _period(edition: Edition, layer: str, datetime: str | None) -> str | None:
+    """None where the layer's own rows serve."""
+    if datetime is None:
+        return None
+    labels = _periods(edition, layer)
+    found = filters.period_at(datetime, labels)
+    return (found or _NO_PERIOD) if labels else None
+
+
+def _conditions(
+    edition: Edition, layer: str, period: str | None, given: Mapping[str, str], types: dict[str, str]
+) -> list[tuple[str, str, list]]:
+    """Each table that a feature must have a row in, with the SQL for that row."""
+    conditions = []
+    if period is not None:
+        own = edition.atlas.stored.snapshot.columns(f"{layer}_table")
+        clause, values = filters.where(given, {name: kind for name, kind in types.items() if name in own})
+        conditions.append((f"{layer}_table", f"{clause or 'WHERE 1'} AND year = ?", [*values, period]))
+        types = {name: kind for name, kind in types.items() if name not in own}
+    clause, values = filters.where(given, types)
+    return [*conditions, (layer, clause, values)] if clause else conditions
+
+
+def _features(edition: Edition, layer: str, rows: Sequence[int], period: str | None) -> list[dict[str, Any]]:
     store, geography = edition.atlas.stored.snapshot, edition.atlas.stored.geography
     wanted = orjson.dumps([geography.keys[row] for row in rows]).decode()
+    clause = "WHERE region IN (SELECT value FROM json_each(?))"
+    records = store.records(layer, f"{clause} ORDER BY fid", (wanted,))
+    if period is not None:
+        then = {
+            row["region"]: row for row in store.records(f"{layer}_table", f"{clause} AND year = ?", (wanted, period))
+        }
+        records = [record | then[record["region"]] for record in records]
     return [
         {"type": "Feature", "id": (key := record["region"]), "properties": record}
         | {"geometry": edition.geometry(geography.rows[key])}
-        for record in store.records(layer, "WHERE region IN (SELECT value FROM json_each(?)) ORDER BY fid", (wanted,))
+        for record in records
     ]

@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Mapping
-from datetime import UTC, datetime
+from collections.abc import Mapping, Sequence
+from datetime import UTC, date, datetime
 from reprlib import repr as brief
 
 from riskatlas.core.errors import InputError
 from riskatlas.layers.store.write import quoted
+from riskatlas.tables.labels.periods import periods_of
 
 RESERVED = ("bbox", "datetime", "limit", "offset", "edition", "f")
 _TYPES = {"INTEGER": "integer", "REAL": "number", "BOOLEAN": "boolean"}
@@ -61,8 +62,15 @@ def box(text: str) -> tuple[float, float, float, float]:
     )
 
 
-def require_datetime(text: str) -> None:
-    """Regions have no time, and the standard has such features match every valid value."""
+def period_at(text: str, labels: Sequence[str]) -> str | None:
+    """The latest of the periods that a `datetime` touches. A period's days are those of UTC."""
+    first, last = interval(text)
+    touched = [period.label for period in periods_of(labels) if period.start <= last and first < period.stop]
+    return touched[-1] if touched else None
+
+
+def interval(text: str) -> tuple[date, date]:
+    """The first and last days of a `datetime`, which is a moment or two, of which one may be left open."""
     ends = text.upper().replace(" ", "+").split("/")
     given = [end for end in ends if end not in ("", "..")]
     try:
@@ -72,6 +80,8 @@ def require_datetime(text: str) -> None:
         moments = [moment if moment.tzinfo else moment.replace(tzinfo=UTC) for moment in moments]
         if moments[0] > moments[-1]:
             raise ValueError
+        days = [moment.astimezone(UTC).date() if 1 < moment.year < 9999 else moment.date() for moment in moments]
+        return days[0] if ends[0] in given else date.min, days[-1] if ends[-1] in given else date.max
     except ValueError:
         raise InputError(
             "datetime={given} cannot be used. Give 2020-01-01T00:00:00Z, or a start and an end joined by /.",

@@ -54,6 +54,10 @@ _MOMENT = _record(dict.fromkeys(("year", "value", "lower", "upper"), _blank(_NUM
 _SERIES = _record({"layer": _TEXT, "label": _TEXT, "unit": _TEXT, "projected": _FLAG, "points": _list(_MOMENT)})
 _SHAPE = _record({"type": _one_of("Polygon", "MultiPolygon", "Point", "MultiPoint"), "coordinates": _list({})})
 _TEST = {"statistic": _blank(_NUMBER), "p_value": _blank(_NUMBER)}
+_EXTENT = _record(
+    {"spatial": _record({"bbox": _list(_list(_NUMBER, 4, 4), 1), "crs": _TEXT})},
+    {"temporal": _record({"interval": _list(_list(_TEXT, 2, 2), 1)})},
+)
 
 SCHEMAS: dict[str, Schema] = {
     "Link": _record(dict.fromkeys(("href", "rel", "type", "title"), _TEXT)),
@@ -69,7 +73,7 @@ SCHEMAS: dict[str, Schema] = {
     "Collection": _record(
         dict.fromkeys(("id", "title", "description", "itemType"), _TEXT)
         | {"crs": _list(_TEXT), "summary": _OBJECT}
-        | {"extent": _record({"spatial": _record({"bbox": _list(_list(_NUMBER, 4, 4), 1), "crs": _TEXT})})}
+        | {"extent": _EXTENT}
         | _OUTCOME
         | _LINKS
     ),

@@ -6,11 +6,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import collecting_notes, note
 from riskatlas.core.translation import joined, message
 from riskatlas.estimators.registry import ESTIMATORS
 from riskatlas.estimators.result import Result
+from riskatlas.estimators.smoothing.yearly import FEWEST_PERIODS
 from riskatlas.geo.regions import Regions
 from riskatlas.study.files import Tables
 from riskatlas.study.inputs import prepare
@@ -18,8 +21,10 @@ from riskatlas.study.job import Job
 from riskatlas.study.request import Request
 
 Announce = Callable[[str], None]
-_OF_THE_MAP = ("smr", "bym", "empirical_bayes", "scan", "tango", "moran")
+_OF_THE_MAP = ("smr", "bym", "spacetime", "empirical_bayes", "scan", "tango", "moran")
 _MANY_AREAS = 30
+# The work grows as areas^1.5 periods^3. This is about a minute's: 8,000 areas by 25 periods.
+_MOST_FOR_TYPE_IV = 1.2e10
 
 
 @dataclass(eq=False)
@@ -45,9 +50,17 @@ def plan(request: Request, inputs: Tables) -> list[str]:
             )
         if not lacking and (kind in request.arguments or not estimator.on_request):
             kinds.append(kind)
+    if "apc" in kinds and "apc" not in request.arguments and "population" not in inputs["yearly"]:
+        kinds.remove("apc")
     if "rates" in kinds and "population" not in inputs["counts"] and "rates" not in request.arguments:
         kinds.remove("rates")
+    if "spacetime" in kinds and "spacetime" not in request.arguments and not _is_by_period(inputs["yearly"]):
+        kinds.remove("spacetime")
     return sorted(kinds, key=lambda kind: kind != "delay")
+
+
+def _is_by_period(yearly: pd.DataFrame) -> bool:
+    return {"region", "year", "cases"} <= set(yearly) and yearly["year"].nunique() >= FEWEST_PERIODS
 
 
 def runnable(request: Request, inputs: Tables, regions: Regions) -> list[str]:
@@ -109,7 +122,7 @@ def run(kind: str, request: Request, inputs: Tables, regions: Regions) -> Result
     }
     accepted = inspect.signature(estimator).parameters
     arguments = {name: value for name, value in general.items() if name in accepted and value is not None}
-    return estimator(**tables | arguments | _from_options(kind, request) | request.arguments.get(kind, {}))
+    return estimator(**tables | arguments | _from_options(kind, request, inputs) | request.arguments.get(kind, {}))
 
 
 def completed(inputs: Tables, delay: Any) -> Tables:
@@ -120,10 +133,23 @@ def completed(inputs: Tables, delay: Any) -> Tables:
     return inputs | {name: delay.adjust(inputs[name]) for name in dated}
 
 
-def _from_options(kind: str, request: Request) -> dict[str, Any]:
+def _from_options(kind: str, request: Request, inputs: Tables) -> dict[str, Any]:
+    if kind == "spacetime" and "interaction" not in request.arguments.get(kind, {}):
+        return _interaction(inputs["yearly"])
     if kind == "bym":
         return {"covariates": request.covariates, "method": request.smoothing}
     return {"replicates": request.replicates, "overdispersion": True} if kind in ("scan", "focused", "tango") else {}
+
+
+def _interaction(yearly: pd.DataFrame) -> dict[str, Any]:
+    areas, periods = (yearly[column].nunique() if column in yearly else 0 for column in ("region", "year"))
+    if areas**1.5 * periods**3 <= _MOST_FOR_TYPE_IV:
+        return {}
+    note(
+        "With so many areas and periods, each area's changes were smoothed over time but not with its neighbours' "
+        '(type II). For both, give interaction = "IV" under [spacetime].'
+    )
+    return {"interaction": "II"}
 
 
 def _asked_for(kind: str, request: Request) -> bool:

@@ -15,6 +15,7 @@ from riskatlas.estimators.inputs.population.join import joined, on_the_map
 from riskatlas.estimators.inputs.ranges import is_blank
 from riskatlas.estimators.smoothing.bym import METHODS
 from riskatlas.estimators.smoothing.covariates import covariate_values, design_matrix
+from riskatlas.estimators.smoothing.yearly import FEWEST_PERIODS
 from riskatlas.geo.regions import Regions
 from riskatlas.geo.sources import locate_sources
 from riskatlas.study.files import Tables
@@ -35,7 +36,7 @@ def prepare(job: Job, regions: Regions) -> tuple[Tables, list[str]]:
     if "counts" in tables or "region" in inputs.get("yearly", ()):
         counts = _counts("counts" if "counts" in tables else "yearly", tables, regions, request)
         inputs["counts"], lines = counts, _checked(counts, regions, request)
-        if "population" in counts and "year" in counts and counts["year"].nunique() > 1:
+        if "year" in counts and counts["year"].nunique() >= (2 if "population" in counts else FEWEST_PERIODS):
             inputs.setdefault("yearly", counts)
     if "future_population" in tables:
         inputs["future_population"] = on_the_map(tables["future_population"], regions)

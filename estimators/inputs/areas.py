@@ -11,6 +11,7 @@ from riskatlas.core.errors import InputError, blaming, listing, plural
 from riskatlas.core.notes import note
 from riskatlas.core.translation import message
 from riskatlas.estimators.inputs import completeness, expected
+from riskatlas.estimators.inputs.absence import places
 from riskatlas.estimators.inputs.cells import Cells, Strata, checked_cells, nothing_to_estimate, require_people
 from riskatlas.estimators.inputs.columns import named_periods, unclassified
 from riskatlas.estimators.inputs.plausibility import note_impossible_ratios
@@ -106,20 +107,24 @@ def by_area(
     *,
     ranges: bool = False,
     over_time: bool = False,
+    by_period: bool = False,
 ) -> Areas:
     """Check `counts`, and find the expected cases: from `reference`, as given, or from its own rates.
 
     For an estimator that uses the `ranges` of withheld counts, the rows keep them, and have their means as `cases`.
-    For any other they are filled in. An estimator that looks `over_time` does not add the periods up.
+    For any other they are filled in. An estimator that looks `over_time` does not add the periods up. For one that
+    works `by_period`, a blank costs a region only that period.
     """
     source, further = source_of(counts), column_names(strata)
     with blaming(source):
         denominators = ("expected", "population") if reference is None else ("population",)
-        cells = checked_cells(counts, regions, further, denominators, needs=("region",)).require_apart()
+        needs = ("region", "year") if by_period else ("region",)
+        cells = checked_cells(counts, regions, further, denominators, needs=needs).require_apart()
         order = pd.Index(cells.rows["region"].unique() if regions is None else regions.keys)
         if regions is not None:
             _note_absent_regions(cells, order)
-        cells = complete_regions(without_blank_periods(cells))
+        cells = without_blank_periods(cells)
+        cells = complete_periods(cells) if by_period else complete_regions(cells)
     if over_time:
         cells = cells.over_time()
     own_rates = cells.denominator == "population" and reference is None
@@ -194,6 +199,21 @@ def complete_regions(cells: Cells) -> Cells:
         advice=advice,
     )
     return cells.keeping(~dropped, "regions with a blank left out")
+
+
+def complete_periods(cells: Cells) -> Cells:
+    """Leave out each period in which a region has a blank."""
+    rows = cells.rows
+    is_lacking = (
+        (is_blank(rows) | rows[cells.denominator].isna()).groupby([rows["region"], rows["year"]]).transform("any")
+    )
+    if is_lacking.any():
+        note(
+            "{source}: a blank count or denominator leaves {places} as not observed.",
+            source=cells.source,
+            places=places(rows, is_lacking.to_numpy()),
+        )
+    return cells.keeping(~is_lacking, "regions and years not observed left out")
 
 
 def _covers_different_years(rows: pd.DataFrame) -> bool:

@@ -8,13 +8,16 @@ from riskatlas.core.errors import InputError, listing, plural
 from riskatlas.core.notes import note
 from riskatlas.core.translation import message
 from riskatlas.estimators.inputs.areas import Areas
+from riskatlas.estimators.inputs.columns import with_usual_headers
 from riskatlas.estimators.numerics.limits import TAIL
-from riskatlas.geo.keys import on_map
+from riskatlas.geo.keys import on_map, respell
 from riskatlas.geo.regions import Regions
 from riskatlas.tables.amounts import as_numbers
 from riskatlas.tables.counts import source_of
 from riskatlas.tables.labels.missing_codes import missing_codes
+from riskatlas.tables.labels.periods import period_column
 from riskatlas.tables.parsing.text import parse_cells
+from riskatlas.tables.totals.sums import without_period_totals
 
 INTERCEPT = "intercept"
 MOST_COVARIATES = 50
@@ -22,6 +25,40 @@ MOST_COVARIATES = 50
 
 def design_matrix(counts: pd.DataFrame, regions: Regions, keys: pd.Index, names: list[str]) -> np.ndarray:
     """A column of ones, then the covariates, from the counts or else from the boundaries' attributes."""
+    _require_few(names, keys)
+    design = np.column_stack([np.ones(len(keys)), *(covariate_values(counts, regions, keys, name) for name in names)])
+    _require_independent(design[:, 1:], names)
+    return design
+
+
+def design_by_period(
+    counts: pd.DataFrame, regions: Regions, cells: pd.MultiIndex, observed: np.ndarray, names: list[str]
+) -> np.ndarray:
+    """Regions by periods by columns. Where a period was not observed, the covariate is carried on from the others."""
+    keys, periods = (cells.unique(level) for level in ("region", "year"))
+    _require_few(names, keys)
+    design = np.ones((*observed.shape, 1 + len(names)))
+    for place, name in enumerate(names, 1):
+        if name not in counts:
+            design[:, :, place] = covariate_values(counts, regions, keys, name)[:, None]
+            continue
+        rows = without_period_totals(with_usual_headers(counts, keyed=True), source_of(counts))
+        labels = period_column(rows["year"], source_of(counts))
+        values = np.full(observed.shape, np.nan)
+        for column, label in enumerate(periods):
+            # Periods that were filled in have no rows.
+            own = rows[(labels == label) & rows[name].notna()]
+            known = keys.isin(respell(parse_cells(own["region"], str), keys)) | (
+                observed[:, column] & (labels == label).any()
+            )
+            if known.any():
+                values[known, column] = covariate_values(own, regions, keys[known], name)
+        design[:, :, place] = pd.DataFrame(values).interpolate(axis=1, limit_direction="both")
+    _require_independent(design[observed][:, 1:], names)
+    return design
+
+
+def _require_few(names: list[str], keys: pd.Index) -> None:
     if len(names) > min(MOST_COVARIATES, len(keys) - 1):
         raise InputError(
             "{covariates} are too many for {regions}. Give fewer than there are regions, and at most "
@@ -30,9 +67,6 @@ def design_matrix(counts: pd.DataFrame, regions: Regions, keys: pd.Index, names:
             regions=plural(len(keys), "region"),
             most_covariates=MOST_COVARIATES,
         )
-    design = np.column_stack([np.ones(len(keys)), *(covariate_values(counts, regions, keys, name) for name in names)])
-    _require_independent(design[:, 1:], names)
-    return design
 
 
 def covariate_values(counts: pd.DataFrame, regions: Regions, keys: pd.Index, name: str) -> np.ndarray:

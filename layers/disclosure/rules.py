@@ -116,6 +116,7 @@ RULES = {
     "moran": Rule("regions", verdicts.test, f"{_TESTS} index lag q_value pattern"),
     "delay": Rule("truth", follow_up.delay, follow_up.DELAY_SHOWN, follow_up.DELAY_HIDDEN),
     "trend": Rule("stand-in", _trend, "observed"),
+    "spacetime": Rule("stand-in", _fitted),
     "apc": Rule("stand-in", _cohorts, "fitted.rate fitted.lower fitted.upper"),
     "forecast": Rule("stand-in", _forecast, f"{_CHANGES} history.completed history.adjusted"),
     "survival": Rule("truth", follow_up.survival, follow_up.SURVIVAL_SHOWN),

@@ -24,11 +24,15 @@ from riskatlas.layers.views.colours import (
     break_texts,
     classify,
     fade,
+    period_breaks,
     shared_breaks,
     withheld_rows,
 )
+from riskatlas.layers.views.time.period_names import period_name
 from riskatlas.layers.views.view import MapLayer, Series, view_of
 from riskatlas.tables.parsing.text import as_text
+
+_OF_A_PERIOD = ("classes", "details", "values", "standing", "limits", "sides")
 
 
 def map_data(shapes: gpd.GeoDataFrame, outcomes: Sequence[Outcome]) -> dict[str, Any]:
@@ -86,8 +90,7 @@ class _Page:
                 rows = self._keys.get_indexer(match_keys(keys, self._shapes, result.kind))
         return rows
 
-    def _table(self, result: Result) -> pd.DataFrame:
-        table = view_of(result).mapped()
+    def _table(self, table: pd.DataFrame, result: Result) -> pd.DataFrame:
         rows = pd.Index(self._rows(table["region"], result))
         if not rows.is_unique:
             repeated = listing(self._keys[rows[rows.duplicated()].unique()], 5)
@@ -101,17 +104,33 @@ class _Page:
     def _layers(self, results: list[Result]) -> list[dict[str, Any]]:
         layers = []
         for result in results:
-            table = self._table(result)
+            table = self._table(view_of(result).mapped(), result)
             about = {
                 "question": str(QUESTIONS[view_of(result).question]),
                 "withheld": self.columns.numbers(withheld_rows(table)),
             }
             for layer in offered_layers(result):
-                layers.append({"id": f"{result.kind}.{layer.column}", **about, **self._layer(layer, table)})
+                data = self._by_period(layer, result) if layer.by_period else self._layer(layer, table, self._ratios)
+                layers.append({"id": f"{result.kind}.{layer.column}", **about, **data})
         return sorted(layers, key=lambda layer: -layer["prominence"])
 
-    def _layer(self, layer: MapLayer, table: pd.DataFrame) -> dict[str, Any]:
-        classes = classify(table, layer, self._ratios)
+    def _by_period(self, layer: MapLayer, result: Result) -> dict[str, Any]:
+        """The layer as it is in the last period, and each period's own columns."""
+        ratios = period_breaks(result, layer)
+        periods = []
+        for label, rows in view_of(result).periods().items():
+            table = self._table(rows, result)
+            data = self._layer(layer, table, ratios)
+            own = {
+                "period": label,
+                "periodName": period_name(label),
+                "withheld": self.columns.numbers(withheld_rows(table)),
+            }
+            periods.append(own | {key: data[key] for key in _OF_A_PERIOD if key in data})
+        return data | {"periods": periods}
+
+    def _layer(self, layer: MapLayer, table: pd.DataFrame, ratios: list[float]) -> dict[str, Any]:
+        classes = classify(table, layer, ratios)
         data = {
             "label": str(layer.label),
             "explanation": str(layer.explanation),
@@ -161,15 +180,16 @@ class _Page:
         """Each column holds the first region's years, then the second's."""
         table = series.table.dropna(subset="year")
         years, places = np.unique(as_numbers(table["year"]), return_inverse=True)
-        cells = self._rows(table["region"], result) * len(years) + places
+        is_whole = "region" not in table
+        cells = places if is_whole else self._rows(table["region"], result) * len(years) + places
         digits = digits_for(as_numbers(table["value"]))
         data = {"label": str(series.label), "unit": str(series.unit), "projected": series.projected}
         for column in ("value", "lower", "upper"):
-            numbers = np.full(len(self._keys) * len(years), np.nan)
+            numbers = np.full(len(years) * (1 if is_whole else len(self._keys)), np.nan)
             numbers[cells] = as_numbers(table[column])
             data[column] = self.columns.numbers(numbers, digits)
         periods = [series.periods.get(year, as_text(year)) for year in years]
-        return data | {"years": years.tolist(), "periods": periods}
+        return data | {"years": years.tolist(), "periods": periods, "whole": is_whole}
 
 
 def _standing(numbers: np.ndarray) -> np.ndarray:

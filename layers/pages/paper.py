@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from matplotlib.axes import Axes
 from matplotlib.path import Path
 from pyproj import CRS, Geod, Transformer
 
@@ -50,6 +51,13 @@ class Paper:
         """The regions that a mask chooses, as one path: far quicker to draw than one each."""
         rows = chosen[self._owners]
         return Path(self._vertices[rows], self._codes[rows])
+
+    def frame(self, panel: Axes, km_per_inch: float, width: float, height: float) -> None:
+        """Centre the map in a panel of so many inches."""
+        middle = (self.bounds[:2] + self.bounds[2:]) / 2
+        reach = np.array([width, height]) * km_per_inch / 2
+        panel.set(xlim=(middle[0] - reach[0], middle[0] + reach[0]), ylim=(middle[1] - reach[1], middle[1] + reach[1]))
+        panel.set_axis_off()
 
     def is_empty(self, south_west: np.ndarray, north_east: np.ndarray) -> bool:
         """Whether a rectangle is well clear of every shape."""

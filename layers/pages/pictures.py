@@ -9,7 +9,7 @@ import numpy as np
 
 from riskatlas.core.translation import speaking_for
 from riskatlas.layers.outcome import Outcome
-from riskatlas.layers.pages.choice import leading_layer
+from riskatlas.layers.pages.choice import leading_layer, offered_layers
 from riskatlas.layers.pages.phrases import SIMULATED, by_question
 from riskatlas.layers.views.view import Names, view_of
 
@@ -41,6 +41,7 @@ class Picture:
 
 def draw_pictures(job: Job) -> dict[str, Picture]:
     """Maps by the question that they answer, and figures by the kind of result."""
+    from riskatlas.layers.pages.period_maps import period_maps
     from riskatlas.layers.pages.static_map import static_map
 
     pictures, paper = {}, job.paper
@@ -54,6 +55,9 @@ def draw_pictures(job: Job) -> dict[str, Picture]:
                 pictures[f"map of {question}"] = _as_png(figure, str(layer.explanation))
                 paper = None if job.brief else paper
             for result in results:
+                for timed in (layer for layer in offered_layers(result) if layer.by_period and paper and not job.brief):
+                    assert paper
+                    pictures[f"{result.kind} by period"] = _as_png(period_maps(paper, result, timed), timed.explanation)
                 wanted = not job.brief or result is leader or not view_of(result).layers()
                 if wanted and _has_data(figure := view_of(result).draw(job.names)):
                     pictures[result.kind] = _as_svg(figure, str(view_of(result).caption))

@@ -69,6 +69,7 @@ def _chapter(outcome: Outcome, pictures: dict[str, Picture], names: Names) -> di
             "title": view_of(result).title,
             "findings": view_of(result).findings(names),
             "figure": pictures.get(result.kind),
+            "period_maps": pictures.get(f"{result.kind} by period"),
             "tables": view_of(result).tables(names),
             "view": layers and urlencode(view | {"layer": f"{result.kind}.{layers[0].column}"}),
         }

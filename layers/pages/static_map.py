@@ -11,11 +11,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
+from riskatlas.core.translation import _
 from riskatlas.estimators.result import Result
 from riskatlas.layers.pages.margins import INK, Block, Legend
 from riskatlas.layers.pages.paper import Paper
 from riskatlas.layers.views.colours import BLANKS, Classes, classify, fade
 from riskatlas.layers.views.figures import NotebookFigure
+from riskatlas.layers.views.time.period_names import period_name
 from riskatlas.layers.views.view import MapLayer, view_of
 
 # In inches. The width is that of a journal's two columns.
@@ -42,24 +44,25 @@ def static_map(
     classes = classify(view_of(result).mapped().set_index("region").reindex(paper.keys), layer, ratios)
     across = _WIDTH - 2 * _EDGE
     header = Block(across)
-    header.add(str(layer.label) if title is None else title, 11, fontweight="bold")
+    title = str(layer.label) if title is None else title
+    if layer.by_period:
+        title += _(" ({period})", period=period_name(list(view_of(result).periods())[-1]))
+    header.add(title, 11, fontweight="bold")
     header.add(notice, 8.5, color="#b2182b")
     footer = Block(across)
     footer.add(credit, 6.5)
     legend = Legend(_LEGEND_WIDTH, layer, classes, result)
 
-    size = _extent(paper)
+    size = extent(paper)
     width, height, drop = _layout(paper, size, legend.height)
     bottom = _EDGE + footer.height + _SCALE_HEIGHT
     total = bottom + height + header.height + _EDGE
     figure = NotebookFigure(figsize=(_WIDTH, total))
     panel = figure.add_axes((_EDGE / _WIDTH, bottom / total, width / _WIDTH, height / total))
     km_per_inch = max(size[0] / width, size[1] / height)
-    middle, reach = (paper.bounds[:2] + paper.bounds[2:]) / 2, np.array([width, height]) * km_per_inch / 2
-    panel.set(xlim=(middle[0] - reach[0], middle[0] + reach[0]), ylim=(middle[1] - reach[1], middle[1] + reach[1]))
-    panel.set_axis_off()
+    paper.frame(panel, km_per_inch, width, height)
 
-    _fill(panel, paper, classes, np.ones(len(paper.keys), bool))
+    fill(panel, paper, classes, np.ones(len(paper.keys), bool))
     _overlay(panel, paper, classes, result)
     _scale_bar(panel, km_per_inch, width)
     header.draw(figure, _EDGE, total - _EDGE)
@@ -68,7 +71,7 @@ def static_map(
     return figure
 
 
-def _extent(paper: Paper) -> np.ndarray:
+def extent(paper: Paper) -> np.ndarray:
     """Width and height in km, with a margin. Points on a line, or a single one, have none of their own."""
     size = paper.bounds[2:] - paper.bounds[:2]
     return size + (size.max() or 10) * (0.1 if paper.are_points else 0.02)
@@ -88,9 +91,10 @@ def _layout(paper: Paper, size: np.ndarray, legend_height: float) -> tuple[float
     return width, max(np.clip(width * size[1] / size[0], *_MAP_HEIGHTS), legend_height - _SCALE_HEIGHT), 0.0
 
 
-def _fill(panel: Axes, paper: Paper, classes: Classes, chosen: np.ndarray) -> None:
+def fill(panel: Axes, paper: Paper, classes: Classes, chosen: np.ndarray, scale: float = 1.0) -> None:
+    """`scale` is the map's size against a full one's."""
     # Finer borders on a crowded map, where they would hide the colours.
-    line = float(np.clip(4 / math.sqrt(len(paper.keys)), 0.04, 0.4))
+    line = scale * float(np.clip(4 / math.sqrt(len(paper.keys)), 0.04, 0.4))
     groups = pd.DataFrame({"member": classes.members, "faded": classes.faded})[chosen]
     for member, faded in groups.drop_duplicates().sort_values(["member", "faded"], ascending=False).to_numpy():
         rows = chosen & (classes.members == member) & (classes.faded == faded)
@@ -101,7 +105,7 @@ def _fill(panel: Axes, paper: Paper, classes: Classes, chosen: np.ndarray) -> No
             style["facecolor"] = fade(classes.colours[member]) if faded else classes.colours[member]
         if paper.are_points:
             x, y = paper.centres[rows].T
-            panel.scatter(x, y, s=_dot_area(paper), **style)
+            panel.scatter(x, y, s=_dot_area(paper) * scale**2, **style)
         else:
             # Not `add_patch`, which walks every vertex in Python to find limits that are already set.
             panel.add_artist(PathPatch(paper.path(rows), joinstyle="round", hatch_linewidth=0.3, **style))
@@ -120,7 +124,7 @@ def _overlay(panel: Axes, paper: Paper, classes: Classes, result: Result) -> Non
             panel.scatter(x, y, s=(math.sqrt(_dot_area(paper)) + 2.5) ** 2, color=INK, linewidth=0)
         else:
             panel.add_artist(PathPatch(paper.path(inside), color=INK, linewidth=1.4, joinstyle="round", zorder=1))
-        _fill(panel, paper, classes, inside)
+        fill(panel, paper, classes, inside)
     markers = view_of(result).markers()
     if markers:
         circles = [ring for site in markers for ring in paper.rings(site.longitude, site.latitude, site.rings_km)]

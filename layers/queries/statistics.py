@@ -171,13 +171,15 @@ class Courses:
             (
                 {"layer": layer, "label": str(series.label), "unit": str(series.unit), "projected": series.projected},
                 table[["year", "value", "lower", "upper"]],
-                table.groupby("region").indices,
+                table.groupby("region").indices if "region" in table else None,
             )
             for series in view_of(result).series()
-            if "region" in (table := series.table.sort_values("year", kind="stable"))
+            if len(table := series.table.sort_values("year", kind="stable"))
         ]
 
     def of(self, key: str) -> list[dict[str, Any]]:
         return [
-            about | {"points": records(table.iloc[rows[key]])} for about, table, rows in self._series if key in rows
+            about | {"points": records(table if rows is None else table.iloc[rows[key]])}
+            for about, table, rows in self._series
+            if rows is None or key in rows
         ]

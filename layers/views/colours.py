@@ -112,6 +112,11 @@ def classify(table: pd.DataFrame, layer: MapLayer, ratios: list[float]) -> Class
     return Classes(labels[::-1] or [_("all areas")], colours[::-1], members, breaks, average, sides)
 
 
+def period_breaks(result: Result, layer: MapLayer) -> list[float]:
+    """One scale for all periods. It is the layer's own, as it must hold the whole map's course too."""
+    return ratio_breaks(np.concatenate([as_numbers(rows[layer.column]) for rows in view_of(result).periods().values()]))
+
+
 def break_texts(breaks: list[float], layer: MapLayer) -> list[str]:
     return [f"{edge:.2f}" if layer.scale == "ratio" else f"{edge:,.10g}".replace("-", "−") for edge in breaks]
 

@@ -24,6 +24,13 @@ class Term:
     meaning: str
 
 
+def estimate(name: str, prefix: str, meaning: str) -> dict[str, Term]:
+    """A fitted figure, with its standard deviation and limits under names that start with `prefix`."""
+    parts = {"sd": "The standard deviation", "lower": "The lower 95% limit", "upper": "The upper 95% limit"}
+    terms = {prefix + part: Term("model", f"{words} of {name.rpartition('.')[2]}") for part, words in parts.items()}
+    return {name: Term("model", meaning), **terms}
+
+
 # A result's own glossary adds to these, and overrides them.
 COMMON = {
     "region": Term("open", "The region's key"),

@@ -47,14 +47,16 @@ class MapLayer:
     average: float | None = None
     # False where a high value is good news, as with survival.
     high_is_worse: bool = True
+    # Whether the view's `periods` has it for each period, and the map a slider for them.
+    by_period: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
     """Each region's course over time, for the map's panel and the service.
 
-    `table` has `region`, `year` (a number; the middle of a span), `value`, `lower` and `upper`. Series with the
-    same `unit` share a chart.
+    `table` has `region`, `year` (a number; the middle of a span), `value`, `lower` and `upper`. One with no
+    `region` is the whole map's, and stands beside every region's. Series with the same `unit` share a chart.
     """
 
     label: str
@@ -135,6 +137,10 @@ class View:
     def mapped(self) -> pd.DataFrame:
         """The table that `layers` describes."""
         return self.by_region()
+
+    def periods(self) -> dict[str, pd.DataFrame]:
+        """By each period's label, in order: the rows that take the place of `by_region`'s for it."""
+        return {}
 
     def series(self) -> list[Series]:
         return []

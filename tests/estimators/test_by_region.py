@@ -40,6 +40,7 @@ READINGS = {
     **dict.fromkeys(("scan", "focused", "tango", "moran"), Reading()),
     "delay": Reading("relative", whole=1.0),
     "trend": Reading("annual_change", whole="annual_change"),
+    "spacetime": Reading("change", ("change_lower", "change_upper"), 0.0),
     "apc": Reading("drift", whole="drift"),
     "forecast": Reading("adjusted", ("adjusted_lower", "adjusted_upper"), "adjusted"),
     "survival": Reading("excess_hazard_ratio", ("ratio_lower", "ratio_upper")),
@@ -54,7 +55,7 @@ def by_region(result):
         newest = result.table[result.table.year == result.table.year.max()]
         scale = newest.reported / result.summary["completeness"]
         return newest.assign(relative=newest.adjusted / scale, lower=newest.lower / scale, upper=newest.upper / scale)
-    return result.regional.groupby("region").tail(1) if result.kind == "forecast" else result.table
+    return result.regional.groupby("region").tail(1) if result.kind in ("forecast", "spacetime") else result.table
 
 
 def estimate(kind, counts, regions=REGIONS, **options):

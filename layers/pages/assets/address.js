@@ -18,12 +18,13 @@ export function readAddress(atlas) {
     other: layerOf("with"),
     mode: ["compare", "table"].includes(fields.get("view")) ? fields.get("view") : "map",
     area: area < 0 ? null : area,
+    period: fields.get("period"),
     hidden: fields.getAll("hide"),
     at: onEarth ? at : null,
   };
 }
 
-export function writeAddress(atlas, { outcome, layer, other, mode, area, hidden, at }) {
+export function writeAddress(atlas, { outcome, layer, other, mode, area, period, hidden, at }) {
   // A notebook's frame has no address of its own.
   if (!["http:", "https:", "file:"].includes(location.protocol)) return;
   const fields = [
@@ -32,6 +33,7 @@ export function writeAddress(atlas, { outcome, layer, other, mode, area, hidden,
     ["view", mode !== "map" && mode],
     ["with", mode === "compare" && other?.id],
     ["area", atlas.keys[area]],
+    ["period", period],
     ["at", at?.map((number, place) => number.toFixed(place < 2 ? 5 : 2)).join(",")],
     ...hidden.map((name) => ["hide", name]),
   ];

@@ -27,7 +27,7 @@ export function courses(atlas, outcome, area) {
 function pointsOf(atlas, series, area) {
   const [value, lower, upper] = [series.value, series.lower, series.upper].map((place) => numbersOf(atlas, place));
   return series.years.map((year, place) => {
-    const row = area * series.years.length + place;
+    const row = (series.whole ? 0 : area * series.years.length) + place;
     return { row, year, period: series.periods[place], value: value[row], lower: lower[row], upper: upper[row] };
   });
 }

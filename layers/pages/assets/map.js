@@ -5,6 +5,7 @@ import { unpack, unpackPoints, unpackShapes } from "./columns.js";
 import { element, fill } from "./dom.js";
 import { caption } from "./legend.js";
 import { areaPanel } from "./panel.js";
+import { periodSlider, turnTo } from "./periods.js";
 import { search } from "./search.js";
 import { Stage } from "./stage.js";
 import { showTable } from "./table.js";
@@ -34,6 +35,7 @@ class Page {
     Object.assign(this, { root, atlas, panel, table, slots: all(".atlas-view"), modes: all(".atlas-modes button") });
     this.update = this.update.bind(this);
     this.showChoices = chooser(root, atlas, this.update);
+    this.showPeriod = periodSlider(all(".atlas-periods")[0], this.update);
     for (const button of this.modes) button.addEventListener("click", () => this.update({ mode: button.value }));
     search(box, atlas, (area) => {
       this.pick(area);
@@ -57,6 +59,7 @@ class Page {
   /* Another outcome keeps the same layers where it has them. */
   completed(state) {
     const { outcome } = state;
+    turnTo(outcome, state.period);
     const same = (layer) => outcome.layers.find(({ id }) => id === layer?.id);
     const layer = same(state.layer) ?? leadingLayer(outcome);
     const mode = layer ? state.mode : "map";
@@ -88,8 +91,9 @@ class Page {
   showText(before) {
     const { atlas, state, panel } = this;
     const { layer, mode, area, hidden } = state;
-    if (this.changed(before, "outcome", "layer", "other", "mode", "hidden")) {
+    if (this.changed(before, "outcome", "layer", "other", "mode", "hidden", "period")) {
       this.showChoices(state);
+      this.showPeriod(state);
       this.root.dataset.mode = mode;
       for (const button of this.modes) button.setAttribute("aria-pressed", button.value === mode);
       this.slots[1].hidden = mode !== "compare";
@@ -97,7 +101,7 @@ class Page {
       this.showCaptions();
       if (mode === "table") showTable(this.table, atlas, layer, !hidden.includes("fading"), (row) => this.pick(row));
     }
-    if (this.changed(before, "outcome", "layer", "area", "point", "hidden")) {
+    if (this.changed(before, "outcome", "layer", "area", "point", "hidden", "period")) {
       const focused = panel.contains(document.activeElement);
       panel.hidden = area === null;
       fill(panel, area === null ? [] : areaPanel(atlas, state, this.update));
@@ -128,7 +132,8 @@ class Page {
 
   showMaps(before) {
     const { outcome, layer, other, mode, area, hidden } = this.state;
-    if (mode === "table" || !this.changed(before, "outcome", "layer", "other", "mode", "area", "hidden")) return;
+    if (mode === "table" || !this.changed(before, "outcome", "layer", "other", "mode", "area", "hidden", "period"))
+      return;
     if (before.mode && before.mode !== mode) this.stage.settle();
     for (const [number, shown] of (mode === "compare" ? [layer, other] : [layer]).entries()) {
       this.stage.view(number).show(outcome, shown, hidden);

@@ -50,7 +50,7 @@ function estimate(atlas, { outcome, layer: current, area, hidden }, layer, told)
   return element(
     "div",
     "atlas-estimate",
-    element("h4", "", swatch(paint(area)), layer.label),
+    element("h4", "", swatch(paint(area)), layer.label, layer.periodName && `${_(", ")}${layer.periodName}`),
     element(
       "p",
       "atlas-value",

@@ -83,7 +83,7 @@ export class View {
 
   show(outcome, layer, hidden) {
     const fading = !hidden.includes("fading");
-    if (layer !== this.layer || fading !== this.fading) {
+    if (layer !== this.layer || layer?.period !== this.period || fading !== this.fading) {
       const paint = layer ? painter(this.atlas, layer, fading, "canvas") : () => AREA_STYLE.fillColor;
       for (const shape of this.areas) shape.setStyle({ fillColor: paint(shape.area) });
     }
@@ -95,7 +95,7 @@ export class View {
       if (hidden.includes(name)) shapes.remove();
       else shapes.addTo(this.map);
     }
-    Object.assign(this, { outcome, layer, fading });
+    Object.assign(this, { outcome, layer, fading, period: layer?.period });
   }
 
   mark(area) {

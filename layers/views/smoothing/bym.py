@@ -7,18 +7,12 @@ import pandas as pd
 from riskatlas.core.translation import Words, _
 from riskatlas.estimators.smoothing.bym import Bym
 from riskatlas.layers.views import wording
-from riskatlas.layers.views.glossary import Term
+from riskatlas.layers.views.glossary import Term, estimate
 from riskatlas.layers.views.of_areas import OfAreas
 from riskatlas.layers.views.view import MapLayer, Names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def _estimate(name: str, prefix: str, meaning: str) -> dict[str, Term]:
-    parts = {"sd": "The standard deviation", "lower": "The lower 95% limit", "upper": "The upper 95% limit"}
-    terms = {prefix + part: Term("model", f"{words} of {name.rpartition('.')[2]}") for part, words in parts.items()}
-    return {name: Term("model", meaning), **terms}
 
 
 class BymView(OfAreas):
@@ -39,12 +33,12 @@ class BymView(OfAreas):
         "accounts for scaling. Statistical Methods in Medical Research 2016; 25: 1145-1165.",
     )
     glossary: ClassVar = {
-        **_estimate("rr", "", "The smoothed ratio of observed to expected cases"),
-        **_estimate("residual_rr", "residual_", "The smoothed ratio that the covariates leave"),
-        **_estimate("sigma", "sigma_", "The standard deviation of the log risk between regions"),
-        **_estimate("phi", "phi_", "The share of that variation which neighbours have in common"),
-        **_estimate("coefficients.rr", "coefficients.", "The rate ratio for one unit of the covariate"),
-        **_estimate("weighted_rr", "weighted_", "The rate ratio by weighted regression of the log SMR"),
+        **estimate("rr", "", "The smoothed ratio of observed to expected cases"),
+        **estimate("residual_rr", "residual_", "The smoothed ratio that the covariates leave"),
+        **estimate("sigma", "sigma_", "The standard deviation of the log risk between regions"),
+        **estimate("phi", "phi_", "The share of that variation which neighbours have in common"),
+        **estimate("coefficients.rr", "coefficients.", "The rate ratio for one unit of the covariate"),
+        **estimate("weighted_rr", "weighted_", "The rate ratio by weighted regression of the log SMR"),
         "exceedance": Term("model", "The probability that the ratio is above 1"),
         "residual_exceedance": Term("model", "The probability that residual_rr is above 1"),
         "term": Term("open", "The covariate"),

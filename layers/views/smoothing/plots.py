@@ -2,9 +2,10 @@
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from riskatlas.core.translation import _
-from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, dots, panels, plain_log
+from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, dots, legend_beside, panels, plain_log
 from riskatlas.layers.views.wording import SURE
 
 
@@ -29,4 +30,22 @@ def shrinkage(table: pd.DataFrame, label: str) -> Figure:
         plain_log(panel.xaxis)
     axes[0].set_ylabel(_("Ratio to expected"))
     figure.legend(axes[0].collections, list(groups), loc="outside lower center", ncols=3, frameon=False, markerscale=2)
+    return figure
+
+
+def courses(whole: pd.DataFrame, areas: dict[str, pd.DataFrame]) -> Figure:
+    figure, [panel] = panels(1)
+    year, value, lower, upper = whole[["year", "value", "lower", "upper"]].to_numpy(float).T
+    panel.fill_between(year, lower, upper, color=NEUTRAL, alpha=0.2, linewidth=0)
+    panel.plot(year, value, color="#1f2430", linewidth=2.2, label=_("The whole map"))
+    for (name, own), colour in zip(
+        areas.items(), ("#b2182b", "#e08214", "#7e22ce", "#047857", "#2166ac"), strict=False
+    ):
+        # A label that starts with an underscore is left out, and one with dollars is mathematics.
+        panel.plot(own["year"], own["value"], color=colour, linewidth=1.2, label=name.lstrip("_").replace("$", r"\$"))
+    panel.set(yscale="log", ylabel=_("Smoothed ratio to expected, by period"))
+    panel.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    panel.ticklabel_format(axis="x", useOffset=False)
+    plain_log(panel.yaxis)
+    legend_beside(panel, "outside right upper", fontsize=9)
     return figure

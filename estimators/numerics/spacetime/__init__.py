@@ -1,0 +1,1 @@
+"""The latent field of areas by periods."""
