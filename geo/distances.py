@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
@@ -81,6 +82,10 @@ class Places:
     def __getitem__(self, rows: np.ndarray | slice) -> "Places":
         return Places(self.coordinates[rows])
 
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.coordinates)
+
     def km(self, straight: np.ndarray) -> np.ndarray:
         """Distances from the straight lines between coordinates."""
         if self.coordinates.shape[1] == 2:
@@ -96,12 +101,11 @@ class Places:
 
     def nearest(self, points: "Places", rank: int = 1) -> np.ndarray:
         """Each point's distance from the `rank`-th nearest of these places."""
-        return self.km(KDTree(self.coordinates).query(points.coordinates, k=[rank])[0][:, 0])
+        return self.km(self.tree.query(points.coordinates, k=[rank])[0][:, 0])
 
     def pairs_within(self, km: float) -> int:
         """About how many weights a `kernel` of this reach has."""
-        tree = KDTree(self.coordinates)
-        return int(tree.count_neighbors(tree, km))
+        return int(self.tree.count_neighbors(self.tree, km))
 
     def kernel(
         self, function: Callable[[np.ndarray, float], np.ndarray], bandwidth_km: float, reach_km: float
@@ -121,5 +125,10 @@ class Places:
 
     def diameter(self) -> float:
         """The largest distance between two places."""
-        blocks = (self.coordinates[start : start + 512] for start in range(0, len(self), 512))
-        return float(self.km(np.array(max(cdist(block, self.coordinates).max() for block in blocks))))
+        points = self.coordinates
+        radii = np.linalg.norm(points - (points.min(axis=0) + points.max(axis=0)) / 2, axis=1)
+        # Only a place far from the middle can be an end of a line longer than one that is known.
+        known = cdist(points[[radii.argmax()]], points).max()
+        far = points[radii >= (known - radii.max()) * (1 - 1e-9)]
+        longest = max(cdist(far[start : start + 512], far).max() for start in range(0, len(far), 512))
+        return float(self.km(np.array(longest)))

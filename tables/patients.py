@@ -76,7 +76,7 @@ class Records:
     def faulty(self) -> np.ndarray:
         return np.logical_or.reduce([np.zeros(len(self.sex), bool), *(rows for _, _, rows in self.faults)])
 
-    def fault_error(self, among: np.ndarray) -> InputError:
+    def fault_error(self, among: np.ndarray, can_exclude: bool = True) -> InputError:
         lines = []
         for cause, column, rows in self.faults:
             if len(places := np.flatnonzero(rows & among)):
@@ -89,8 +89,10 @@ class Records:
                 lines.append(cause + first + counted(": row {rows}", ": rows {rows}", len(places), rows=named))
         naming = "" if self.frame.attrs.get("file_rows") else message(" Rows are named by the table's index.")
         return InputError(
-            "{source}: {records} cannot be used. {lines}.{naming} Correct them, or give bad_records='exclude' to "
-            "leave them out and count them.",
+            "{source}: {records} cannot be used. {lines}.{naming} {remedy}",
+            remedy=message("Correct them, or give bad_records='exclude' to leave them out and count them.")
+            if can_exclude
+            else message("Correct them, or leave them out."),
             source=self.source,
             records=plural((self.faulty() & among).sum(), "record"),
             lines=joined(". ", lines),

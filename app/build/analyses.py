@@ -23,6 +23,7 @@ from riskatlas.study.request import Request
 Announce = Callable[[str], None]
 _OF_THE_MAP = ("smr", "bym", "spacetime", "empirical_bayes", "scan", "tango", "moran")
 _MANY_AREAS = 30
+_MOST_FOR_EXACT_TESTS = 3500
 # The work grows as areas^1.5 periods^3. This is about a minute's: 8,000 areas by 25 periods.
 _MOST_FOR_TYPE_IV = 1.2e10
 
@@ -138,7 +139,13 @@ def _from_options(kind: str, request: Request, inputs: Tables) -> dict[str, Any]
         return _interaction(inputs["yearly"])
     if kind == "bym":
         return {"covariates": request.covariates, "method": request.smoothing}
-    return {"replicates": request.replicates, "overdispersion": True} if kind in ("scan", "focused", "tango") else {}
+    if kind not in ("scan", "focused", "tango"):
+        return {}
+    is_poisson = request.arguments.get(kind, {}).get("model", "poisson") == "poisson"
+    options: dict[str, Any] = {"replicates": request.replicates, "overdispersion": is_poisson}
+    if kind != "focused":
+        options["quick"] = "region" in inputs["counts"] and inputs["counts"]["region"].nunique() > _MOST_FOR_EXACT_TESTS
+    return options | ({"secondary": "distinct"} if kind == "scan" else {})
 
 
 def _interaction(yearly: pd.DataFrame) -> dict[str, Any]:

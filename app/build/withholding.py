@@ -19,6 +19,7 @@ from riskatlas.layers.disclosure.margin import Margin, Release, Withheld
 from riskatlas.layers.disclosure.notes import allowed, without_figures
 from riskatlas.layers.disclosure.rules import RULES, protected
 from riskatlas.layers.disclosure.stand_in import stand_in
+from riskatlas.layers.disclosure.verdicts import is_of_regional_totals
 from riskatlas.study.files import Tables
 from riskatlas.study.inputs import prepare
 from riskatlas.study.job import Job
@@ -58,7 +59,7 @@ def survey(job: Job, regions: Regions, below: int, alone: bool, announce: Announ
         for kind in early:
             tables = inputs
             # A search in time needs the true years, so its rule shows less.
-            if RULES[kind].sees == "regions" and not request.arguments.get(kind, {}).get("time"):
+            if RULES[kind].sees == "regions" and is_of_regional_totals(request.arguments.get(kind, {})):
                 assert raw is not None
                 keys = raw.table["region"][raw.table["expected"].notna()]
                 coarse = coarse or _stand_in(job, inputs, "counts", keys, Withheld(), below, alone)

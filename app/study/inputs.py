@@ -84,7 +84,7 @@ def _counts(role: str, tables: Tables, regions: Regions, request: Request) -> pd
         counts = _on_map(table, regions, request)
     if "reference" in tables:
         counts = _with_reference(counts, tables["reference"], request)
-    if any(name in table and name not in counts for name in request.covariates):
+    if any(name in table and name not in counts for name in request.every_covariate):
         counts = _with_covariates(counts, _on_map(table, regions, request), regions, request)
     counts.attrs = table.attrs | counts.attrs
     # They have served, and pandas would copy them at every step.
@@ -144,7 +144,7 @@ def _with_covariates(counts: pd.DataFrame, as_read: pd.DataFrame, regions: Regio
     """Adding up rows drops the covariates, so they are put back by region."""
     keys = pd.Index(as_read["region"][~is_blank(as_read)].unique())
     with blaming(source_of(as_read)):
-        for name in present(as_read, request.covariates):
+        for name in present(as_read, request.every_covariate):
             if name not in counts:
                 counts[name] = counts["region"].map(pd.Series(covariate_values(as_read, regions, keys, name), keys))
     return counts

@@ -1,10 +1,12 @@
 """What a build was asked to do. The fields are the study file's keys, and the command line's options."""
 
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from riskatlas.study.recipes import Recipe, Value, following
+from riskatlas.tables.counts import column_names
 from riskatlas.tables.options import Options
 
 
@@ -55,6 +57,12 @@ class Request:
     recipes: dict[str, Recipe] = field(default_factory=dict)
     # The standard that suits the map, where none is named and that is not the default.
     local_standard: str | None = None
+
+    @property
+    def every_covariate(self) -> list[str]:
+        """Those of BYM2, and those that any estimator's own table names."""
+        named = (column_names(own.get("covariates")) for own in self.arguments.values())
+        return list(dict.fromkeys(chain(self.covariates, *named)))
 
     def reading(self, role: str = "") -> Options:
         """The options that every table shares, under those of an input's recipe.

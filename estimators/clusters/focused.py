@@ -11,6 +11,7 @@ from riskatlas.core import progress
 from riskatlas.core.errors import InputError, listing, require_choice
 from riskatlas.core.notes import note
 from riskatlas.core.translation import message
+from riskatlas.estimators.clusters.adjustment import adjusted_for
 from riskatlas.estimators.clusters.bands import by_band
 from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.focused_statistics import Statistic, Stone, score_statistic, tango_statistic
@@ -22,6 +23,7 @@ from riskatlas.estimators.result import Result
 from riskatlas.geo.distances import Places
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.geo.sources import locate_sources
+from riskatlas.tables.counts import column_names
 
 METHODS = ("tango", "stone", "score")
 
@@ -53,6 +55,7 @@ def focused(
     seed: int = 0,
     strata: Strata = None,
     overdispersion: bool = False,
+    covariates: str | Sequence[str] | None = None,
 ) -> "Focused":
     """Test whether the risk rises towards one or several sources: region keys, or points in any CRS.
 
@@ -87,6 +90,8 @@ def focused(
         Further columns to adjust for, beside age and sex.
     overdispersion : bool
         Whether the simulated maps have the areas' own variation beyond Poisson's, where that is clear.
+    covariates : str or list of str, optional
+        Numeric columns of `counts` or of the boundaries, such as deprivation. The expected cases allow for them.
 
     Returns
     -------
@@ -115,7 +120,8 @@ def focused(
     require_simulation(replicates, seed)
     if scales_km is not None and method != "tango":
         raise InputError("scales_km is for method='tango'. Leave it out.")
-    areas = by_area(counts, regions, strata).require(2)
+    names = column_names(covariates)
+    areas = adjusted_for(by_area(counts, regions, strata).require(2), counts, regions, names)
     sites, places = locate_sources(sources, regions)
     centres, null = regions.centres[regions.index.get_indexer(areas.keys)], Null.of(areas)
     variation = Overdispersion.of(areas, regions, null.expected)
@@ -166,7 +172,7 @@ def focused(
     )
     table = areas.table(distance_km=nearest, contribution=share)
     summary |= {"reach_km": scales.max() if method == "tango" else nearest.max()}
-    summary |= {"replicates": replicates, "seed": seed, **variation.summary(overdispersion)}
+    summary |= {"replicates": replicates, "seed": seed, **variation.summary(overdispersion) | {"covariates": names}}
     return Focused(table, summary, sites, bands, account=areas.account)
 
 

@@ -1,6 +1,7 @@
 """Moran's I, global and local, of the empirical Bayes index."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,14 @@ from scipy.stats import false_discovery_control
 from riskatlas.core import progress
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import note
+from riskatlas.estimators.clusters.adjustment import adjusted_for
 from riskatlas.estimators.clusters.permutations import global_p, local_p
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.numerics.null import require_simulation
 from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions, require_regions
+from riskatlas.tables.counts import column_names
 
 NO_PATTERN = "not significant"
 # The quadrants of the scatter plot, anticlockwise: the region first, then its neighbours.
@@ -36,6 +39,7 @@ def moran(
     false_discovery_rate: float = 0.05,
     seed: int = 0,
     strata: Strata = None,
+    covariates: str | Sequence[str] | None = None,
 ) -> "Moran":
     """Test whether neighbours have like risks, over the whole map and around each region.
 
@@ -58,6 +62,8 @@ def moran(
         The seed of the simulation.
     strata : str or list of str, optional
         Further columns to adjust for, beside age and sex.
+    covariates : str or list of str, optional
+        Numeric columns of `counts` or of the boundaries, such as deprivation. The expected cases allow for them.
 
     Returns
     -------
@@ -88,7 +94,8 @@ def moran(
             "false_discovery_rate={false_discovery_rate!r} cannot be used. Give one between 0 and 1.",
             false_discovery_rate=false_discovery_rate,
         )
-    areas = by_area(counts, regions, strata).require(4)
+    names = column_names(covariates)
+    areas = adjusted_for(by_area(counts, regions, strata).require(4), counts, regions, names)
     rows = regions.index.get_indexer(areas.keys)
     adjacency = regions.adjacency[rows][:, rows]
     degree = adjacency.sum(axis=1)
@@ -130,7 +137,12 @@ def moran(
         q_value=q_value,
         pattern=pd.array(np.where(linked, pattern.astype(object), np.nan), dtype="str"),
     )
-    settings = {"false_discovery_rate": false_discovery_rate, "replicates": replicates, "seed": seed}
+    settings = {
+        "false_discovery_rate": false_discovery_rate,
+        "replicates": replicates,
+        "seed": seed,
+        "covariates": names,
+    }
     return Moran(table, {"statistic": statistic, "p_value": p_value, **settings}, account=areas.account)
 
 

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from riskatlas.core import progress
 from riskatlas.core.translation import message
+from riskatlas.estimators.clusters.adjustment import adjusted_for
 from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.closeness_matrices import Matrices
+from riskatlas.estimators.clusters.coarse import Coarse
 from riskatlas.estimators.clusters.overdispersion import Overdispersion
 from riskatlas.estimators.clusters.tango_index import Moments, contributions
 from riskatlas.estimators.inputs.areas import by_area
@@ -17,6 +20,7 @@ from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.numerics.null import Null, monte_carlo_p, require_simulation
 from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions, require_regions
+from riskatlas.tables.counts import column_names
 
 # The exact moments cost the cube of the number of regions. Past this many they are simulated, as they
 # are for any null but the multinomial.
@@ -43,6 +47,8 @@ def tango(
     seed: int = 0,
     strata: Strata = None,
     overdispersion: bool = False,
+    covariates: str | Sequence[str] | None = None,
+    quick: bool = False,
 ) -> "Tango":
     """Test whether cases cluster anywhere, at any scale.
 
@@ -71,6 +77,10 @@ def tango(
         Further columns to adjust for, beside age and sex.
     overdispersion : bool
         Whether the simulated maps have the areas' own variation beyond Poisson's, where that is clear.
+    covariates : str or list of str, optional
+        Numeric columns of `counts` or of the boundaries, such as deprivation. The expected cases allow for them.
+    quick : bool
+        For large maps: at each scale, regions within a quarter of it count as one place.
 
     Returns
     -------
@@ -95,19 +105,21 @@ def tango(
     """
     require_regions(regions)
     require_simulation(replicates, seed)
-    areas = by_area(counts, regions, strata).require(2)
+    names = column_names(covariates)
+    areas = adjusted_for(by_area(counts, regions, strata).require(2), counts, regions, names)
     rows = regions.index.get_indexer(areas.keys)
     centres = regions.centres[rows]
     scales = choose_scales(scales_km, centres)
     null = Null.of(areas)
     variation = Overdispersion.of(areas, regions, null.expected)
     null = variation.added_to(null, overdispersion)
-    exact = len(centres) <= EXACT_MOMENTS_UP_TO and not null.extra_variance.any()
+    exact = not quick and len(centres) <= EXACT_MOMENTS_UP_TO and not null.extra_variance.any()
     # Many replicates give the moments themselves. Few would fit their own too well, and make the test too ready.
     pilot = 0 if exact or replicates >= _ENOUGH_FOR_MOMENTS else _PILOT_REPLICATES
 
     with progress.task(message("Tango's test"), replicates + pilot) as advance:
-        matrices = regions.memo.once(("closeness", rows.tobytes(), *scales), lambda: Matrices(centres, scales))
+        key = ("closeness", quick, rows.tobytes(), *scales)
+        matrices: Any = regions.memo.once(key, lambda: Coarse(centres, scales) if quick else Matrices(centres, scales))
 
         def index_of(cases: np.ndarray) -> np.ndarray:
             return matrices.indices(((cases - null.expected) / null.total).take(matrices.order, axis=1), advance)
@@ -126,7 +138,8 @@ def tango(
     log_p = moments.log_p(values)
     best = int(np.argmin(log_p[:, 0].round(9)))
     surprise = -log_p.min(axis=0)
-    terms = contributions((areas.cases - null.expected) / null.total, centres, scales[best])
+    excess = (areas.cases - null.expected) / null.total
+    terms = matrices.contributions(excess, best) if quick else contributions(excess, centres, scales[best])
     share = 100 * terms / terms.sum() if terms.sum() > 1e-24 else np.zeros(len(terms))
     profile = {"scale_km": scales, "statistic": values[:, 0], "p_value": np.exp(log_p[:, 0])}
     return Tango(
@@ -138,6 +151,8 @@ def tango(
             "replicates": replicates,
             "seed": seed,
             **variation.summary(overdispersion),
+            "covariates": names,
+            "quick": quick,
         },
         pd.DataFrame(profile).assign(log10_p=log_p[:, 0] / np.log(10)),
         account=areas.account,

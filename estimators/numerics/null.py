@@ -82,23 +82,24 @@ class Null:
         """Expected cases, which sum to the observed (eq. 26)."""
         return (self.totals[:, None] * self.shares).sum(axis=0)
 
-    def batches(self, replicates: int, seed: int | np.random.SeedSequence) -> Iterator[np.ndarray]:
+    def batches(
+        self, replicates: int, seed: int | np.random.SeedSequence, most: int | None = None
+    ) -> Iterator[np.ndarray]:
         """Simulated counts, replicates by cells. The draws do not depend on the size of a batch."""
-        if isinstance(seed, np.random.SeedSequence) or replicates * self.shares.shape[1] > _MOST_KEPT:
-            return self._drawn(replicates, seed)
+        if most or isinstance(seed, np.random.SeedSequence) or replicates * self.shares.shape[1] > _MOST_KEPT:
+            return self._drawn(replicates, seed, most)
         arrays = (array.tobytes() for array in (self.totals, self.shares, self.error))
         key = (*arrays, self.periods, self.frailty, self.degrees, replicates, seed, _BATCH_COUNTS)
         if (batches := _latest.get(key)) is None:
-            batches = list(self._drawn(replicates, seed))
+            batches = list(self._drawn(replicates, seed, None))
             _latest.clear()
             _latest[key] = batches
         return (batch.copy() for batch in batches)
 
-    def _drawn(self, replicates: int, seed: int | np.random.SeedSequence) -> Iterator[np.ndarray]:
+    def _drawn(self, replicates: int, seed: int | np.random.SeedSequence, most: int | None) -> Iterator[np.ndarray]:
         *streams, of_risks = np.random.default_rng(seed).spawn(len(self.totals) + 1)
-        size = max(16, _BATCH_COUNTS // self.shares.shape[1])
-        for start in range(0, replicates, size):
-            counts = np.zeros((min(size, replicates - start), self.shares.shape[1]), np.int32)
+        for size in batch_sizes(replicates, self.shares.shape[1], most):
+            counts = np.zeros((size, self.shares.shape[1]), np.int32)
             for first in range(0, len(counts), 64):
                 block = counts[first : first + 64]
                 risks = np.array([self._risks(of_risks) for _ in block]) if self.extra_variance.any() else None
@@ -116,6 +117,11 @@ class Null:
             sd = np.sqrt(np.log1p(self.frailty * self.degrees / random.chisquare(self.degrees)))
             logs += np.repeat(sd * random.standard_normal(len(logs) // self.periods), self.periods)
         return np.maximum(np.exp(logs), 1e-12)
+
+
+def batch_sizes(replicates: int, cells: int, most: int | None) -> list[int]:
+    size = min(max(16, _BATCH_COUNTS // cells), most or replicates)
+    return [min(size, replicates - start) for start in range(0, replicates, size)]
 
 
 def require_simulation(replicates: int, seed: int) -> None:

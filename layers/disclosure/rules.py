@@ -107,7 +107,7 @@ RULES = {
         "regions",
         verdicts.scan,
         f"{_TESTS} clusters.cases cluster ratio regions centre radius_km first_year last_year llr p_gumbel "
-        "significant_clusters",
+        "significant_clusters clusters.shape angle",
     ),
     "focused": Rule(
         "regions", verdicts.test, f"{_TESTS} bands.cases contribution p_unadjusted ratio lower upper scale_km"

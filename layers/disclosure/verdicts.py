@@ -1,5 +1,8 @@
 """The rules for the cluster tests: the true verdict, and the sums that are safe."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from riskatlas.estimators.numerics.limits import ALPHA
@@ -21,10 +24,15 @@ from riskatlas.layers.disclosure.margin import Release, Sum
 _SUMS = {"scan": "clusters", "focused": "bands"}
 
 
+def is_of_regional_totals(settings: Mapping[str, Any]) -> bool:
+    """Whether a test with these arguments, or this summary, looks at no count finer than a region's cases."""
+    return not settings.get("time") and settings.get("model", "poisson") == "poisson"
+
+
 def published_sums(result: Result) -> dict[Sum, list[str]]:
     """The rows of a result that add up regions' cases, with those regions."""
     table = result.table
-    if result.kind == "scan" and not result.summary["time"]:
+    if result.kind == "scan" and is_of_regional_totals(result.summary):
         clusters = result.parts()["clusters"].query(f"p_value <= {ALPHA}")
         return {("scan", "clusters", row): keys for row, keys in clusters["regions"].items()}
     if result.kind == "focused":
@@ -55,7 +63,8 @@ def test(result: Result, release: Release) -> Result:
             mixed.append(("summary", "scale_km"))
         result = without(result, mixed)
     result = blanked(result, "table", release.hides(result.table), named(result, "table", ["count"]))
-    if withheld.total or release.has_ranges:
+    # A regression's fitted counts give back the sums of the cases times each covariate.
+    if withheld.total or release.has_ranges or result.summary.get("covariates"):
         result = _without_expected(result)
     return _with_rough_p_values(result)
 
@@ -66,8 +75,8 @@ def scan(result: Result, release: Release) -> Result:
     table = result.table.copy()
     table.loc[~table["cluster"].isin(clusters["cluster"]), ["cluster", "ratio", "p_value"]] = np.nan
     result = test(with_part(with_part(result, "clusters", clusters), "table", table), release)
-    if result.summary["time"]:
-        # A cylinder's cases are by region and year, and its search saw the true table.
+    if not is_of_regional_totals(result.summary):
+        # Its cases are by region and year, or beside their controls, and its search saw the true table.
         result = without(result, [("clusters", name) for name in named(result, "clusters", OBSERVED)])
         result = _with_rough_p_values(_without_expected(result))
     elif release.withheld.ranges:

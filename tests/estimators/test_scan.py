@@ -11,8 +11,10 @@ from scipy.special import xlogy
 
 import riskatlas as ra
 from riskatlas.estimators.clusters.scan import circular
+from riskatlas.estimators.clusters.scan.choice import apart
 from riskatlas.estimators.clusters.scan.flexible import Flexible
-from riskatlas.estimators.clusters.scan.windows import Search, apart
+from riskatlas.estimators.clusters.scan.statistics import Counts
+from riskatlas.estimators.clusters.scan.windows import Search
 from riskatlas.estimators.numerics.null import gumbel_p
 from riskatlas.geo.distances import Places
 from support import REFERENCE_SETS, assert_same_p, assert_share, classic, counts_for, grid, points, reference, shared
@@ -69,7 +71,11 @@ def random_search(seed, periods):
     )
     limits = random.choice([0.3, 0.5, 1]), random.integers(2, 10), random.choice([2.0, np.inf])
     cells = maps[0].reshape(size, periods), total * shares.reshape(size, periods)
-    return regions, maps, Search(regions, np.arange(len(regions)), *cells, int(random.integers(-1, 2)), *limits)
+    return (
+        regions,
+        maps,
+        Search(regions, np.arange(len(regions)), *cells, int(random.integers(-1, 2)), *limits, cells[1].sum(axis=1)),
+    )
 
 
 def assert_equals_brute_force(shape, search, maps, windows):
@@ -103,7 +109,9 @@ def test_circles_equal_brute_force(monkeypatch, periods, seed):
             members = np.flatnonzero(distances <= radius + 1e-9)
             if len(members) <= search.max_regions and search.expected[members].sum() <= search.cap:
                 windows += [(centre, members, *span, [(search.sign, True)]) for span in spans]
-    assert_equals_brute_force(circular.Circular(search, spans), search, maps, windows)
+    assert_equals_brute_force(
+        circular.Circular(search, Counts(search.cases, search.expected, spans, search.sign)), search, maps, windows
+    )
 
 
 @pytest.mark.parametrize("mid_p", [None, 0.3])
@@ -219,6 +227,8 @@ def test_skipping_strides_of_circles_misses_none(seed, total, sign, share):
     due = expected[order].cumsum(axis=1)
     ratios = brute_ratio(maps[:, order].cumsum(axis=2), due, total, sign) * (due <= min(share, 0.999999) * total)
     regions = ra.read_regions(points(map(str, range(70)), *centres.coordinates.T))
-    search = Search(regions, np.arange(70), maps[:1].T, expected[:, None], sign, share, 70, np.inf)
-    ours = circular.Circular(search, np.array([[0, 1]])).maxima(maps, lambda done: None)
+    search = Search(regions, np.arange(70), maps[:1].T, expected[:, None], sign, share, 70, np.inf, expected)
+    ours = circular.Circular(search, Counts(search.cases, search.expected, np.array([[0, 1]]), search.sign)).maxima(
+        maps, lambda done: None
+    )
     np.testing.assert_allclose(ours, np.nanmax(ratios, axis=(1, 2)), atol=1e-6)

@@ -1,7 +1,8 @@
 """The scans' inner loops.
 
 They share one file because numba's cache does not notice a change in a kernel that is called from another.
-`sign` is 1 for high rates, -1 for low rates and 0 for both.
+`sign` is 1 for high rates, -1 for low rates and 0 for both. `odds` is the controls for each case in the Bernoulli
+model, and otherwise 0.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ _STRIDE = 8
 def divergence(cases: float, expected: float, total: float) -> float:
     """The Poisson log likelihood ratio, whichever side of `expected` the cases are."""
     inside = cases * np.log(cases / expected) if cases > 0 else 0.0
-    if total - cases <= 0 or total - expected <= total * 1e-12:
+    if total - cases <= total * 1e-12 or total - expected <= total * 1e-12:
         return inside
     return inside + (total - cases) * np.log1p((expected - cases) / (total - expected))
 
@@ -34,14 +35,32 @@ def likelihood_ratio(cases: float, expected: float, total: float, sign: int) -> 
 
 
 @kernel
+def _with_controls(cases: float, expected: float, total: float, sign: int, odds: float) -> float:
+    """The Bernoulli ratio is the Poisson one of the cases plus that of the controls."""
+    ratio = likelihood_ratio(cases, expected, total, sign)
+    if odds and ratio:
+        controls = min(max(expected * (odds + 1) - cases, 0.0), total * odds)
+        ratio += divergence(controls, expected * odds, total * odds)
+    return ratio
+
+
+@kernel
 def best_cylinder(
-    members: ndarray, closes: ndarray, cases: ndarray, expected: ndarray, spans: ndarray, total: float, sign: int
+    members: ndarray,
+    closes: ndarray,
+    cases: ndarray,
+    expected: ndarray,
+    spans: ndarray,
+    total: float,
+    sign: int,
+    odds: float,
+    best: float,
 ) -> tuple[float, int, int]:
-    """One centre's best ratio, with its number of members and its span.
+    """One centre's best ratio if it is above `best`, with its number of members and its span.
 
     `cases` and `expected` are regions by periods, summed over time from a first column of zeros.
     """
-    best, size, when = 0.0, 0, 0
+    size, when, spread = 0, 0, total * (1 + 1 / odds if odds else 1)
     inside, due = np.zeros(cases.shape[1]), np.zeros(cases.shape[1])
     for step in range(len(members)):
         for period in range(1, len(inside)):
@@ -51,11 +70,33 @@ def best_cylinder(
             for span in range(len(spans)):
                 count, mean = inside[spans[span, 1]] - inside[spans[span, 0]], due[spans[span, 1]] - due[spans[span, 0]]
                 # The chi-square statistic is never less than the ratio, and needs no logarithm.
-                if mean > 0 and (count - mean) ** 2 * total > best * mean * (total - mean):
-                    ratio = likelihood_ratio(count, mean, total, sign)
+                if mean > 0 and (count - mean) ** 2 * spread > best * mean * (total - mean):
+                    ratio = _with_controls(count, mean, total, sign, odds)
                     if ratio > best * (1 + 1e-12):
                         best, size, when = ratio, step + 1, span
     return best, size, when
+
+
+@kernel
+def raise_by_deaths(
+    members: ndarray,
+    closes: ndarray,
+    lengths: ndarray,
+    cases: ndarray,
+    expected: ndarray,
+    spans: ndarray,
+    total: float,
+    sign: int,
+    odds: float,
+    best: ndarray,
+) -> None:
+    """Raise each map's `best`, where each has its own expected cases."""
+    for lane in range(len(cases)):
+        for centre in range(len(lengths)):
+            near = members[centre, : lengths[centre]]
+            best[lane] = best_cylinder(
+                near, closes[centre], cases[lane], expected[lane], spans, total, sign, odds, best[lane]
+            )[0]
 
 
 @kernel
@@ -67,6 +108,16 @@ def safe_excess(gaining: float, losing: float, largest_root: float) -> float:
     """
     left = max(losing - np.sqrt(2 * min(gaining, losing)) * largest_root, losing / 2)
     return np.sqrt(2 * gaining * left / (gaining + left)) * (1 - _SLACK) if gaining > 0 and losing > 0 else 0.0
+
+
+@kernel
+def _safe(gaining: float, losing: float, largest_root: float, odds: float) -> float:
+    """As `safe_excess`, where as many controls may move the other way."""
+    safe = safe_excess(gaining, losing, largest_root)
+    if odds and safe:
+        other = safe_excess(losing * odds, gaining * odds, largest_root)
+        return safe * other / np.hypot(safe, other)
+    return safe
 
 
 @kernel
@@ -100,6 +151,7 @@ def raise_by_cylinders(
     spans: ndarray,
     total: float,
     sign: int,
+    odds: float,
     best: ndarray,
 ) -> None:
     """Raise each replicate's `best` by the cylinders of some centres. `tile` is regions by periods by replicates.
@@ -119,6 +171,8 @@ def raise_by_cylinders(
             due[period] = 0
             for lane in range(lanes):
                 inside[period, lane] = 0
+        # A region that expects no case changes no window.
+        has_grown = False
         for start in range(0, lengths[centre], _STRIDE):
             if periods == 1 and start + _STRIDE <= lengths[centre]:
                 mean = due[1]
@@ -126,36 +180,41 @@ def raise_by_cylinders(
                     near[step] = members[centre, start + step]
                     mean += expected[near[step], 1]
                     means[step] = mean
-                up = np.float32(safe_excess(due[1], total - mean, largest) if sign >= 0 else np.inf)
-                down = np.float32(safe_excess(total - mean, due[1], largest) if sign <= 0 else np.inf)
+                up = np.float32(_safe(due[1], total - mean, largest, odds) if sign >= 0 else np.inf)
+                down = np.float32(_safe(total - mean, due[1], largest, odds) if sign <= 0 else np.inf)
                 if not _stride_may_win(tile, near, means, inside, ahead, root, up, down):
-                    due[1] = mean
+                    due[1], has_grown = mean, True
                     for lane in range(lanes):
                         inside[1, lane] = ahead[lane]
                     continue
             for step in range(start, min(start + _STRIDE, lengths[centre])):
                 region = np.uint64(members[centre, step])
-                for period in range(periods):
-                    due[period + 1] += expected[region, period + 1]
+                for period in range(periods if expected[region, periods] > 0 else 0):
+                    due[period + 1], has_grown = due[period + 1] + expected[region, period + 1], True
                     for lane in range(lanes):
                         inside[period + 1, lane] += tile[region, period, lane]
-                for span in range(len(spans) if closes[centre, step] else 0):
+                if not (has_grown and closes[centre, step]):
+                    continue
+                has_grown = False
+                for span in range(len(spans)):
                     first, last = np.uint64(spans[span, 0]), np.uint64(spans[span, 1])
                     mean = due[last] - due[first]
                     if not 0 < mean < total:
                         continue
                     top = np.float32(mean * (1 - _SLACK) if sign >= 0 else np.inf)
                     floor = np.float32(mean * (1 + _SLACK) if sign <= 0 else -1)
-                    up = np.float32(safe_excess(mean, total - mean, largest) if sign >= 0 else 0)
-                    down = np.float32(safe_excess(total - mean, mean, largest) if sign <= 0 else 0)
+                    up = np.float32(_safe(mean, total - mean, largest, odds) if sign >= 0 else 0)
+                    down = np.float32(_safe(total - mean, mean, largest, odds) if sign <= 0 else 0)
                     hits = False
-                    for lane in range(lanes):
+                    for lane in range(lanes if sign >= 0 else 0):
+                        hits |= np.float32(np.int32(inside[last, lane] - inside[first, lane])) > top + up * root[lane]
+                    for lane in range(lanes if sign <= 0 else 0):
                         count = np.float32(np.int32(inside[last, lane] - inside[first, lane]))
-                        hits |= (count > top + up * root[lane]) | (count < floor - down * root[lane])
+                        hits |= count < floor - down * root[lane]
                     for lane in range(lanes if hits else 0):
                         cases = float(inside[last, lane] - inside[first, lane])
                         if cases > top + up * root[lane] or cases < floor - down * root[lane]:
-                            ratio = likelihood_ratio(cases, mean, total, sign)
+                            ratio = _with_controls(cases, mean, total, sign, odds)
                             if ratio > best[lane]:
                                 best[lane], root[lane] = ratio, np.sqrt(ratio)
                                 largest = max(largest, root[lane])

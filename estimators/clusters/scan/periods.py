@@ -1,5 +1,7 @@
 """The time axis of a space-time scan."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from riskatlas.core.errors import InputError, listing
@@ -10,6 +12,8 @@ from riskatlas.estimators.inputs.axes import Periods, refuse_rolling, require_ap
 
 # The runs of periods that are tried for every circle.
 MOST_RUNS = 100_000
+# The one run of a scan in space alone.
+WHOLE = np.array([[0, 1]], np.int64)
 
 
 def study_periods(areas: Areas) -> Periods:
@@ -37,35 +41,66 @@ def study_periods(areas: Areas) -> Periods:
     return periods
 
 
-def cylinder_spans(periods: Periods, max_years: int | None, max_periods: int | None, prospective: bool) -> np.ndarray:
-    """The first and one past the last period of every run within the limits; by default, half the study."""
-    count = len(periods)
-    # Whole days, unless whole years, so that no rounding decides whether a run fits.
-    lengths = periods.widths if periods.are_years else [(period.stop - period.start).days for period in periods.each]
-    edges = np.concatenate([[0], np.cumsum(lengths)])
-    stops = np.arange(1, count + 1)
-    earliest = np.zeros(count, int)
-    if max_years is not None:
-        longest = max_years if periods.are_years else np.ceil(365.25 * max_years)
-        earliest = np.searchsorted(edges, edges[1:] - longest)
-    if max_periods is not None:
-        earliest = np.maximum(earliest, stops - max_periods)
-    if max_years is None and max_periods is None:
-        half = np.searchsorted(edges, edges[1:] - max(edges[-1] // 2, max(lengths)))
-        earliest = half if periods.are_years else np.maximum(stops - count // 2, 0)
-    if prospective:
-        earliest[:-1] = stops[:-1]
-    runs = (stops - earliest).sum()
-    if not runs:
-        raise InputError("max_years={max_years} is shorter than a period. Give a larger one.", max_years=max_years)
-    if runs > MOST_RUNS:
-        raise InputError(
-            "the {count:,} periods make {runs:,} runs to try, and the limit is {most_runs:,}. Give max_periods= of "
-            "{most:,} or fewer, or prospective=True, or longer periods.",
-            count=count,
-            runs=runs,
-            most_runs=MOST_RUNS,
-            most=max(MOST_RUNS // count, 1),
-        )
-    spans = [(first, stop) for start, stop in zip(earliest, stops, strict=True) for first in range(start, stop)]
-    return np.array(sorted(spans), np.int64)
+@dataclass(frozen=True)
+class Runs:
+    """The heights of the cylinders. By default, they last up to half the study."""
+
+    max_years: int | None
+    max_periods: int | None
+    prospective: bool
+    adjust_trend: bool
+
+    def spans(self, periods: Periods) -> np.ndarray:
+        """The first and one past the last period of every run within the limits."""
+        count = len(periods)
+        # Whole days, unless whole years, so that no rounding decides whether a run fits.
+        lengths = periods.widths if periods.are_years else [(own.stop - own.start).days for own in periods.each]
+        edges = np.concatenate([[0], np.cumsum(lengths)])
+        stops = np.arange(1, count + 1)
+        earliest = np.zeros(count, int)
+        if self.max_years is not None:
+            longest = self.max_years if periods.are_years else np.ceil(365.25 * self.max_years)
+            earliest = np.searchsorted(edges, edges[1:] - longest)
+        if self.max_periods is not None:
+            earliest = np.maximum(earliest, stops - self.max_periods)
+        if self.max_years is None and self.max_periods is None:
+            half = np.searchsorted(edges, edges[1:] - max(edges[-1] // 2, max(lengths)))
+            earliest = half if periods.are_years else np.maximum(stops - count // 2, 0)
+        return self._listed(earliest)
+
+    def spans_over_gaps(self, periods: Periods) -> np.ndarray:
+        """As `spans`, where the periods that had no case are absent, and still count towards a run's length."""
+        if len(periods) < 2:
+            raise InputError("time=True needs a year column with at least two periods. Add one, or leave time out.")
+        refuse_rolling(periods, message("a space-time scan"))
+        require_apart(periods)
+        starts, stops = np.array([(own.start.toordinal(), own.stop.toordinal()) for own in periods.each]).T
+        usual = (stops - starts).mean()
+        limits = [] if self.max_years is None else [np.ceil(365.25 * self.max_years)]
+        if self.max_periods is not None or not limits:
+            # Half a period more allows for months and years of unequal days.
+            limits.append(((self.max_periods or round((stops[-1] - starts[0]) / usual) // 2) + 0.5) * usual)
+        return self._listed(np.searchsorted(starts, stops - min(limits)))
+
+    def _listed(self, earliest: np.ndarray) -> np.ndarray:
+        """From the earliest start of the runs that end with each period."""
+        count = len(earliest)
+        stops = np.arange(1, count + 1)
+        if self.prospective:
+            earliest[:-1] = stops[:-1]
+        runs = (stops - earliest).sum()
+        if not runs:
+            raise InputError(
+                "max_years={max_years} is shorter than a period. Give a larger one.", max_years=self.max_years
+            )
+        if runs > MOST_RUNS:
+            raise InputError(
+                "the {count:,} periods make {runs:,} runs to try, and the limit is {most_runs:,}. Give max_periods= of "
+                "{most:,} or fewer, or prospective=True, or longer periods.",
+                count=count,
+                runs=runs,
+                most_runs=MOST_RUNS,
+                most=max(MOST_RUNS // count, 1),
+            )
+        spans = [(first, stop) for start, stop in zip(earliest, stops, strict=True) for first in range(start, stop)]
+        return np.array(sorted(spans), np.int64)

@@ -1,32 +1,39 @@
-"""`scan`: the Poisson scan statistic, in space or in space and time."""
+"""`scan`: the scan statistic, in space or in space and time."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import xlogy
 
 from riskatlas.core import progress
-from riskatlas.core.errors import InputError, blaming, require_choice, require_whole
-from riskatlas.estimators.clusters.overdispersion import Overdispersion
-from riskatlas.estimators.clusters.scan.periods import cylinder_spans, study_periods
-from riskatlas.estimators.clusters.scan.windows import Search, Shape, Window, apart
-from riskatlas.estimators.inputs.areas import Areas, by_area
-from riskatlas.estimators.inputs.axes import Periods
+from riskatlas.core.errors import InputError, require_choice
+from riskatlas.estimators.clusters.scan.arguments import require_model, require_time, require_window
+from riskatlas.estimators.clusters.scan.choice import apart, distinct
+from riskatlas.estimators.clusters.scan.orderings import CIRCLE, ELLIPSES
+from riskatlas.estimators.clusters.scan.periods import Runs
+from riskatlas.estimators.clusters.scan.windows import Search, Shape, Window
 from riskatlas.estimators.inputs.cells import Strata
 from riskatlas.estimators.numerics.limits import ALPHA
-from riskatlas.estimators.numerics.null import Null, gumbel_p, monte_carlo_p, require_simulation
+from riskatlas.estimators.numerics.null import gumbel_p, monte_carlo_p, require_simulation
 from riskatlas.estimators.result import Result
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables.counts import column_names
 from riskatlas.tables.labels.sexes_and_years import years_of
 
+if TYPE_CHECKING:
+    from riskatlas.estimators.clusters.scan.models import Scanned
+
 _SIGNS = {"high": 1, "low": -1, "both": 0}
 # Beyond this many, only significant clusters are listed.
 _ALWAYS_LISTED = 10
 _FLEXIBLE_REGIONS = 15
-_MOST_FLEXIBLE_REGIONS = {False: 30, True: 60}
+_QUICK_BATCH = 256
+_BEATEN = 40
+_FAR_OUT = 1e-4
 _CLUSTER_TYPES = {
     "cluster": int,
     "regions": object,
@@ -35,6 +42,10 @@ _CLUSTER_TYPES = {
     "expected_unscaled": float,
 } | {"cases": int}
 _TIME_TYPES = {"first_year": int, "last_year": int, "first_period": "str", "last_period": "str"}
+_FURTHER_TYPES = {
+    "elliptic": dict.fromkeys(("shape", "angle", "statistic"), float),
+    "trend": dict.fromkeys(("trend_inside", "trend_outside"), float),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +78,9 @@ def scan(
     strata: Strata = None,
     max_periods: int | None = None,
     overdispersion: bool = False,
+    model: str = "poisson",
+    covariates: str | Sequence[str] | None = None,
+    quick: bool = False,
 ) -> Scan:
     """Find the windows whose cases depart most from those expected, and test them by simulation.
 
@@ -81,8 +95,8 @@ def scan(
     regions : Regions
         The map, from `read_regions`.
     shape
-        "circular" (Kulldorff), or "flexible" (Tango and Takahashi): connected sets among the nearest
-        `max_regions`, 15 by default.
+        "circular" or "elliptic" (Kulldorff), or "flexible" (Tango and Takahashi): connected sets among the
+        nearest `max_regions`, 15 by default.
     max_share, max_regions, max_radius_km
         Limits on a window: its share of the expected cases, its number of regions, its reach from the centre.
     replicates : int
@@ -93,7 +107,8 @@ def scan(
         For flexible windows, admit only regions whose own one-sided mid-p is below `mid_p`.
     secondary
         "satscan" keeps each centre's best window unless it overlaps a better cluster. "smerc" takes the best
-        of all the windows that do not overlap.
+        of all the windows that do not overlap. "distinct" lists significant clusters that do not touch and
+        explain the map best, so that several small ones are not reported as a large one.
     time, max_years, max_periods, prospective, adjust_trend
         Scan cylinders over the `year` column, which may hold months, weeks or dates; at most `max_years` or
         `max_periods` long (by default half the study); only those that last to the final period; with each
@@ -104,6 +119,14 @@ def scan(
         Further columns to adjust for, beside age and sex.
     overdispersion : bool
         Whether the simulated maps have the areas' own variation beyond Poisson's, where that is clear.
+    model
+        "poisson"; "bernoulli", for `cases` and `controls`; "permutation", in space and time, for `cases` by `year`
+        or `date` alone; "trend", for windows whose trend is higher or lower than the rest's; or "exponential", for
+        patients with `region`, `time` and `died`, or as `survival` takes them, where "high" means short survival.
+    covariates : str or list of str, optional
+        Numeric columns of `counts` or of the boundaries, such as deprivation. The expected cases allow for them.
+    quick : bool
+        For large maps: try the large windows about some centres only, and stop simulating once the verdict is sure.
 
     Returns
     -------
@@ -111,6 +134,8 @@ def scan(
         `.clusters` has `cluster`, `regions`, `centre`, `radius_km`, `cases`, `expected` (scaled to the map's total),
         `ratio`, `llr`, `p_value`, `p_gumbel` and `expected_unscaled`. `.table` has each region's `cluster`, with its
         `ratio` and `p_value`. `.summary` has `llr`, `p_value`, `dispersion` (1 for Poisson counts) and `areas_differ`.
+        Ellipses add their `shape`, `angle` and penalised `statistic`; trends add `trend_inside` and `trend_outside`, in
+        percent a year.
 
     Raises
     ------
@@ -129,64 +154,56 @@ def scan(
     0.01
     """
     # Here, so that opening a stored scan does not load numba.
+    from riskatlas.estimators.clusters.scan import exponential, models
     from riskatlas.estimators.clusters.scan.circular import Circular
     from riskatlas.estimators.clusters.scan.flexible import Flexible
 
     require_regions(regions)
     require_simulation(replicates, seed)
-    _require_window(shape, max_share, max_regions, max_radius_km, restricted, mid_p)
+    require_window(shape, max_share, max_regions, max_radius_km, restricted, mid_p)
     require_choice("direction", direction, _SIGNS)
-    require_choice("secondary", secondary, ("satscan", "smerc"))
-    _require_time(shape, time, max_years, max_periods, prospective, adjust_trend)
-    by_year = ["year"] if adjust_trend and "year" in counts else []
-    areas = by_area(counts, regions, [*column_names(strata), *by_year], over_time=time).require(2)
-    with blaming(areas.source):
-        periods = study_periods(areas) if time else Periods(())
-        spans = cylinder_spans(periods, max_years, max_periods, prospective) if time else np.array([[0, 1]], np.int64)
-    cell, width = _cell_of_rows(areas, periods.labels), len(periods.labels) or 1
-    null = Null.over_cells(areas, cell, width)
-    cases, given = (
-        np.bincount(cell, areas.rows[column], len(areas.keys) * width).reshape(-1, width)
-        for column in ("cases", "expected")
-    )
+    require_choice("secondary", secondary, ("satscan", "smerc", "distinct"))
+    time, names = time or model == "permutation", column_names(covariates)
+    require_time(shape, time, max_years, max_periods, prospective, adjust_trend)
+    given = {"time": time, "covariates": bool(names), "overdispersion": overdispersion}
+    require_model(model, given | {"shape='flexible'": shape == "flexible", "direction='low'": direction == "low"})
+    direction = "both" if model == "trend" else direction
+    runs = Runs(max_years, max_periods, prospective, adjust_trend) if time else None
+    question = models.Question(counts, regions, _SIGNS[direction], column_names(strata), names, overdispersion, runs)
+    scanned: Scanned = getattr(exponential if model == "exponential" else models, model)(question)
 
-    rows = regions.index.get_indexer(areas.keys)
+    rows = regions.index.get_indexer(scanned.keys)
     most = max_regions or (_FLEXIBLE_REGIONS if shape == "flexible" else len(rows))
-    expected = null.expected.reshape(cases.shape)
-    variation = Overdispersion.of(areas, regions, expected.sum(axis=1))
-    null = variation.added_to(null, overdispersion)
-    search = Search(regions, rows, cases, expected, _SIGNS[direction], max_share, most, max_radius_km or np.inf)
-    if expected.sum(axis=1).min() > search.cap:
+    limits = (max_share, most, max_radius_km or np.inf)
+    search = Search(regions, rows, scanned.cases, scanned.expected, question.sign, *limits, scanned.sizes)
+    if scanned.sizes.min() > search.cap:
         raise InputError(
             "{source}: every region alone is more than max_share={max_share}. Give a larger share.",
-            source=areas.source,
+            source=scanned.areas.source,
             max_share=max_share,
         )
-    windows: Shape = Circular(search, spans) if shape == "circular" else Flexible(search, mid_p if restricted else None)
-    with progress.task("Scan", replicates) as advance:
-        maxima = np.concatenate([windows.maxima(maps, advance) for maps in null.batches(replicates, seed)])
+    windows: Shape
+    if shape == "flexible":
+        windows = Flexible(search, mid_p if restricted else None)
+    else:
+        windows = Circular(search, scanned.statistic, ELLIPSES if shape == "elliptic" else [CIRCLE], quick)
+    verdicts = _Verdicts(windows, scanned, replicates, seed, quick)
 
-    clusters: list[dict[str, Any]] = []
-    number = np.zeros(len(rows), int)
-    for window in apart(windows, search_again=secondary == "smerc"):
-        p_value = float(monte_carlo_p(window.llr, maxima))
-        if len(clusters) >= _ALWAYS_LISTED and p_value > ALPHA:
-            break
-        number[window.members] = len(clusters) + 1
-        found = {"cluster": len(clusters) + 1, **_describe(window, search, areas.keys, periods.labels)}
-        found["expected_unscaled"] = given[window.members, slice(*window.span)].sum()
-        clusters.append(found | {"p_value": p_value, "p_gumbel": gumbel_p(window.llr, maxima)})
-
-    types = _CLUSTER_TYPES | (_TIME_TYPES if time else {})
-    listed = pd.DataFrame(clusters, columns=list(types)).astype(types)
-    own = listed.set_index("cluster").reindex(number)
-    table = areas.table(
-        cluster=np.where(number > 0, number, np.nan), ratio=own["ratio"].to_numpy(), p_value=own["p_value"].to_numpy()
+    clusters = [
+        _describe(window, search, scanned)
+        | {"cluster": number, "p_value": verdicts.p_value(window.statistic)}
+        | {"p_gumbel": gumbel_p(window.statistic, verdicts.maxima)}
+        for number, window in enumerate(_chosen(windows, search, scanned, verdicts, secondary, model), 1)
+    ]
+    types = (
+        _CLUSTER_TYPES | (_TIME_TYPES if time else {}) | _FURTHER_TYPES.get(shape, {}) | _FURTHER_TYPES.get(model, {})
     )
+    listed = pd.DataFrame(clusters, columns=list(types)).astype(types)
     summary = {
         "llr": clusters[0]["llr"] if clusters else 0.0,
         "p_value": clusters[0]["p_value"] if clusters else 1.0,
         "significant_clusters": (listed["p_value"] <= ALPHA).sum(),
+        "model": model,
         "shape": shape,
         "direction": direction,
         "max_share": max_share,
@@ -194,74 +211,104 @@ def scan(
         "max_radius_km": max_radius_km,
         "mid_p": mid_p if restricted else None,
         "secondary": secondary,
-        "replicates": replicates,
+        "replicates": len(verdicts.maxima),
         "seed": seed,
-        **variation.summary(overdispersion),
+        **scanned.summary,
+        "overdispersion": overdispersion,
+        "covariates": names,
+        "quick": quick,
+        "time": time,
     }
     over_time = {"max_years": max_years, "prospective": prospective, "adjust_trend": adjust_trend} if time else {}
     over_time |= {} if max_periods is None else {"max_periods": max_periods}
-    return Scan(table, summary | {"time": time} | over_time, listed, account=areas.account)
+    return Scan(_table(scanned, listed), summary | over_time, listed, account=scanned.areas.account)
 
 
-def _require_window(
-    shape: str, max_share: float, max_regions: int | None, max_radius_km: float | None, restricted: bool, mid_p: float
-) -> None:
-    require_choice("shape", shape, ("circular", "flexible"))
-    radius = 1 if max_radius_km is None else max_radius_km
-    for name, value, most in (("max_share", max_share, 1), ("mid_p", mid_p, 0.5), ("max_radius_km", radius, np.inf)):
-        if not (isinstance(value, Real) and 0 < float(value) <= most):
-            raise InputError(
-                "{name}={value!r} cannot be used. Give a number above 0 and at most {most}.",
-                name=name,
-                value=value,
-                most=most,
-            )
-    if max_regions is not None:
-        most = _MOST_FLEXIBLE_REGIONS[bool(restricted)] if shape == "flexible" else 10**9
-        require_whole("max_regions", max_regions, 1, int(most))
-    if restricted and shape != "flexible":
-        raise InputError("restricted=True is for flexible windows. Add shape='flexible', or leave it out.")
+class _Verdicts:
+    """The best statistics of the simulated maps, and what they say of a window.
+
+    A `quick` simulation stops once the verdict on the best window is sure: when many maps beat it (Besag and Clifford
+    1991), or when it lies far out in their Gumbel tail.
+    """
+
+    def __init__(self, windows: Shape, scanned: "Scanned", replicates: int, seed: int, quick: bool) -> None:
+        self.maxima, self._asked = np.empty(0), replicates
+        best = windows.best_ratios().max() if quick else np.nan
+        with progress.task("Scan", replicates) as advance:
+            for maps in scanned.maps(replicates, seed, _QUICK_BATCH if quick else None):
+                self.maxima = np.append(self.maxima, windows.maxima(maps, advance))
+                can_stop = quick and len(self.maxima) >= _QUICK_BATCH
+                if can_stop and ((self.maxima >= best).sum() >= _BEATEN or gumbel_p(best, self.maxima) < _FAR_OUT):
+                    break
+
+    def p_value(self, statistic: float) -> float:
+        p_value = float(monte_carlo_p(statistic, self.maxima))
+        if len(self.maxima) < self._asked and statistic > self.maxima.max():
+            return float(np.fmin(p_value, max(gumbel_p(statistic, self.maxima), 1 / (self._asked + 1))))
+        return p_value
+
+    @property
+    def critical(self) -> float:
+        """Above it, a window is significant."""
+        allowed = int(ALPHA * (len(self.maxima) + 1) + 1e-9)
+        return np.sort(self.maxima)[-allowed] * (1 + 1e-8) + 1e-8 if allowed else np.inf
 
 
-def _require_time(
-    shape: str, time: bool, max_years: int | None, max_periods: int | None, prospective: bool, adjust_trend: bool
-) -> None:
-    if time and shape != "circular":
-        raise InputError("time=True scans cylinders, whose base is a circle. Use shape='circular'.")
-    if not time and (max_years is not None or max_periods is not None or prospective or adjust_trend):
-        raise InputError(
-            "max_years, max_periods, prospective and adjust_trend are for a space-time scan. Add time=True."
-        )
-    if max_years is not None:
-        require_whole("max_years", max_years, 1, 1000)
-    if max_periods is not None:
-        require_whole("max_periods", max_periods, 1, 100_000)
+def _chosen(
+    windows: Any, search: Search, scanned: "Scanned", verdicts: _Verdicts, secondary: str, model: str
+) -> Iterator[Window]:
+    if secondary == "distinct" and hasattr(windows, "within"):
+        borders = search.regions.adjacency[search.rows][:, search.rows]
+        sums = cache(lambda window: [window.sum(scanned.cases), window.sum(scanned.expected)])
+        joint = _sum_of_ratios if model == "trend" else partial(_joint_ratio, sums, search.total)
+        if found := distinct(windows, borders, verdicts.critical, joint):
+            yield from found
+            return
+    periods = len(scanned.periods) if model == "permutation" and secondary != "smerc" else 1
+    for rank, window in enumerate(apart(windows, secondary == "smerc", periods=periods)):
+        if rank >= _ALWAYS_LISTED and verdicts.p_value(window.statistic) > ALPHA:
+            return
+        yield window
 
 
-def _cell_of_rows(areas: Areas, periods: tuple[str, ...]) -> np.ndarray:
-    cell = areas.keys.get_indexer(areas.rows["region"]) * (len(periods) or 1)
-    return cell + pd.Index(periods).get_indexer(areas.rows["year"]) if periods else cell
+def _sum_of_ratios(windows: list[Window]) -> float:
+    return sum(window.statistic for window in windows)
 
 
-def _describe(window: Window, search: Search, keys: pd.Index, periods: tuple[str, ...]) -> dict[str, Any]:
+def _joint_ratio(sums: Callable[[Window], list[float]], total: float, windows: list[Window]) -> float:
+    """Of a map on which each window has a risk of its own, less what the ellipses are penalised."""
+    inside = np.array(list(map(sums, windows)))
+    cases, expected = np.vstack([inside, np.maximum(total - inside.sum(axis=0), 0)]).T
+    ratio = xlogy(cases, cases / np.maximum(expected, 1e-300)).sum()
+    return ratio - sum(window.llr - window.statistic for window in windows)
+
+
+def _describe(window: Window, search: Search, scanned: "Scanned") -> dict[str, Any]:
     members, (first, stop) = np.sort(window.members), window.span
-    cases, expected = (values[members, first:stop].sum() for values in (search.cases, search.expected))
-    return {
-        "regions": keys[members].tolist(),
-        "centre": keys[window.members[0]],
+    cases, expected = window.sum(scanned.cases), window.sum(scanned.expected)
+    found = {
+        "regions": scanned.keys[members].tolist(),
+        "centre": scanned.keys[window.members[0]],
         "radius_km": search.centres[window.members[:1]].distances(search.centres[members]).max(),
         "cases": cases,
         "expected": expected,
+        "expected_unscaled": window.sum(scanned.unscaled),
         "ratio": cases / expected,
         "llr": window.llr,
-        **(_when(periods[first], periods[stop - 1]) if periods else {}),
+        "statistic": window.statistic,
+        **window.ellipse._asdict(),
     }
+    if annual_change := getattr(scanned.statistic, "annual_change", None):
+        outside = np.delete(np.arange(len(scanned.keys)), members)
+        found |= {"trend_inside": annual_change(members), "trend_outside": annual_change(outside)}
+    if scanned.periods:
+        start, end = scanned.periods[first], scanned.periods[stop - 1]
+        found |= {"first_year": years_of(start)[0], "last_year": years_of(end)[-1]}
+        found |= {"first_period": start, "last_period": end}
+    return found
 
 
-def _when(first: str, last: str) -> dict[str, Any]:
-    return {
-        "first_year": years_of(first)[0],
-        "last_year": years_of(last)[-1],
-        "first_period": first,
-        "last_period": last,
-    }
+def _table(scanned: "Scanned", clusters: pd.DataFrame) -> pd.DataFrame:
+    """A region that is in several clusters, at different times, has the best."""
+    own = clusters.explode("regions").drop_duplicates("regions").set_index("regions").reindex(scanned.areas.keys)
+    return scanned.areas.table(**{name: own[name].to_numpy(float) for name in ("cluster", "ratio", "p_value")})

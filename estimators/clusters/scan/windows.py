@@ -1,6 +1,5 @@
-"""What the two shapes of window share: the search's terms, and the choice of clusters that do not overlap."""
+"""What the two shapes of window share: the search's terms, and the windows that it finds."""
 
-import heapq
 import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +10,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from riskatlas.core.progress import Advance
+from riskatlas.estimators.clusters.scan.orderings import CIRCLE, Ellipse
 from riskatlas.geo.distances import Places
 from riskatlas.geo.memo import Kept
 from riskatlas.geo.regions import Regions
@@ -31,6 +31,8 @@ class Search:
     max_share: float
     max_regions: int
     max_radius_km: float
+    # What `max_share` is a share of, by region.
+    sizes: np.ndarray
 
     @cached_property
     def centres(self) -> Places:
@@ -48,10 +50,14 @@ class Search:
     def total(self) -> float:
         return float(self.cases.sum())
 
+    @cached_property
+    def _whole(self) -> float:
+        return float(self.sizes.sum())
+
     @property
     def cap(self) -> float:
-        """The most expected cases in a window, with room for rounding."""
-        return self.max_share * self.total * (1 + 1e-10)
+        """The largest size of a window, with room for rounding."""
+        return self.max_share * self._whole * (1 + 1e-10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +67,28 @@ class Window:
     members: np.ndarray
     # From the first period up to, but not including, the second.
     span: tuple[int, int] = (0, 1)
+    ellipse: Ellipse = CIRCLE
+
+    @property
+    def statistic(self) -> float:
+        return self.llr * self.ellipse.penalty
+
+    @property
+    def rank(self) -> float:
+        return rounded(self.statistic)
+
+    def sum(self, cells: np.ndarray) -> float:
+        """Of regions by periods."""
+        return cells[np.sort(self.members), slice(*self.span)].sum()
+
+    @cached_property
+    def regions(self) -> frozenset[int]:
+        return frozenset(self.members.tolist())
 
 
 class Shape(Protocol):
     def best_ratios(self) -> np.ndarray:
-        """Each centre's best log likelihood ratio in the observed map."""
+        """Each centre's best statistic in the observed map."""
 
     def best_window(self, centre: int, taken: np.ndarray) -> Window:
         """The centre's best window among those with no `taken` region."""
@@ -74,30 +97,7 @@ class Shape(Protocol):
         """The best ratio of each simulated map; `maps` is replicates by cells."""
 
 
-def apart(shape: Shape, search_again: bool) -> Iterator[Window]:
-    """Clusters that share no region, best first.
-
-    SaTScan drops a centre whose best window overlaps an earlier cluster; smerc searches it again.
-    """
-    ratios = shape.best_ratios()
-    taken, nothing = np.zeros((2, len(ratios)), bool)
-    queue = [(-_rounded(ratio), centre) for centre, ratio in enumerate(ratios) if ratio > 0]
-    heapq.heapify(queue)
-    while queue:
-        promised, centre = heapq.heappop(queue)
-        if taken[centre]:
-            continue
-        window = shape.best_window(centre, taken if search_again else nothing)
-        if window.llr <= 0 or taken[window.members].any():
-            continue
-        if _rounded(window.llr) < -promised:
-            heapq.heappush(queue, (-_rounded(window.llr), centre))
-        else:
-            taken[window.members] = True
-            yield window
-
-
-def _rounded(ratio: float) -> float:
+def rounded(ratio: float) -> float:
     """So that equal windows tie, and the first key wins."""
     return float(f"{ratio:.10g}")
 

@@ -9,6 +9,7 @@ from riskatlas.core.translation import Words, _
 from riskatlas.estimators.clusters.moran import NO_PATTERN
 from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.layers.views import wording
+from riskatlas.layers.views.clusters import variation
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.of_areas import OfAreas
 from riskatlas.layers.views.view import MapLayer, Names
@@ -48,6 +49,7 @@ class MoranView(OfAreas):
         "multiple testing. Journal of the Royal Statistical Society B 1995; 57: 289-300.",
     )
     glossary: ClassVar = {
+        "covariates": variation.GLOSSARY["covariates"],
         "index": Term("derived", "The ratio's departure from the overall ratio, in standard deviations"),
         "lag": Term("derived", "The mean index of the neighbours"),
         "statistic": Term("derived", "Local Moran's I"),
@@ -86,8 +88,12 @@ class MoranView(OfAreas):
         statistic, p_text = self.summary["statistic"], wording.p_text(self.summary["p_value"])
         size = "" if statistic is None else f" = {statistic:.2f}"
         figures = _("(Moran's I{size}, {p_value})", size=size, p_value=p_text)
+        allowed = variation.allowing_for_covariates(self.summary)
         if self.summary["p_value"] > ALPHA:
-            return [_("Neighbouring areas are no more alike than chance would make them {figures}.", figures=figures)]
+            return [
+                _("Neighbouring areas are no more alike than chance would make them {figures}.", figures=figures)
+                + allowed
+            ]
         high, low = ((self.table["pattern"] == pattern).sum() for pattern in ("high-high", "low-low"))
         local = _(
             "The local tests find {areas} among high neighbours, and {low_areas} among low ones.",
@@ -95,6 +101,6 @@ class MoranView(OfAreas):
             low_areas=plural(low, "low area"),
         )
         return [
-            _("Neighbouring areas have similar risks {figures}.", figures=figures),
+            _("Neighbouring areas have similar risks {figures}.", figures=figures) + allowed,
             *([local] if self.table["pattern"].notna().any() else []),
         ]

@@ -1,5 +1,6 @@
 """The view of a scan's clusters."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -24,9 +25,19 @@ _HIGH = Words("high cluster")
 _LOW = Words("low cluster")
 # Of a scan for both kinds, whose ratio is withheld.
 _EITHER = Words("cluster, high or low")
+_TREND = Words("cluster with another trend")
 _CHANCE = Words("candidate, could be chance")
 _OUTSIDE = Words("in no cluster")
-_COLOURS = {_HIGH: "#d6604d", _LOW: "#4393c3", _EITHER: "#9970ab", _CHANCE: "#e7d9b4", _OUTSIDE: "#f7f7f7"}
+_COLOURS = {
+    _HIGH: "#d6604d",
+    _LOW: "#4393c3",
+    _EITHER: "#9970ab",
+    _TREND: "#9970ab",
+    _CHANCE: "#e7d9b4",
+    _OUTSIDE: "#f7f7f7",
+}
+_MOST_LOCAL_AREAS = 30
+_MOST_LOCAL_KM = 100
 
 
 class ScanView(OfAreas):
@@ -35,7 +46,7 @@ class ScanView(OfAreas):
     question = "clusters"
     importance = 2
     title = Words("Where the clusters are (scan)")
-    caption = Words("The most likely clusters, named after their centres. Grey ones could be chance.")
+    caption = Words("The most likely clusters, named after the areas that add most to them. Grey ones could be chance.")
     method = Words(
         "The scan statistic (Kulldorff 1997) tries many windows, and compares the most unusual with the most unusual "
         "in each of many simulated maps, so its p-values allow for the search. A significant cluster shows that the "
@@ -68,7 +79,13 @@ class ScanView(OfAreas):
         "summary.llr": Term("derived", "The log likelihood ratio of the most likely cluster"),
         "summary.p_value": Term("model", "The Monte Carlo p-value of the most likely cluster"),
         "significant_clusters": Term("model", "The number of clusters with a p-value of 0.05 or less"),
-        "shape": Term("open", "The windows' shape: circular or flexible"),
+        "clusters.shape": Term("model", "The ellipse's long axis over its short one"),
+        "angle": Term("model", "The degrees of its long axis, anticlockwise from east"),
+        "statistic": Term("derived", "The log likelihood ratio after the penalty for a long ellipse"),
+        "trend_inside": Term("derived", "The change inside the cluster, in percent a year"),
+        "trend_outside": Term("derived", "The change outside it"),
+        "model": Term("open", "The scan's model of the data"),
+        "shape": Term("open", "The windows' shape: circular, elliptic or flexible"),
         "direction": Term("open", "Whether high rates, low rates or both were sought"),
         "max_share": Term("open", "A window's largest share of the expected cases"),
         "max_regions": Term("open", "A window's largest number of regions"),
@@ -89,11 +106,14 @@ class ScanView(OfAreas):
     def draw(self, names: Names) -> "Figure":
         from riskatlas.layers.views.clusters.plots import cluster_ratios
 
-        return cluster_ratios(self.result.clusters.head(10), names)
+        top = self.result.clusters.head(10)
+        return cluster_ratios(top.assign(centre=[self._leading(cluster)[0] for cluster in top.itertuples()]), names)
 
     def _status(self, cluster: Any) -> Words:
         if cluster.p_value > ALPHA:
             return _CHANCE
+        if self.summary.get("model") == "trend":
+            return _TREND
         if pd.isna(cluster.ratio):
             return {"high": _HIGH, "low": _LOW}.get(self.summary["direction"], _EITHER)
         return _HIGH if cluster.ratio > 1 else _LOW
@@ -105,7 +125,8 @@ class ScanView(OfAreas):
         return self.table.assign(status=status.where(self.table["expected"].to_numpy(float, na_value=np.nan) > 0))
 
     def layers(self) -> list[MapLayer]:
-        unused = {{"high": _LOW, "low": _HIGH}.get(self.summary["direction"]), _EITHER}
+        unused = {{"high": _LOW, "low": _HIGH}.get(self.summary["direction"]), _EITHER, _TREND}
+        unused |= {_HIGH, _LOW} if self.summary.get("model") == "trend" else set()
         unused -= set(map(self._status, self.result.clusters.itertuples()))
         return [
             MapLayer(
@@ -133,32 +154,58 @@ class ScanView(OfAreas):
                 _("The scan finds no cluster beyond chance ({p_value}).", p_value=p_value)
                 + variation.qualified(self.summary)
             ]
-        top = next(self.result.clusters.itertuples())
-        figures = _(" ({p_value})", p_value=p_value)
-        if pd.notna([top.cases, top.expected, top.ratio]).all():
-            figures = ngettext(
-                ", with {cases:,.0f} case against {expected:,.1f} expected ({ratio:.2f} times; {p_value})",
-                ", with {cases:,.0f} cases against {expected:,.1f} expected ({ratio:.2f} times; {p_value})",
-                top.cases,
-                cases=top.cases,
-                expected=top.expected,
-                ratio=top.ratio,
-                p_value=p_value,
+        clusters = list(self._significant.itertuples())
+        finding = _("The scan finds {clusters}.", clusters=plural(count, "significant cluster"))
+        local = [cluster for cluster in clusters if not self._is_broad(cluster)]
+        if local:
+            where, figures = self._where(local[0], names), _figures(local[0])
+            finding += (
+                _(" The most likely is {where}{figures}.", where=where, figures=figures)
+                if len(local) == count
+                else _(" The most likely local one is {where}{figures}.", where=where, figures=figures)
             )
-        return [
-            _(
-                "The scan finds {clusters}. The most likely is {where}{figures}.",
-                clusters=plural(count, "significant cluster"),
-                where=_where(top, names),
-                figures=figures,
+            finding += wording.next_ones(pd.Series([self._leading(cluster)[0] for cluster in local]), names)
+        for cluster in [cluster for cluster in clusters if self._is_broad(cluster)][:2]:
+            finding += _(
+                " There is a broad regional difference, too wide for a local inquiry, in {where}{figures}.",
+                where=self._where(cluster, names),
+                figures=_figures(cluster),
             )
-            + variation.qualified(self.summary)
-        ]
+        return [finding + variation.qualified(self.summary)]
+
+    def _is_broad(self, cluster: Any) -> bool:
+        size = len(cluster.regions)
+        return size > _MOST_LOCAL_AREAS and (size > len(self.table) / 10 or cluster.radius_km > _MOST_LOCAL_KM)
+
+    @cached_property
+    def _excess(self) -> dict[str, float]:
+        """Where it is withheld, 0."""
+        excess = self.table["cases"].astype(float) - self.table["expected"].astype(float)
+        return dict(zip(self.table["region"], excess.fillna(0), strict=True))
+
+    def _leading(self, cluster: Any) -> list[str]:
+        """Its areas, from those that add most to it. Among equals the centre leads."""
+        sign = 1 if self._status(cluster) == _LOW else -1
+        return sorted(cluster.regions, key=lambda key: (sign * self._excess[key], key != cluster.centre))
+
+    def _where(self, cluster: Any, names: Names) -> str:
+        where = wording.places(self._leading(cluster), names)
+        if len(cluster.regions) > 3:
+            where = _("{where}, within {radius:,.0f} km", where=where, radius=max(cluster.radius_km, 1))
+        return _when(cluster, where)
+
+    def findings(self, names: Names) -> list[str]:
+        quick = _(
+            "The map is large, so the scan tried its wide windows about some centres only, and simulated "
+            "{replicates:,} maps. For the exact scan, give quick = false under [scan].",
+            replicates=self.summary["replicates"],
+        )
+        return super().findings(names) + [quick] * bool(self.summary.get("quick"))
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:
         top = self.result.clusters.head(10)
         columns = {
-            _("Cluster"): [f"{row.cluster:.0f}: {_where(row, names)}" for row in top.itertuples()],
+            _("Cluster"): [f"{row.cluster:.0f}: {self._where(row, names)}" for row in top.itertuples()],
             _("Cases"): [wording.number(value, ",.0f") for value in top["cases"]],
             _("Expected"): [wording.number(value, ",.1f") for value in top["expected"]],
             _("Ratio"): [wording.number(value, ".2f") for value in top["ratio"]],
@@ -168,10 +215,29 @@ class ScanView(OfAreas):
         return {title: pd.DataFrame(columns)} if len(top) else {}
 
 
-def _where(cluster: Any, names: Names) -> str:
-    where, size, radius = wording.place(cluster.centre, names), len(cluster.regions), f"{cluster.radius_km:,.0f} km"
-    if size > 1:
-        where = _("{size:,} areas within {radius} of {where}", size=size, radius=radius, where=where)
+def _figures(cluster: Any) -> str:
+    p_value = wording.p_text(cluster.p_value)
+    if pd.notna(getattr(cluster, "trend_inside", None)):
+        return _(
+            ", where the rate changes by {inside:+.1f}% a year, against {outside:+.1f}% elsewhere ({p_value})",
+            inside=cluster.trend_inside,
+            outside=cluster.trend_outside,
+            p_value=p_value,
+        )
+    if pd.isna([cluster.cases, cluster.expected, cluster.ratio]).any():
+        return _(" ({p_value})", p_value=p_value)
+    return ngettext(
+        ", with {cases:,.0f} case against {expected:,.1f} expected ({ratio:.2f} times; {p_value})",
+        ", with {cases:,.0f} cases against {expected:,.1f} expected ({ratio:.2f} times; {p_value})",
+        cluster.cases,
+        cases=cluster.cases,
+        expected=cluster.expected,
+        ratio=cluster.ratio,
+        p_value=p_value,
+    )
+
+
+def _when(cluster: Any, where: str) -> str:
     if not hasattr(cluster, "first_year"):
         return where
     # Atlases of earlier releases have the years alone.

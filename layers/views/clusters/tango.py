@@ -96,6 +96,19 @@ class TangoView(OfAreas):
             ]
         return [sentence + self._largest_contributions(names) + variation.qualified(self.summary)]
 
+    def findings(self, names: Names) -> list[str]:
+        quick = _(
+            "The map is large, so at each scale regions within a quarter of it were counted as one place. For the "
+            "exact test, give quick = false under [tango]."
+        )
+        headline, *further = super().findings(names)
+        covariates = variation.allowing_for_covariates(self.summary)
+        return [
+            headline + covariates * (covariates not in headline),
+            *further,
+            *[quick] * bool(self.summary.get("quick")),
+        ]
+
     def _largest_contributions(self, names: Names) -> str:
         shown = self.table.dropna(subset=["contribution", "excess"])
         parts = [
