@@ -38,6 +38,8 @@ if _TYPE_CHECKING:
     from riskatlas.estimators.forecast.forecast import forecast as forecast
     from riskatlas.estimators.inputs.mergers import apply_crosswalk as apply_crosswalk
     from riskatlas.estimators.inputs.population.join import with_population as with_population
+    from riskatlas.estimators.inquiry.inquiry import Inquiry as Inquiry
+    from riskatlas.estimators.inquiry.inquiry import inquiry as inquiry
     from riskatlas.estimators.natural_history.liver.growth import TumourGrowth as TumourGrowth
     from riskatlas.estimators.natural_history.liver.growth import tumour_growth as tumour_growth
     from riskatlas.estimators.natural_history.liver.prognosis import LiverPrognosis as LiverPrognosis
@@ -54,6 +56,8 @@ if _TYPE_CHECKING:
     from riskatlas.estimators.prevention.scenario import scenario as scenario
     from riskatlas.estimators.rates.direct import Rates as Rates
     from riskatlas.estimators.rates.direct import rates as rates
+    from riskatlas.estimators.rates.gradient import Gradient as Gradient
+    from riskatlas.estimators.rates.gradient import gradient as gradient
     from riskatlas.estimators.rates.smr import Smr as Smr
     from riskatlas.estimators.rates.smr import smr as smr
     from riskatlas.estimators.result import Result as Result

@@ -46,6 +46,8 @@ ESTIMATORS = {
     "focused": Estimator("clusters.focused", "Focused", "clusters.focused", {"counts": "counts", "sources": "sources"}),
     "tango": Estimator("clusters.tango", "Tango", "clusters.tango", _COUNTS),
     "moran": Estimator("clusters.moran", "Moran", "clusters.moran", _COUNTS),
+    "inquiry": Estimator("inquiry.inquiry", "Inquiry", "clusters.inquiry"),
+    "gradient": Estimator("rates.gradient", "Gradient", "rates.gradient", _COUNTS, on_request=True),
     "delay": Estimator("delay.delay", "Delay", "time.delay", {"reports": "reports"}),
     "trend": Estimator("trend.trend", "Trend", "time.trend", {"counts": "yearly"}),
     "spacetime": Estimator("smoothing.spacetime", "Spacetime", "smoothing.spacetime", {"counts": "yearly"}),

@@ -10,6 +10,7 @@ from riskatlas.core.errors import InputError, blaming
 from riskatlas.geo import files, keys
 from riskatlas.geo.distances import Places
 from riskatlas.geo.neighbours import find_neighbours
+from riskatlas.geo.parents import PARENT, find_parents
 from riskatlas.geo.regions import Regions
 from riskatlas.geo.shapes import one_shape_each
 from riskatlas.tables.counts import require_columns, source_of
@@ -26,6 +27,7 @@ def read_regions(
     encoding: str | None = None,
     tolerance_m: float = 1.0,
     link_islands: bool = True,
+    parent: str | None = None,
 ) -> Regions:
     """Read polygons or points, repair them and find their neighbours.
 
@@ -44,6 +46,9 @@ def read_regions(
         Polygons that come this close are neighbours. Points are joined by Delaunay triangles.
     link_islands
         Whether a region with no neighbour is linked to the one with the nearest shore.
+    parent : str, optional
+        The column with each region's larger area, which becomes `Regions.parents`. By default it is found from a
+        header such as `pref_name` or `state`, or from the codes of Japan's municipalities and America's counties.
 
     Returns
     -------
@@ -89,5 +94,13 @@ def read_regions(
         others = {column: shapes[column] for column in texts if column not in ("region", "name", "geometry")}
         columns = {"region": texts[key], "name": texts[name], **others, "geometry": shapes.geometry}
         frame = one_shape_each(gpd.GeoDataFrame(columns, crs=shapes.crs), source)
+        parents = find_parents(frame, parent)
+    frame = (
+        frame
+        if parents is None
+        else frame.assign(**{PARENT: parents})[
+            [*frame.columns.drop([PARENT, "geometry"], errors="ignore"), PARENT, "geometry"]
+        ]
+    )
     frame.attrs = {"source": source, "key": key, "name": name}
     return Regions(frame, find_neighbours(frame, tolerance_m, link_islands), Places.of(frame.geometry, frame.crs))

@@ -18,6 +18,7 @@ from riskatlas.geo.keys import match_keys
 from riskatlas.geo.memo import Memo
 from riskatlas.geo.merging import merge_regions
 from riskatlas.geo.neighbours import adjacency_from_pairs
+from riskatlas.geo.parents import PARENT, texts_of
 from riskatlas.geo.points import require_near
 from riskatlas.tables.changes import Changes, read_changes
 from riskatlas.tables.counts import source_of
@@ -44,6 +45,13 @@ class Regions:
     def frame(self) -> gpd.GeoDataFrame:
         """A copy of the shapes, with `region`, `name` and the file's other columns."""
         return self._frame.copy()
+
+    @property
+    def parents(self) -> pd.Series | None:
+        """Each region's larger area, such as its prefecture, by key; or None if the map names none."""
+        if PARENT not in self._frame:
+            return None
+        return texts_of(self._frame, PARENT).set_axis(self.index)
 
     @cached_property
     def graph(self) -> "Graph":
@@ -103,6 +111,10 @@ class Regions:
         """
         changes = read_changes(mapping)
         return self._merged(changes, source_of(changes))
+
+    def _only(self, kept: np.ndarray) -> "Regions":
+        rows = np.flatnonzero(kept)
+        return Regions(self._frame.iloc[rows].reset_index(drop=True), self.adjacency[rows][:, rows], self.centres[rows])
 
     def _merged(self, changes: pd.DataFrame, source: str) -> "Regions":
         with blaming(source):

@@ -5,7 +5,7 @@ from collections import Counter
 from fastapi import FastAPI
 from starlette.middleware.gzip import GZipMiddleware
 
-from riskatlas.service import definition, features, pages, queries, tables
+from riskatlas.service import definition, features, inquiries, pages, queries, tables
 from riskatlas.service.editions import Editions
 from riskatlas.service.gate import Gate, NamedOrigins
 from riskatlas.service.replies import answer_errors
@@ -20,7 +20,15 @@ def create_app(settings: Settings) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.settings, app.state.editions, app.state.running = settings, Editions(settings.path), Counter()
-    for routes in (queries.routes, features.routes, tables.routes, pages.routes, pages.pages, definition.routes):
+    for routes in (
+        queries.routes,
+        inquiries.routes,
+        features.routes,
+        tables.routes,
+        pages.routes,
+        pages.pages,
+        definition.routes,
+    ):
         app.include_router(routes)
     answer_errors(app)
     # Coordinates compress little further at higher levels, and take several times as long.

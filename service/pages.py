@@ -18,7 +18,7 @@ from riskatlas.service.routing import address, edition_of, returns, router
 from riskatlas.service.settings import VERSION
 
 _SWAGGER = {"swagger-ui-bundle.js": "text/javascript", "swagger-ui.css": "text/css"}
-_drawing = threading.Lock()
+drawing = threading.Lock()
 
 routes = router("Service")
 pages = APIRouter(include_in_schema=False)
@@ -102,7 +102,7 @@ def _page(edition: Edition, name: str) -> Any:
             if stamp_of(file) == written and stamp_of(edition.file) == edition.stamp:
                 edition.made[name] = page
     if name not in edition.made:
-        with _drawing:
+        with drawing:
             if name not in edition.made:
                 edition.made[name] = _draw(edition, name)
     return edition.made[name]

@@ -38,7 +38,7 @@ class FocusedRequest(BaseModel):
     seed: Annotated[int, Field(ge=0, le=2**53 - 1)] = 0
 
 
-def _takes(schema: str) -> dict[str, Any]:
+def takes(schema: str) -> dict[str, Any]:
     content = {kind: {"schema": {"$ref": f"#/components/schemas/{schema}"}} for kind in (JSON, GEOJSON)}
     return {"requestBody": {"required": True, "content": content}}
 
@@ -64,11 +64,11 @@ def radius(
     return reply(request, edition_of(request).atlas.radius(lon, lat, km, outcome=outcome))
 
 
-@routes.post("/query/polygon", **returns("Pooled"), openapi_extra=_takes("Area"))
+@routes.post("/query/polygon", **returns("Pooled"), openapi_extra=takes("Area"))
 async def polygon(request: Request, outcome: Outcome = None) -> Response:
     """The regions whose centres are in a GeoJSON polygon, with their pooled cases, ratio and 95% limits."""
     atlas = edition_of(request).atlas
-    return await _compute(request, settings.MOST_POLYGON_QUERIES, lambda body: atlas.polygon(body, outcome=outcome))
+    return await compute(request, settings.MOST_POLYGON_QUERIES, lambda body: atlas.polygon(body, outcome=outcome))
 
 
 @routes.get("/query/top", **returns("Top"))
@@ -84,7 +84,7 @@ def top(
     return reply(request, edition_of(request).atlas.top(layer, column, order=order, limit=limit, clear=clear))
 
 
-@routes.post("/query/focused", **returns("Focused"), openapi_extra=_takes("Sources"))
+@routes.post("/query/focused", **returns("Focused"), openapi_extra=takes("Sources"))
 async def focused(request: Request, outcome: Outcome = None) -> Response:
     """The focused test around some points. A source that was chosen after seeing the map biases it."""
     atlas = edition_of(request).atlas
@@ -101,7 +101,7 @@ async def focused(request: Request, outcome: Outcome = None) -> Response:
         options["outcome"] = options["outcome"] if outcome is None else outcome
         return atlas.focused(points, **options)
 
-    return await _compute(request, settings.MOST_TESTS, test)
+    return await compute(request, settings.MOST_TESTS, test)
 
 
 @routes.get("/regions/{key:path}/neighbours", **returns("Neighbours"))
@@ -116,16 +116,22 @@ def region(request: Request, key: Key, outcome: Outcome = None) -> Response:
     return reply(request, edition_of(request).atlas.region(unquote(key), outcome=outcome))
 
 
-async def _compute(request: Request, most: int, work: Callable[[Any], Any]) -> Response:
-    """Run `work` on the body in a thread, or refuse at once if `most` of this route's are running."""
-    body, running, route = await _body(request), request.app.state.running, request.scope["path"]
+async def compute(request: Request, most: int, work: Callable[[Any], Any]) -> Response:
+    """Run `work` on the body, as `limited` does."""
+    body = await _body(request)
+    return await limited(request, most, lambda: reply(request, work(_parsed(body))))
+
+
+async def limited(request: Request, most: int, work: Callable[[], Response]) -> Response:
+    """Run `work` in a thread, or refuse at once if `most` of this route's are running."""
+    running, route = request.app.state.running, request.scope["path"]
     if running[route] >= most:
         raise HTTPException(
             429, message("{most} of these are being computed. Try again shortly.", most=most), {"retry-after": "1"}
         )
     running[route] += 1
     try:
-        return await run_in_threadpool(lambda: reply(request, work(_parsed(body))))
+        return await run_in_threadpool(work)
     finally:
         running[route] -= 1
 

@@ -98,6 +98,21 @@ SCHEMAS: dict[str, Schema] = {
         | _NOTES
         | {"regions": _list(_record(_NAMED, {"distance_km": _NUMBER}))}
     ),
+    "Inquiry": _record(
+        {
+            "answers": _list(
+                _record(
+                    _OUTCOME
+                    | dict.fromkeys(("cases", "expected", "ratio", "lower", "upper"), _blank(_NUMBER))
+                    | dict.fromkeys(("p_value", "p_value_anywhere", "detectable_ratio"), _blank(_NUMBER))
+                    | {"outcomes": _WHOLE, "against_rest": _FLAG, "areas": _list(_TEXT), "findings": _list(_TEXT)}
+                    | dict.fromkeys(("regions", "breakdown"), _list(_OBJECT))
+                    | _NOTES
+                )
+            )
+        }
+        | _NOTES
+    ),
     "Top": _record(
         {"layer": _TEXT, "column": _TEXT, "order": _TEXT, "average": _blank(_NUMBER), "count": _WHOLE}
         | _NOTES

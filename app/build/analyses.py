@@ -123,7 +123,9 @@ def run(kind: str, request: Request, inputs: Tables, regions: Regions) -> Result
     }
     accepted = inspect.signature(estimator).parameters
     arguments = {name: value for name, value in general.items() if name in accepted and value is not None}
-    return estimator(**tables | arguments | _from_options(kind, request, inputs) | request.arguments.get(kind, {}))
+    return estimator(
+        **tables | arguments | _from_options(kind, request, inputs, regions) | request.arguments.get(kind, {})
+    )
 
 
 def completed(inputs: Tables, delay: Any) -> Tables:
@@ -134,11 +136,12 @@ def completed(inputs: Tables, delay: Any) -> Tables:
     return inputs | {name: delay.adjust(inputs[name]) for name in dated}
 
 
-def _from_options(kind: str, request: Request, inputs: Tables) -> dict[str, Any]:
+def _from_options(kind: str, request: Request, inputs: Tables, regions: Regions) -> dict[str, Any]:
     if kind == "spacetime" and "interaction" not in request.arguments.get(kind, {}):
         return _interaction(inputs["yearly"])
     if kind == "bym":
-        return {"covariates": request.covariates, "method": request.smoothing}
+        groups = ["parent"] if regions.parents is not None and regions.parents.nunique() > 1 else []
+        return {"covariates": request.covariates, "method": request.smoothing, "groups": groups + request.groupings}
     if kind not in ("scan", "focused", "tango"):
         return {}
     is_poisson = request.arguments.get(kind, {}).get("model", "poisson") == "poisson"

@@ -19,10 +19,14 @@ def export(
     ],
     format: Annotated[
         str | None,
-        Option(help="geojson, shp, fgb, parquet, csv or xlsx; png, svg or pdf for maps. By default, --out's suffix."),
+        Option(
+            help="geojson, shp, fgb, parquet, csv or xlsx; png, svg or pdf for maps; html for areas' profiles. "
+            "By default, --out's suffix."
+        ),
     ] = None,
     layer: Annotated[list[str] | None, Option(help="Only this layer, such as bym. May be repeated.")] = None,
     outcome: Annotated[list[str] | None, Option(help="Only this outcome. May be repeated.")] = None,
+    area: Annotated[list[str] | None, Option(help="Only this area's profile. May be repeated.", metavar="KEY")] = None,
     language: Annotated[str | None, Option(help="en or ja, for labels and notices; by default the atlas's.")] = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace files even if they are not an earlier export's.")
@@ -34,7 +38,14 @@ def export(
 
         try:
             files = export_atlas(
-                atlas, out, format, layers=layer or (), outcomes=outcome or (), language=language, overwrite=overwrite
+                atlas,
+                out,
+                format,
+                layers=layer or (),
+                outcomes=outcome or (),
+                areas=area or (),
+                language=language,
+                overwrite=overwrite,
             )
         finally:
             # One may be of a draft that is still there.

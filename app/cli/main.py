@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from riskatlas.cli.console import prepare_streams, session
 from riskatlas.cli.export import export
+from riskatlas.cli.inquiry import inquiry
 from riskatlas.cli.serve import serve
 from riskatlas.core.errors import InputError
 from riskatlas.core.version import VERSION
@@ -192,6 +193,7 @@ def _conditions(pairs: list[str] | None) -> dict[str, str | list[str]]:
     return {column: own[0] if len(own) == 1 else own for column, own in values.items()}
 
 
+app.command()(inquiry)
 app.command()(export)
 app.command()(serve)
 

@@ -57,11 +57,17 @@ class Request:
     recipes: dict[str, Recipe] = field(default_factory=dict)
     # The standard that suits the map, where none is named and that is not the default.
     local_standard: str | None = None
+    # The columns of the map that the study's `groups` stand for.
+    groupings: list[str] = field(default_factory=list)
 
     @property
     def every_covariate(self) -> list[str]:
         """Those of BYM2, and those that any estimator's own table names."""
-        named = (column_names(own.get("covariates")) for own in self.arguments.values())
+        named = (
+            column_names(own.get("by" if kind == "gradient" else "covariates"))
+            for kind, own in self.arguments.items()
+            if kind != "survival"
+        )
         return list(dict.fromkeys(chain(self.covariates, *named)))
 
     def reading(self, role: str = "") -> Options:

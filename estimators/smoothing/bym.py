@@ -1,7 +1,7 @@
 """BYM2 smoothing of counts (Tango, section 5.2, in the scaled form of Riebler et al. 2016)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from riskatlas.estimators.numerics.field.smoother import Tempered, graph_of
 from riskatlas.estimators.result import Result
 from riskatlas.estimators.smoothing.censored import likelihood_of
 from riskatlas.estimators.smoothing.covariates import INTERCEPT, design_matrix, weighted_regression
+from riskatlas.estimators.smoothing.groups import COLUMNS, Grouping, Groups
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.tables.counts import column_names
 
@@ -33,8 +34,12 @@ class Bym(Result):
     """The result of `bym`, which describes its columns."""
 
     coefficients: pd.DataFrame
+    groups: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
 
     kind = "bym"
+
+    def parts(self) -> dict[str, pd.DataFrame]:
+        return {part: frame for part, frame in super().parts().items() if part != "groups" or len(frame)}
 
 
 def bym(
@@ -50,6 +55,7 @@ def bym(
     chains: int = 4,
     seed: int = 0,
     strata: Strata = None,
+    groups: Groups = None,
 ) -> Bym:
     """Each region's relative risk, smoothed towards its neighbours and the overall level.
 
@@ -79,6 +85,9 @@ def bym(
         The seed of the simulation.
     strata : str or list of str, optional
         Further columns to adjust for, beside age and sex.
+    groups : str, list of str or dict, optional
+        Larger areas to roll up to: "parent", other columns of `counts` or the boundaries, or each key's group. The
+        result's `.groups` then has their cases and ratios, smoothed ones with limits from the joint posterior.
 
     Returns
     -------
@@ -112,13 +121,15 @@ def bym(
     exact = likelihood_of(counts, areas)
     likelihood = exact if areas.errors is None else Tempered(exact, areas.dispersion)
     model = Model(*graph_of(areas.keys, regions), design, likelihood, priors)
+    grouping = Grouping.of(groups, counts, regions, areas)
+    shares = grouping.shares if grouping else None
 
     if method == "mcmc":
         _require_chains(draws, chains, seed, len(areas.keys))
-        posterior = sampler.sample(model, draws, chains, seed)
+        posterior = sampler.sample(model, draws, chains, seed, shares)
         details = _judge_chains(posterior) | {"draws": draws, "chains": chains, "seed": seed}
     else:
-        posterior, details = approximate(model), {}
+        posterior, details = approximate(model, shares), {}
         _advise_on_approximation(areas, posterior)
     pooled = areas.expected * areas.cases.sum() / areas.expected.sum()
     if not names and not areas.has_ranges and ((areas.cases - pooled) ** 2 / pooled).sum() < (len(pooled) - 1) / 2:
@@ -129,7 +140,9 @@ def bym(
         )
     summary = _summary(posterior) | {"method": method, "covariates": names, **details}
     summary["priors"] = {"sigma": sigma_prior, "phi": phi_prior, "coefficient_variance": coefficient_variance}
-    return Bym(_table(areas, posterior), summary, _coefficients(areas, posterior, design, names), account=areas.account)
+    rolled_up = [grouping.table(posterior.groups)] if grouping and posterior.groups else []
+    coefficients = _coefficients(areas, posterior, design, names)
+    return Bym(_table(areas, posterior), summary, coefficients, *rolled_up, account=areas.account)
 
 
 def _require_chains(draws: int, chains: int, seed: int, regions: int) -> None:

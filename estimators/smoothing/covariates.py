@@ -69,8 +69,8 @@ def _require_few(names: list[str], keys: pd.Index) -> None:
         )
 
 
-def covariate_values(counts: pd.DataFrame, regions: Regions, keys: pd.Index, name: str) -> np.ndarray:
-    table = counts if name in counts else regions.frame
+def covariate_values(counts: pd.DataFrame, regions: Regions | None, keys: pd.Index, name: str) -> np.ndarray:
+    table = with_usual_headers(counts, keyed=True) if name in counts or regions is None else regions.frame
     if name not in table or name == "geometry":
         raise InputError(
             "there is no column '{name}' to use as a covariate; the columns are {counts}.",
@@ -79,7 +79,7 @@ def covariate_values(counts: pd.DataFrame, regions: Regions, keys: pd.Index, nam
         )
     spelled = parse_cells(table["region"], str)
     # Rows that total other regions are on no map.
-    inside = on_map(spelled, regions.frame).to_numpy()
+    inside = (respell(spelled, keys).isin(keys) if regions is None else on_map(spelled, regions.frame)).to_numpy()
     values, unreadable = as_numbers(table[name][inside])
     words = table[name][inside][unreadable]
     if len(words):
@@ -89,7 +89,8 @@ def covariate_values(counts: pd.DataFrame, regions: Regions, keys: pd.Index, nam
             name=name,
             words=words.iloc[0],
         )
-    by_region = values.groupby(regions.match(spelled[inside], source_of(counts)).to_numpy())
+    matched = respell(spelled[inside], keys) if regions is None else regions.match(spelled[inside], source_of(counts))
+    by_region = values.groupby(matched.to_numpy())
     least, most = by_region.min().reindex(keys), by_region.max().reindex(keys)
     if not np.isfinite(least + most).all():
         absent = listing(keys[~np.isfinite(least + most)])

@@ -114,6 +114,7 @@ RULES = {
     ),
     "tango": Rule("regions", verdicts.test, f"{_TESTS} contribution excess log10_p scale_km"),
     "moran": Rule("regions", verdicts.test, f"{_TESTS} index lag q_value pattern"),
+    "gradient": Rule("stand-in", _fitted, "ratio lower upper excess_cases excess_share"),
     "delay": Rule("truth", follow_up.delay, follow_up.DELAY_SHOWN, follow_up.DELAY_HIDDEN),
     "trend": Rule("stand-in", _trend, "observed"),
     "spacetime": Rule("stand-in", _fitted),

@@ -12,10 +12,10 @@ from riskatlas.layers.files.failures import unwritten
 from riskatlas.layers.queries.atlas import Atlas, open_atlas, store_file
 
 _PICTURES = ("png", "svg", "pdf")
-FORMATS = ("geojson", "shp", "fgb", "parquet", "csv", "xlsx", *_PICTURES)
+FORMATS = ("geojson", "shp", "fgb", "parquet", "csv", "xlsx", *_PICTURES, "html")
 _SUFFIXES = {f".{format}": format for format in FORMATS} | {".json": "geojson", ".geoparquet": "parquet"}
 # A folder of such a name would be a surprise.
-_NOT_WRITTEN = (".gpkg", ".zip", ".xls", ".html", ".txt", ".tsv", ".kml", ".jpg", ".jpeg", ".tif", ".tiff", ".eps")
+_NOT_WRITTEN = (".gpkg", ".zip", ".xls", ".txt", ".tsv", ".kml", ".jpg", ".jpeg", ".tif", ".tiff", ".eps")
 
 
 def export_atlas(
@@ -25,6 +25,7 @@ def export_atlas(
     *,
     layers: Sequence[str] = (),
     outcomes: Sequence[str] = (),
+    areas: Sequence[str] = (),
     language: str | None = None,
     overwrite: bool = False,
 ) -> list[Path]:
@@ -37,13 +38,19 @@ def export_atlas(
         )
     try:
         format, is_file = _format_of(out, format)
+        if (layers or outcomes) if format == "html" else areas:
+            raise InputError("--area goes with --format html, and --layer and --outcome with the other formats.")
         atlas = open_atlas(source)
         with blaming(str(source)):
             chosen = choose(atlas, layers, outcomes)
         with blaming(str(out)), speaking_for(atlas.stored.about, language):
             place = Destination(out.parent if is_file else out, store_file(source), overwrite)
             with place.drafting(out.name if is_file else None) as draft:
-                if is_file:
+                if format == "html":
+                    from riskatlas.layers.exports.pages import write_profiles
+
+                    write_profiles(draft, out.name if is_file else None, atlas, areas, language)
+                elif is_file:
                     _write_file(draft / out.name, format, atlas, chosen)
                 else:
                     _write_folder(draft, format, atlas, chosen, place)

@@ -42,7 +42,7 @@ class Pictures:
             note("There is {reason}.", reason=reason)
         # Of the whole atlas, so that choosing some layers does not change their colours.
         self._atlas, self._ratios = atlas, shared_breaks(atlas.stored.results.values())
-        self._paper = Paper(atlas.stored.shapes)
+        self._paper = Paper(atlas.stored.named_shapes)
 
     def write_folder(self, draft: Path, format: str) -> None:
         """A result's first map has its name, and any others have their column's too."""

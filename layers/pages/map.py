@@ -14,6 +14,7 @@ from branca.element import Element
 from riskatlas.core.errors import InputError, require_choice
 from riskatlas.core.translation import LANGUAGES, speaking_for
 from riskatlas.estimators.result import Result
+from riskatlas.geo.parents import with_full_names
 from riskatlas.geo.regions import Regions, require_regions
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.pages.assets import asset, bundled, filled, translations
@@ -21,10 +22,11 @@ from riskatlas.layers.pages.map_data import map_data
 from riskatlas.layers.pages.offline import OfflineMap, Verbatim
 from riskatlas.layers.pages.phrases import SIMULATED, withheld_because
 from riskatlas.layers.queries.atlas import Atlas
+from riskatlas.layers.views.colours import shared_breaks
 from riskatlas.layers.views.view import view_of
 
 DEFAULT_TITLE = "Risk atlas"
-_STYLES = ("theme.css", "map.css", "legend.css", "panel.css")
+_STYLES = ("theme.css", "map.css", "legend.css", "panel.css", "sheet.css")
 
 
 def map(
@@ -81,26 +83,38 @@ def map(
             )
     outcome = Outcome("", title, {str(number): result for number, result in enumerate(results)})
     about = {"title": title, "credit": "", "language": language, "tiles": checked_tiles(tiles)}
-    return _drawn(regions.frame, [outcome], about | {"simulated": False, "suppress_below": None}, report=False)
+    return _drawn(
+        with_full_names(regions.frame), [outcome], about | {"simulated": False, "suppress_below": None}, report=False
+    )
 
 
 def write_map(atlas: Atlas) -> str:
     """The text of `map.html`."""
-    outcomes = [
-        replace(
-            outcome,
-            results={
-                kind: result for kind, result in outcome.results.items() if "region" in view_of(result).by_region()
-            },
-        )
-        for outcome in atlas.stored.outcomes
-    ]
-    drawn = _drawn(atlas.stored.shapes, outcomes, atlas.stored.about, report=True)
+    drawn = _drawn(atlas.stored.named_shapes, mappable(atlas.stored.outcomes), atlas.stored.about, report=True)
     # In place of folium's random one, so that the same atlas gives the same file.
     drawn._id = "atlas"
     return (
         drawn.get_root().render().replace("<html>", f'<html lang="{html.escape(atlas.stored.about["language"])}">', 1)
     )
+
+
+def mappable(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """With only their results by region."""
+    return [
+        replace(
+            outcome,
+            results={kind: own for kind, own in outcome.results.items() if "region" in view_of(own).by_region()},
+        )
+        for outcome in outcomes
+    ]
+
+
+def told(about: Mapping[str, Any]) -> dict[str, Any]:
+    """What the scripts say of the atlas as a whole."""
+    return {key: about.get(key) for key in ("title", "credit", "language", "tiles")} | {
+        "withheldBecause": withheld_because(about["suppress_below"]),
+        "simulation": str(SIMULATED) if about["simulated"] else "",
+    }
 
 
 def checked_tiles(tiles: object) -> dict[str, str] | None:
@@ -141,8 +155,8 @@ class _Areas(Element):
 def _drawn(shapes: gpd.GeoDataFrame, outcomes: Sequence[Outcome], about: Mapping[str, Any], report: bool) -> folium.Map:
     script = bundled("map.js", "drawAtlas")
     with speaking_for(about):
-        data = map_data(shapes, outcomes) | {key: about[key] for key in ("language", "tiles")}
-        data["withheldBecause"] = withheld_because(about["suppress_below"])
+        ratios = shared_breaks(result for outcome in outcomes for result in outcome.results.values())
+        data = map_data(shapes, outcomes, ratios) | told(about)
         data["translations"] = translations(script)
         body = filled("map.html", **about, simulation=SIMULATED, report=report)
     head = (

@@ -25,7 +25,6 @@ from riskatlas.layers.views.colours import (
     classify,
     fade,
     period_breaks,
-    shared_breaks,
     withheld_rows,
 )
 from riskatlas.layers.views.time.period_names import period_name
@@ -35,13 +34,16 @@ from riskatlas.tables.parsing.text import as_text
 _OF_A_PERIOD = ("classes", "details", "values", "standing", "limits", "sides")
 
 
-def map_data(shapes: gpd.GeoDataFrame, outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    """Every result of `outcomes` must be by region."""
-    page = _Page(shapes, shared_breaks(result for outcome in outcomes for result in outcome.results.values()))
+def map_data(shapes: gpd.GeoDataFrame, outcomes: Sequence[Outcome], ratios: list[float]) -> dict[str, Any]:
+    """`shapes` have their `parent` and `full_name`. Every result of `outcomes` must be by region."""
+    page = _Page(shapes, ratios)
+    parent, parents = pd.factorize(shapes["parent"])
     return {
         "keys": shapes["region"].tolist(),
         "names": shapes["name"].tolist(),
-        "geometry": page.drawing.shapes(),
+        "fullNames": shapes["full_name"].tolist(),
+        "parents": {"names": parents.tolist(), "of": page.columns.numbers(parent)},
+        "geometry": page.drawing.shapes(parent),
         "blanks": {
             member: {"label": str(blank.label), "paper": blank.paper, "ink": blank.ink, "dotted": "." in blank.hatch}
             for member, blank in BLANKS.items()
@@ -62,7 +64,6 @@ class _Page:
         return {
             "name": outcome.name,
             "title": outcome.title,
-            "caveats": list(dict.fromkeys(str(caveat) for result in results for caveat in view_of(result).caveats())),
             "layers": _told_apart(layers),
             "series": [self._series(series, result) for result in results for series in view_of(result).series()],
             "outlines": [
@@ -108,9 +109,12 @@ class _Page:
             about = {
                 "question": str(QUESTIONS[view_of(result).question]),
                 "withheld": self.columns.numbers(withheld_rows(table)),
+                "caveats": list(map(str, view_of(result).caveats())),
             }
             for layer in offered_layers(result):
                 data = self._by_period(layer, result) if layer.by_period else self._layer(layer, table, self._ratios)
+                if (parents := view_of(result).of_parents(layer.column)) is not None:
+                    data["parents"] = parents.dropna().round(3).to_numpy().tolist()
                 layers.append({"id": f"{result.kind}.{layer.column}", **about, **data})
         return sorted(layers, key=lambda layer: -layer["prominence"])
 
@@ -184,6 +188,7 @@ class _Page:
         cells = places if is_whole else self._rows(table["region"], result) * len(years) + places
         digits = digits_for(as_numbers(table["value"]))
         data = {"label": str(series.label), "unit": str(series.unit), "projected": series.projected}
+        data["caveats"] = list(map(str, view_of(result).caveats()))
         for column in ("value", "lower", "upper"):
             numbers = np.full(len(years) * (1 if is_whole else len(self._keys)), np.nan)
             numbers[cells] = as_numbers(table[column])

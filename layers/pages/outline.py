@@ -7,11 +7,13 @@ import numpy as np
 import shapely
 
 from riskatlas.geo.distances import longitude_latitude
+from riskatlas.geo.layout import far_groups, largest_parts, shared_borders
 from riskatlas.layers.pages.packing import pack
 
 _MOST_VERTICES = 300_000
 # Coordinates are whole steps of the map's width over this.
 _STEPS = 400_000
+_MOST_FAR = 4
 
 
 class Drawing:
@@ -24,14 +26,22 @@ class Drawing:
         self._are_points = bool(shapely.get_dimensions(geometry[0]) == 0)
         self._geometry = shapely.centroid(geometry) if self._are_points else _simplified(geometry)
 
-    def shapes(self) -> dict[str, Any]:
-        # A view that took in every far reef would leave the mainland small.
-        main = _largest_parts(self._geometry)
-        west, south, east, north = shapely.total_bounds(main)
+    def shapes(self, parents: np.ndarray) -> dict[str, Any]:
+        # A view that took in every far island would leave the mainland small.
+        main, groups = largest_parts(self._geometry), far_groups(self._geometry)
+        borders = (
+            np.empty(0, object) if self._are_points or not parents.any() else shared_borders(self._geometry, parents)
+        )
         return {
             "origin": [self._south, self._west],
             "step": self._step,
-            "home": [[south, west], [north, east]],
+            "home": _corners(main[groups == 0]),
+            # Each with its largest area, which names it.
+            "far": [
+                {"bounds": _corners(main[rows]), "area": int(rows[shapely.area(main[rows]).argmax()])}
+                for rows in (np.flatnonzero(groups == group) for group in range(1, min(groups.max(), _MOST_FAR) + 1))
+            ],
+            "borders": self._packed(borders) | {"vertices": pack(shapely.get_num_coordinates(borders))},
             "points": self._are_points,
             "centres": self._packed(shapely.point_on_surface(main)),
             "widths": pack(np.sqrt(shapely.area(main)) / self._step),
@@ -57,10 +67,9 @@ class Drawing:
         return {"x": pack(x), "y": pack(y)}
 
 
-def _largest_parts(geometry: np.ndarray) -> np.ndarray:
-    parts, owners = shapely.get_parts(geometry, return_index=True)
-    order = np.lexsort((-shapely.area(parts), owners))
-    return parts[order[np.unique(owners[order], return_index=True)[1]]]
+def _corners(geometry: np.ndarray) -> list[list[float]]:
+    west, south, east, north = shapely.total_bounds(geometry)
+    return [[south, west], [north, east]]
 
 
 def _simplified(polygons: np.ndarray) -> np.ndarray:

@@ -10,7 +10,8 @@ from riskatlas.estimators.numerics.limits import ALPHA
 from riskatlas.estimators.result import Result
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.pages.choice import leading_layer
-from riskatlas.layers.views.colours import classify
+from riskatlas.layers.pages.pictures import Picture, as_png
+from riskatlas.layers.views.colours import as_numbers, classify
 from riskatlas.layers.views.view import view_of
 
 
@@ -54,6 +55,30 @@ def overview(outcomes: Sequence[Outcome], ratios: list[float]) -> Overview:
         for number, outcome in enumerate(outcomes)
     ]
     return Overview(titles, rows, list(map(_finding, titles, families.values(), columns)))
+
+
+def overview_chart(outcomes: Sequence[Outcome], ratios: list[float]) -> Picture | None:
+    """Each outcome's areas on one line, where the layer that its map opens on is of ratios."""
+    from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, label_rows, panels, plain_log
+
+    leading = [(outcome.title, own) for outcome in outcomes if (own := leading_layer(outcome.results.values()))]
+    if not (rows := [(title, *own) for title, own in leading if own[1].scale == "ratio"]):
+        return None
+    figure, [panel] = panels(1, height=1.1 + len(rows) * (0.35 if len(rows) <= 12 else 0.18))
+    for place, (_title, result, layer) in enumerate(rows):
+        table = view_of(result).mapped()
+        values, sides = as_numbers(table[layer.column]), classify(table, layer, ratios).sides
+        heights = place + np.random.default_rng(0).uniform(-0.28, 0.28, len(values))
+        for side, colour in ((0, "#b6bcc6"), (-1, LOW), (1, HIGH)):
+            chosen = (sides == side) & (values > 0)
+            panel.scatter(
+                values[chosen], heights[chosen], color=colour, s=np.clip(900 / len(values), 2, 14), linewidths=0
+            )
+    panel.axvline(1, color=NEUTRAL, linewidth=0.8)
+    panel.set(xscale="log", xlabel=_("times expected"), ylim=(-0.6, len(rows) - 0.4))
+    plain_log(panel.xaxis)
+    label_rows(panel, (title for title, *_rest in rows))
+    return as_png(figure, _("Each dot is an area. Red ones are clearly high, and blue ones clearly low."))
 
 
 def _adjusted(family: dict[int, Result]) -> dict[int, Tested]:

@@ -5,14 +5,18 @@ import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
 from matplotlib.path import Path
-from pyproj import CRS, Geod, Transformer
+from pyproj import Geod
 
-from riskatlas.geo.distances import is_geodesic, longitude_latitude
+from riskatlas.geo.distances import longitude_latitude
+from riskatlas.geo.layout import far_groups, largest_parts, shared_borders
+from riskatlas.layers.pages.insets import Inset, Sheet, place_inset
 
 # Steps across the map, tried in turn until the vertices are few enough. The first is 600 to the inch.
 _GRIDS = (3000, 2000, 1200)
 _MOST_VERTICES = 250_000
+_FRAME = "#5b616b"
 
 
 class Paper:
@@ -20,13 +24,25 @@ class Paper:
 
     def __init__(self, shapes: gpd.GeoDataFrame) -> None:
         self.keys = pd.Index(shapes["region"])
-        self._crs = _true_to_scale(shapes.geometry)
-        self._km = self._crs.axis_info[0].unit_conversion_factor / 1000
-        geometry = np.asarray(shapes.geometry.to_crs(self._crs).array)
-        self.bounds = shapely.total_bounds(geometry) * self._km
-        self._boxes = shapely.bounds(shapely.get_parts(geometry)) * self._km
-        self.centres = shapely.get_coordinates(shapely.centroid(geometry)) * self._km
-        self.are_points = bool(shapely.get_dimensions(geometry[0]) == 0)
+        self.are_points = bool(shapely.get_dimensions(shapes.geometry.iloc[0]) == 0)
+        groups = far_groups(longitude_latitude(shapes.geometry))
+        self._main = Sheet.of(shapes.geometry[groups == 0])
+        geometry = np.empty(len(shapes), object)
+        geometry[groups == 0] = self._main.flat(shapes.geometry[groups == 0])
+        self.bounds = shapely.total_bounds(largest_parts(geometry[groups == 0]) if groups.any() else geometry)
+        self._boxes = shapely.bounds(shapely.get_parts(geometry[groups == 0]))
+        self.insets: list[Inset] = []
+        for group in range(1, groups.max() + 1):
+            own = shapes[groups == group]
+            inset = place_inset(own.geometry, _name_of(own, shapes), self.bounds, self._boxes)
+            geometry[groups == group] = inset.cut(own.geometry)
+            self.insets.append(inset)
+            self._boxes = np.vstack([self._boxes, inset.box])
+            self.bounds = shapely.total_bounds(shapely.box(*np.array([self.bounds, inset.box]).T))
+        self.centres = shapely.get_coordinates(shapely.centroid(geometry))
+        self.borders: list[np.ndarray] = []
+        if not self.are_points and "parent" in shapes and shapes["parent"].nunique() > 1:
+            self.borders = list(map(shapely.get_coordinates, shared_borders(geometry, shapes["parent"].to_numpy())))
         if not self.are_points:
             self._trace(geometry)
 
@@ -40,7 +56,7 @@ class Paper:
         last = np.append(first[1:], True)
         for grid in _GRIDS:
             step = max(self.bounds[2:] - self.bounds[:2]) / grid
-            snapped = np.round(xy * (self._km / step))
+            snapped = np.round(xy / step)
             kept = first | last | np.diff(snapped, axis=0, prepend=0).any(axis=1)
             if kept.sum() <= _MOST_VERTICES:
                 break
@@ -58,6 +74,13 @@ class Paper:
         reach = np.array([width, height]) * km_per_inch / 2
         panel.set(xlim=(middle[0] - reach[0], middle[0] + reach[0]), ylim=(middle[1] - reach[1], middle[1] + reach[1]))
         panel.set_axis_off()
+        for inset in self.insets:
+            west, south, east, north = inset.box
+            frame = Rectangle((west, south), east - west, north - south, fill=False, linewidth=0.4, color=_FRAME)
+            panel.add_artist(frame)
+            if width > 3:
+                style = {"fontsize": 6.5, "color": _FRAME, "va": "top", "parse_math": False}
+                panel.annotate(inset.label, (west, north), (2, -2), textcoords="offset points", **style)
 
     def is_empty(self, south_west: np.ndarray, north_east: np.ndarray) -> bool:
         """Whether a rectangle is well clear of every shape."""
@@ -65,19 +88,23 @@ class Paper:
 
     def place(self, longitude: float | np.ndarray, latitude: float | np.ndarray) -> np.ndarray:
         """x and y."""
-        return np.array(Transformer.from_crs(4326, self._crs, always_xy=True).transform(longitude, latitude)) * self._km
+        xy = self._main.at(longitude, latitude)
+        for inset in reversed(self.insets):
+            xy = np.where(inset.holds(own := inset.sheet.at(longitude, latitude)), own, xy)
+        return xy
 
     def rings(self, longitude: float, latitude: float, radii_km: tuple[float, ...]) -> np.ndarray:
         """Circles on the ground, as rings by vertices by x and y."""
         bearings, metres = np.meshgrid(np.linspace(0, 360, 91), np.array(radii_km) * 1000)
         centre = (np.full(bearings.shape, longitude), np.full(bearings.shape, latitude))
-        return np.moveaxis(self.place(*Geod(ellps="WGS84").fwd(*centre, bearings, metres)[:2]), 0, -1)
+        sheet = next((own.sheet for own in self.insets if own.holds(own.sheet.at(longitude, latitude))), self._main)
+        return np.moveaxis(sheet.at(*Geod(ellps="WGS84").fwd(*centre, bearings, metres)[:2]), 0, -1)
 
 
-def _true_to_scale(shapes: gpd.GeoSeries) -> CRS:
-    """The map's own projection, unless it has none that measures distance: then an equal-area one, centred on it."""
-    if not is_geodesic(shapes.crs):
-        return shapes.crs
-    west, south, east, north = shapely.total_bounds(longitude_latitude(shapes.envelope))
-    centre = {"lon_0": ((west + east) / 2 + 180) % 360 - 180, "lat_0": (south + north) / 2}
-    return CRS.from_dict({"proj": "laea", "datum": "WGS84", **centre})
+def _name_of(far: gpd.GeoDataFrame, shapes: gpd.GeoDataFrame) -> str:
+    """The parents that are wholly there, or else the largest area."""
+    if "parent" in shapes:
+        whole = far["parent"].value_counts().loc[lambda own: own == shapes["parent"].value_counts()[own.index]]
+        if len(whole):
+            return whole.index[0]
+    return far["name"].iloc[shapely.area(far.geometry.to_numpy()).argmax()] if "name" in far else ""

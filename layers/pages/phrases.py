@@ -10,6 +10,7 @@ QUESTIONS: dict[Question, Words] = {
     "risk": Words("Where is the risk high or low?"),
     "clusters": Words("Do the cases cluster?"),
     "sources": Words("Are there more cases near a source?"),
+    "inequality": Words("Who bears the risk?"),
     "time": Words("How is it changing?"),
     "survival": Words("How many patients survive?"),
     "prevention": Words("What could prevention change?"),

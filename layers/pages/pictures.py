@@ -52,15 +52,15 @@ def draw_pictures(job: Job) -> dict[str, Picture]:
             # A map in one colour says no more than the findings do.
             if paper and leader and layer and view_of(leader).mapped()[layer.column].nunique() > 1:
                 figure = static_map(paper, leader, layer, job.ratios, notice=notice)
-                pictures[f"map of {question}"] = _as_png(figure, str(layer.explanation))
+                pictures[f"map of {question}"] = as_png(figure, str(layer.explanation))
                 paper = None if job.brief else paper
             for result in results:
                 for timed in (layer for layer in offered_layers(result) if layer.by_period and paper and not job.brief):
                     assert paper
-                    pictures[f"{result.kind} by period"] = _as_png(period_maps(paper, result, timed), timed.explanation)
+                    pictures[f"{result.kind} by period"] = as_png(period_maps(paper, result, timed), timed.explanation)
                 wanted = not job.brief or result is leader or not view_of(result).layers()
                 if wanted and _has_data(figure := view_of(result).draw(job.names)):
-                    pictures[result.kind] = _as_svg(figure, str(view_of(result).caption))
+                    pictures[result.kind] = as_svg(figure, str(view_of(result).caption))
     return pictures
 
 
@@ -80,7 +80,7 @@ def _has_point(points: Any) -> bool:
     return bool(np.isfinite(points).all(axis=1).any())
 
 
-def _as_png(figure: "Figure", caption: str) -> Picture:
+def as_png(figure: "Figure", caption: str) -> Picture:
     """A map has too many vertices for SVG, and so few colours that a palette makes it a third of the size."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
@@ -99,7 +99,7 @@ def _as_png(figure: "Figure", caption: str) -> Picture:
     return _embedded(figure, "png", image, caption)
 
 
-def _as_svg(figure: "Figure", caption: str) -> Picture:
+def as_svg(figure: "Figure", caption: str) -> Picture:
     """With its text as text, so that the reader's browser supplies any Japanese font."""
     import matplotlib
 

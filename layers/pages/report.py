@@ -1,4 +1,4 @@
-"""`report.html`: findings in plain words; then maps, figures and tables; then data quality, methods and settings."""
+"""`report.html`: one page with the map and the chief findings; then the rest, folded under the readers' questions."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -12,17 +12,17 @@ from riskatlas.estimators.result import Result
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.pages.assets import asset, filled
 from riskatlas.layers.pages.choice import leading_layer, offered_layers
-from riskatlas.layers.pages.overview import overview
+from riskatlas.layers.pages.overview import overview, overview_chart
 from riskatlas.layers.pages.phrases import QUESTIONS, SIMULATED, by_question, withheld_because
 from riskatlas.layers.pages.pictures import Job, Picture, draw_pictures
-from riskatlas.layers.pages.summary import summary_of
+from riskatlas.layers.pages.summary import chief_findings
 from riskatlas.layers.queries.atlas import Atlas
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.account import step_name
 from riskatlas.layers.views.colours import NO_DATA, WITHHELD, classify, shared_breaks, withheld_rows
 from riskatlas.layers.views.view import Names, view_of
 
-# With more outcomes than this, each has fewer pictures and is folded away until it is asked for.
+# With more outcomes than this, each has fewer pictures.
 _MOST_IN_FULL = 6
 
 
@@ -31,9 +31,9 @@ def write_report(atlas: Atlas, mapper: Callable[..., Iterable] = map) -> str:
     from riskatlas.layers.pages.paper import Paper
     from riskatlas.layers.views.figures import missing_font
 
-    about, names, outcomes = atlas.stored.about, atlas.stored.names, atlas.stored.outcomes
+    about, names, outcomes = atlas.stored.about, atlas.stored.full_names, atlas.stored.outcomes
     results, brief = list(atlas.stored.results.values()), len(outcomes) > _MOST_IN_FULL
-    ratios, paper = shared_breaks(results), Paper(atlas.stored.shapes) if leading_layer(results) else None
+    ratios, paper = shared_breaks(results), Paper(atlas.stored.named_shapes) if leading_layer(results) else None
     kind = {key: about[key] for key in ("language", "simulated", "deaths")}
     jobs = [Job(outcome, paper, names, ratios, kind, brief) for outcome in outcomes]
     pictures = list(mapper(draw_pictures, jobs))
@@ -47,6 +47,7 @@ def write_report(atlas: Atlas, mapper: Callable[..., Iterable] = map) -> str:
             withheld_because=withheld_because(about["suppress_below"]),
             font_advice=missing_font(str(SIMULATED)),
             brief=brief,
+            overview_chart=overview_chart(outcomes, ratios) if len(outcomes) > 1 else None,
             areas=len(names),
             overview=overview(outcomes, ratios) if len(outcomes) > 1 else None,
             chapters=[
@@ -62,12 +63,13 @@ def write_report(atlas: Atlas, mapper: Callable[..., Iterable] = map) -> str:
 
 def _chapter(outcome: Outcome, pictures: dict[str, Picture], names: Names) -> dict[str, Any]:
     def section(result: Result) -> dict[str, Any]:
-        layers = offered_layers(result)
+        layers, findings = offered_layers(result), view_of(result).findings(names)
         view = {"outcome": outcome.name} if outcome.name else {}
         return {
             "kind": result.kind,
             "title": view_of(result).title,
-            "findings": view_of(result).findings(names),
+            "findings": findings,
+            "cautions": [text for text in map(str, view_of(result).caveats()) if text not in " ".join(findings)],
             "figure": pictures.get(result.kind),
             "period_maps": pictures.get(f"{result.kind} by period"),
             "tables": view_of(result).tables(names),
@@ -75,11 +77,13 @@ def _chapter(outcome: Outcome, pictures: dict[str, Picture], names: Names) -> di
         }
 
     groups = by_question(outcome.results.values())
+    maps = {question: pictures[name] for question in groups if (name := f"map of {question}") in pictures}
     return {
         "title": outcome.title,
-        "summary": [(QUESTIONS[question], findings) for question, findings in summary_of(outcome, names).items()],
+        "map": maps.pop(next(iter(maps))) if maps else None,
+        "summary": chief_findings(outcome, names),
         "questions": [
-            (QUESTIONS[question], pictures.get(f"map of {question}"), list(map(section, results)))
+            (QUESTIONS[question], maps.get(question), list(map(section, results)))
             for question, results in groups.items()
         ],
     }

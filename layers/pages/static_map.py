@@ -64,7 +64,8 @@ def static_map(
 
     fill(panel, paper, classes, np.ones(len(paper.keys), bool))
     _overlay(panel, paper, classes, result)
-    _scale_bar(panel, km_per_inch, width)
+    panel.add_collection(LineCollection(paper.borders, colors=INK, linewidths=0.35, zorder=2), autolim=False)
+    scale_bar(panel, km_per_inch, width)
     header.draw(figure, _EDGE, total - _EDGE)
     legend.draw(figure, _WIDTH - _EDGE - _LEGEND_WIDTH, bottom + height - drop)
     footer.draw(figure, _EDGE, _EDGE + footer.height)
@@ -135,7 +136,7 @@ def _overlay(panel: Axes, paper: Paper, classes: Classes, result: Result) -> Non
         panel.scatter(x, y, marker="^", s=36, color=INK, edgecolor="white", linewidth=0.5, zorder=3)
 
 
-def _scale_bar(panel: Axes, km_per_inch: float, width: float) -> None:
+def scale_bar(panel: Axes, km_per_inch: float, width: float) -> None:
     """The longest round distance within a third of the map's width."""
     most = km_per_inch * width / 3
     power = 10.0 ** math.floor(math.log10(most))

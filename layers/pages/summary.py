@@ -29,9 +29,24 @@ def summary_of(outcome: Outcome, names: Names) -> dict[Question, list[Finding]]:
     return findings
 
 
+def chief_findings(outcome: Outcome, names: Names) -> list[Finding]:
+    """For the first page: the weightiest of each question, with its cautions, and then any result's doubts."""
+    findings, said = [], ""
+    for results in by_question(outcome.results.values()).values():
+        views = [view for view in map(view_of, results) if view.repeats not in outcome.results] or [view_of(results[0])]
+        view = max(views, key=lambda view: view.importance)
+        sentences = view.findings(names)[:1]
+        said += " ".join(sentences)
+        cautions = [str(text) for text in (*view.caveats(), *(text for own in views for text in own.doubts()))]
+        cautions = [text for text in dict.fromkeys(cautions) if text not in said]
+        said += " ".join(cautions)
+        findings.append(Finding(sentences, cautions))
+    return findings
+
+
 def headlines(atlas: Atlas) -> list[str]:
     """For the terminal: the summary, or with several outcomes one finding of each, and then the cautions."""
-    names, outcomes = atlas.stored.names, atlas.stored.outcomes
+    names, outcomes = atlas.stored.full_names, atlas.stored.outcomes
     with speaking_for(atlas.stored.about):
         if len(outcomes) == 1:
             findings = [finding for own in summary_of(outcomes[0], names).values() for finding in own]

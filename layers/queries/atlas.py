@@ -14,8 +14,9 @@ import pandas as pd
 import shapely
 
 from riskatlas.core.errors import InputError, blaming, listing, require_whole
+from riskatlas.core.notes import collecting_notes
 from riskatlas.core.translation import message, speaking_for
-from riskatlas.estimators.registry import view_class
+from riskatlas.estimators.registry import IMPORTING, view_class
 from riskatlas.estimators.result import Result
 from riskatlas.layers.files.drafts import restore
 from riskatlas.layers.files.failures import is_out_of_memory
@@ -135,6 +136,26 @@ class Atlas(Mapping[str, gpd.GeoDataFrame]):
         options = {"method": method, "scales_km": scales_km, "replicates": replicates, "seed": seed}
         with speaking_for(self.stored.about):
             return {"outcome": outcome} | queries.focused_test(smr, self.stored.geography.regions, sources, **options)
+
+    def inquiry(
+        self, areas: Any, *, radius_km: float | None = None, outcome: str | None = None, reference: str = "rest"
+    ) -> Answer:
+        """`inquiry` on the stored counts, for each outcome. A withheld count leaves the place's figures blank.
+
+        `reference` is "rest", for the rest of the map, or "expected", for the atlas's own expected cases.
+        """
+        with IMPORTING:
+            from riskatlas.layers.queries.inquiries import Asked, answered
+        with speaking_for(self.stored.about), collecting_notes() as notes:
+            answers = [
+                {"outcome": own.name or None}
+                | answer.summary
+                | {"findings": view_of(answer).sound_findings(self.stored.full_names)}
+                | {"regions": queries.records(answer.table), "breakdown": queries.records(answer.breakdown)}
+                | {"notes": list(map(str, view_of(own.results["smr"]).caveats()))}
+                for own, answer in answered(self.stored, Asked(areas, radius_km, outcome, reference))
+            ]
+        return {"answers": answers, "notes": list(notes)}
 
     def __getitem__(self, name: str) -> gpd.GeoDataFrame:
         if name not in self.stored.mapped:

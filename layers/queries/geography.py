@@ -10,8 +10,8 @@ from scipy import sparse
 from riskatlas.core.notes import collecting_notes
 from riskatlas.estimators.registry import IMPORTING
 from riskatlas.geo.distances import Places
+from riskatlas.geo.locator import Locator
 from riskatlas.geo.neighbours import adjacency_from_pairs, find_neighbours
-from riskatlas.layers.queries.locator import Locator
 from riskatlas.layers.store.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Geography:
         return Regions(self._shapes, sparse.csr_array((len(self.keys), len(self.keys))), self._centres)
 
     def neighbours(self, row: int) -> np.ndarray:
-        return self._adjacency.indices[self._adjacency.indptr[row] : self._adjacency.indptr[row + 1]]
+        return self.adjacency.indices[self.adjacency.indptr[row] : self.adjacency.indptr[row + 1]]
 
     @cached_property
     def _centres(self) -> Places:
@@ -51,7 +51,7 @@ class Geography:
         return Places.of(gpd.GeoSeries.from_xy(centres["lon"], centres["lat"], crs=4326), self._shapes.crs)
 
     @cached_property
-    def _adjacency(self) -> sparse.csr_array:
+    def adjacency(self) -> sparse.csr_array:
         if "riskatlas_neighbours" not in self._store.tables:
             with IMPORTING, collecting_notes():
                 return find_neighbours(self._shapes, _TOLERANCE_M, link_islands=True)

@@ -4,6 +4,8 @@ from collections.abc import Collection
 from functools import cached_property
 from reprlib import repr as brief
 
+import geopandas as gpd
+
 from riskatlas.core.errors import listing
 from riskatlas.layers.outcome import Outcome
 from riskatlas.layers.queries.geography import Geography
@@ -24,6 +26,19 @@ class Stored:
     @cached_property
     def names(self) -> dict[str, str]:
         return dict(zip(self.shapes["region"].tolist(), self.shapes["name"].tolist(), strict=True))
+
+    @cached_property
+    def named_shapes(self) -> gpd.GeoDataFrame:
+        """With `parent` and `full_name`, which formats before 4 do not have."""
+        if "riskatlas_parents" not in self.snapshot.tables:
+            return self.shapes.assign(parent="", full_name=self.shapes["name"])
+        named = self.shapes.merge(self.snapshot.frame("riskatlas_parents"), how="left", on="region")
+        return named.fillna({"parent": "", "full_name": named["name"]})
+
+    @cached_property
+    def full_names(self) -> dict[str, str]:
+        """Each with its parent, for a reader."""
+        return dict(zip(self.named_shapes["region"].tolist(), self.named_shapes["full_name"].tolist(), strict=True))
 
     @cached_property
     def outcomes(self) -> list[Outcome]:

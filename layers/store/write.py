@@ -14,13 +14,14 @@ import pyogrio
 
 from riskatlas.core.translation import speaking_for
 from riskatlas.estimators.result import Result, plain
+from riskatlas.geo.parents import PARENT, with_full_names
 from riskatlas.geo.regions import Regions
 from riskatlas.layers.files.failures import Incomplete
 from riskatlas.layers.outcome import Outcome, layers_of
 from riskatlas.layers.store.styles import write_styles
 from riskatlas.layers.views.view import view_of
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # What every build of SQLite allows in one statement.
 _MOST_VARIABLES = 999
 FILE_NAME = "atlas.gpkg"
@@ -35,7 +36,7 @@ def to_json(value: Any) -> str:
 
 
 def write_store(path: Path, shapes: gpd.GeoDataFrame, outcomes: Sequence[Outcome], about: Mapping[str, Any]) -> None:
-    """Write a new store. Only keys, names and geometry are taken from `shapes`: the rest may be private."""
+    """Write a new store. Of `shapes`, it has keys, names, parents and geometry: the rest may be private."""
     pyogrio.write_dataframe(
         shapes[["region", "name", "geometry"]],
         path,
@@ -47,6 +48,9 @@ def write_store(path: Path, shapes: gpd.GeoDataFrame, outcomes: Sequence[Outcome
     )
     with closing(sqlite3.connect(path)) as database, database:
         database.execute("CREATE UNIQUE INDEX regions_region ON regions (region)")
+        _write_table(
+            database, "riskatlas_parents", pd.DataFrame(with_full_names(shapes)[["region", PARENT, "full_name"]])
+        )
         layers = [
             _write_layer(database, outcome.layer_name(kind), result) | {"outcome": outcome.name}
             for outcome in outcomes

@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
+import pandas as pd
 from matplotlib import font_manager, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ from matplotlib.text import Text
 
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import note
-from riskatlas.core.translation import message
+from riskatlas.core.translation import _, message
 
 HIGH, LOW, NEUTRAL = "#b2182b", "#2166ac", "#6b7280"
 _JAPANESE_FONTS = (
@@ -140,6 +141,20 @@ def label_rows(panel: Axes, labels: Iterable[str]) -> None:
     texts = [label if len(label) <= 34 else f"{label[:33]}…" for label in labels]
     panel.set_yticks(range(len(texts)), texts, parse_math=False, fontsize=9)
     panel.invert_yaxis()
+
+
+def ratios_by_row(rows: pd.DataFrame, labels: list[str], title: str = "") -> Figure:
+    """Each row's `ratio`, with a line from its `lower` to its `upper`."""
+    figure, [panel] = panels(1, height=1.1 + 0.3 * len(rows))
+    ratio, lower, upper = rows[["ratio", "lower", "upper"]].astype(float).to_numpy().T
+    panel.axvline(1, color=NEUTRAL, linewidth=0.8, linestyle="--")
+    panel.hlines(range(len(rows)), lower, upper, color=LOW)
+    panel.plot(ratio, range(len(rows)), "o", color=LOW)
+    panel.set_ylim(-0.6, len(rows) - 0.4)
+    label_rows(panel, labels)
+    panel.set_ylabel(title, parse_math=False)
+    panel.set_xlabel(_("Observed over expected cases"))
+    return figure
 
 
 def missing_font(text: str) -> str | None:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 # Regions' names by key.
 Names = Mapping[str, str]
 # The reader's question that a result answers. The map and the report are arranged by these.
-Question = Literal["risk", "clusters", "sources", "time", "survival", "prevention"]
+Question = Literal["risk", "clusters", "sources", "inequality", "time", "survival", "prevention"]
 
 
 @dataclass(frozen=True)
@@ -141,6 +141,10 @@ class View:
     def periods(self) -> dict[str, pd.DataFrame]:
         """By each period's label, in order: the rows that take the place of `by_region`'s for it."""
         return {}
+
+    def of_parents(self, column: str) -> pd.DataFrame | None:
+        """For a layer's column: each parent's name, value, and lower and upper limit."""
+        return None
 
     def series(self) -> list[Series]:
         return []

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 from scipy.special import logsumexp
 
+from riskatlas.estimators.numerics.field.gaussian import Gaussian
 from riskatlas.estimators.numerics.field.integration import Lattice, integrate
 from riskatlas.estimators.numerics.field.mixture import Mixture
 from riskatlas.estimators.numerics.field.model import Model
@@ -15,8 +17,9 @@ from riskatlas.estimators.numerics.limits import TAIL
 _BLOCK = 4096
 
 
-def approximate(model: Model) -> Posterior:
-    lattice = integrate(model, _moments)
+def approximate(model: Model, shares: sparse.csr_array | None = None) -> Posterior:
+    """Each row of `shares` weights the regions' ratios into a group's."""
+    lattice = integrate(model, lambda point: _moments(point, shares))
     weights = lattice.weights
 
     def by_block(name: str, summarise: Callable[[np.ndarray, np.ndarray], list[np.ndarray]]) -> np.ndarray:
@@ -36,10 +39,13 @@ def approximate(model: Model) -> Posterior:
         log_predictive=log_predictive,
         penalty=penalty,
         converged=lattice.settled,
+        groups=None
+        if shares is None
+        else Estimates(*_ratios(weights, np.stack([kept["groups"] for kept in lattice.kept], axis=1))),
     )
 
 
-def _moments(point: Corrected) -> dict[str, np.ndarray]:
+def _moments(point: Corrected, shares: sparse.csr_array | None) -> dict[str, np.ndarray]:
     """For a ratio: three moments of its logarithm, then its own mean and variance."""
     gaussian, ratio = point.gaussian, np.exp(point.eta)
     latent, ratio_mean = gaussian.mean[1], point.expect(ratio)
@@ -53,7 +59,23 @@ def _moments(point: Corrected) -> dict[str, np.ndarray]:
         "coefficients": np.array([undo @ latent.fixed, coefficient_variance, np.zeros(len(undo))]),
         "fit": np.array([log_mean, mean_log, point.expect((logs - mean_log) ** 2)]),
     }
+    if shares is not None:
+        moments["groups"] = _group_moments(point.gaussian, shares, *moments["ratio"][3:])
     return moments | ({"residual": _residual_moments(point)} if len(undo) > 1 else {})
+
+
+def _group_moments(gaussian: Gaussian, shares: sparse.csr_array, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """From the ratios' own `mean` and `variance`, and to first order the covariances between them."""
+    parts = sparse.csr_array(shares * mean)
+    forces = (parts[[row]].toarray()[0] for row in range(parts.shape[0]))
+    spread = np.array([np.einsum("n,n->", force, gaussian.respond(force)[0]) for force in forces])
+    spread += shares.power(2) @ (variance - mean**2 * gaussian.variance)
+    total = shares @ mean
+    log_variance = np.log1p(spread / total**2)
+    # As for one region that had all the group's cases.
+    third = -np.minimum((shares > 0) @ gaussian.sites.precision * log_variance, 1) * log_variance**2
+    log_variance -= third
+    return np.array([np.log(total) - log_variance / 2 - third / 6, log_variance, third, total, spread])
 
 
 def _residual_moments(point: Corrected) -> np.ndarray:

@@ -39,3 +39,5 @@ class Posterior:
     converged: bool
     # From a sampler: R-hat and the effective sample size, for the ratios and for the other parameters.
     diagnostics: dict[str, np.ndarray] = field(default_factory=dict)
+    # Weighted means of the ratios, if any were asked for.
+    groups: Estimates | None = None

@@ -5,9 +5,10 @@ the position are then nearly independent and nearly normal, and the true likelih
 a poor approximation can slow the chains but cannot bias them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.special import logsumexp
 
 from riskatlas.core import progress
@@ -113,7 +114,7 @@ class _Chain:
         self._axes = np.linalg.cholesky(0.8 * np.cov(visited.T) + 0.2 * self._axes @ self._axes.T)
 
 
-def sample(model: Model, draws: int, chains: int, seed: int) -> Posterior:
+def sample(model: Model, draws: int, chains: int, seed: int, shares: sparse.csr_array | None = None) -> Posterior:
     mode = find_mode(model)
     eta = np.empty((chains, draws, len(model.observed)), np.float32)
     fixed, variation = np.empty((chains, draws, len(model.basis))), np.empty((chains, draws, 2))
@@ -129,7 +130,10 @@ def sample(model: Model, draws: int, chains: int, seed: int) -> Posterior:
                 eta[number, draw], fixed[number, draw] = state.eta, state.fixed
                 variation[number, draw] = state.gaussian.sigma, state.gaussian.phi
                 advance(1)
-    return _summarise(model, eta, fixed, variation)
+    posterior = _summarise(model, eta, fixed, variation)
+    if shares is None:
+        return posterior
+    return replace(posterior, groups=Estimates.of_draws(np.hstack([shares @ np.exp(own.T) for own in eta]), 1))
 
 
 def _summarise(model: Model, eta: np.ndarray, fixed: np.ndarray, variation: np.ndarray) -> Posterior:

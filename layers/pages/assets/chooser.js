@@ -48,10 +48,6 @@ export function chooser(root, atlas, update) {
       find(".atlas-options div"),
       options.map(([value, label]) => choice(label, { type: "checkbox", value, change })),
     );
-    fill(
-      find(".atlas-caveats"),
-      outcome.caveats.map((text) => element("p", "atlas-caveat", text)),
-    );
     select.value = atlas.outcomes.indexOf(outcome);
   }
 

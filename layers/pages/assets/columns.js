@@ -35,14 +35,19 @@ export function unpackPoints(geometry, packed) {
   return Array.from(unpack(packed.x), (x, i) => L.latLng(south + y[i] * geometry.step, west + x * geometry.step));
 }
 
+function split(items, sizes) {
+  let end = 0;
+  return Array.from(unpack(sizes), (size) => {
+    end += size;
+    return items.slice(end - size, end);
+  });
+}
+
+export function unpackLines(geometry, packed) {
+  return split(unpackPoints(geometry, packed), packed.vertices);
+}
+
 /* Each shape as parts, each part as rings, each ring as points. */
 export function unpackShapes(geometry, packed) {
-  const split = (items, sizes) => {
-    let end = 0;
-    return Array.from(unpack(sizes), (size) => {
-      end += size;
-      return items.slice(end - size, end);
-    });
-  };
-  return split(split(split(unpackPoints(geometry, packed), packed.vertices), packed.rings), packed.parts);
+  return split(split(unpackLines(geometry, packed), packed.rings), packed.parts);
 }

@@ -14,7 +14,16 @@ export function caption(atlas, layer, fading, heading) {
       layer.ticks?.length ? ramp(layer, fading && layer.verdicts) : element("div", "atlas-keys", layer.legend.map(key)),
       element("div", "atlas-keys", blankKeys(atlas, layer)),
     ),
+    cautions([layer], !matchMedia("(max-width: 760px)").matches),
   ];
+}
+
+/* Those of some layers or series, each once. */
+export function cautions(owners, open) {
+  const texts = [...new Set(owners.flatMap(({ caveats }) => caveats))];
+  if (!texts.length) return null;
+  const paragraphs = texts.map((text) => element("p", "", text));
+  return element("details", { class: "atlas-caveat", open }, element("summary", "", _("Read with caution")), paragraphs);
 }
 
 function key({ label, colour }) {

@@ -1,7 +1,7 @@
 /* The map page: one state, and the parts that show it. */
 import { leadingLayer, readAddress, writeAddress } from "./address.js";
 import { chooser } from "./chooser.js";
-import { unpack, unpackPoints, unpackShapes } from "./columns.js";
+import { unpack, unpackLines, unpackPoints, unpackShapes } from "./columns.js";
 import { element, fill } from "./dom.js";
 import { caption } from "./legend.js";
 import { areaPanel } from "./panel.js";
@@ -16,6 +16,7 @@ export function drawAtlas(map, atlas) {
   const { geometry } = atlas;
   geometry.centres = unpackPoints(geometry, geometry.centres);
   geometry.widths = unpack(geometry.widths);
+  geometry.borders = unpackLines(geometry, geometry.borders);
   geometry.shapes &&= unpackShapes(geometry, geometry.shapes);
   new Page(map, atlas);
 }

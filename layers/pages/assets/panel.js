@@ -3,8 +3,10 @@ import { leadingLayer } from "./address.js";
 import { courses } from "./course.js";
 import { element, fill, grouped } from "./dom.js";
 import { focusedTest } from "./focused.js";
+import { cautions } from "./legend.js";
 import { painter, swatch } from "./paint.js";
-import { limitsLabel, reading, standing } from "./reading.js";
+import { openProfile } from "./profile.js";
+import { formatted, limitsLabel, parentOf, reading, standing } from "./reading.js";
 import { spread } from "./spread.js";
 import { _ } from "./words.js";
 
@@ -25,15 +27,17 @@ export function areaPanel(atlas, state, update) {
     element(
       "header",
       "",
-      element("h2", "", atlas.names[area]),
+      element("h2", "", atlas.fullNames[area]),
       element("button", close, "×"),
       element("p", "atlas-remark", subtitle.filter(Boolean).join(" · ")),
     ),
     lead,
+    element("p", "atlas-actions", element("button", { type: "button", click: () => openProfile(atlas, area, outcome) }, _("Profile to print"))),
     withheld && element("p", "atlas-remark", atlas.withheldBecause),
     focusedTest(outcome, point ?? atlas.geometry.centres[area]),
     courses(atlas, outcome, area),
-    others.map(([question, layers]) => element("section", "", element("h3", "", question), layers.map(card))),
+    cautions(outcome.series),
+    others.map(([question, layers]) => element("section", "", element("h3", "", question), layers.map(card), cautions(layers))),
     atlas.outcomes[1] && everyOutcome(atlas, state, update),
   ];
 }
@@ -43,7 +47,8 @@ function estimate(atlas, { outcome, layer: current, area, hidden }, layer, told)
   const fresh = details.filter(([label, text]) => text && !told.has(label) && !told.has(`${label} ${text}`));
   for (const [label, text] of fresh) told.add(`${label} ${text}`);
   const paint = painter(atlas, layer, !hidden.includes("fading"), "css");
-  const pairs = [[limitsLabel(), limits], ...fresh].filter(([, text]) => text);
+  const parent = layer.parents?.find(([name]) => name === parentOf(atlas, area));
+  const pairs = [[limitsLabel(), limits], ...fresh, parent ? [parent[0], formatted(parent[1], 2)] : []].filter(([, text]) => text);
   const strip = known && layer.breaks && spread(atlas, outcome, layer, area);
   const place = standing(atlas, layer, area);
   const hint = _("Bars: all areas. Dot and line: this one.");

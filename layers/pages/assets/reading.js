@@ -29,8 +29,12 @@ export function span(atlas, places, row) {
 }
 
 export function placeName(atlas, area) {
-  const [name, key] = [atlas.names[area], atlas.keys[area]];
+  const [name, key] = [atlas.fullNames[area], atlas.keys[area]];
   return name === key ? key : _("{name} ({key})", { name, key });
+}
+
+export function parentOf(atlas, area) {
+  return atlas.parents.names[numbersOf(atlas, atlas.parents.of)[area]];
 }
 
 export function reading(atlas, layer, area) {

@@ -7,3 +7,12 @@ addEventListener("beforeprint", () => {
   };
   addEventListener("afterprint", foldAgain, { once: true });
 });
+
+/* A link opens whatever its target is folded in. */
+function unfold() {
+  const target = document.getElementById(location.hash.slice(1));
+  for (let part = target?.closest("details"); part; part = part.parentElement.closest("details")) part.open = true;
+  target?.scrollIntoView();
+}
+addEventListener("hashchange", unfold);
+addEventListener("DOMContentLoaded", unfold);

@@ -18,6 +18,8 @@ function folded(text) {
 /* Whole matches first, then those that start with the text, then the rest. */
 function matches(entries, text) {
   const tests = [(word) => word === text, (word) => word.startsWith(text), (word) => word.includes(text)];
+  // As "札幌 中央" or "cook illinois".
+  tests.push((word) => text.split(/[\s,]+/).every((part) => word.includes(part)));
   return [...new Set(tests.flatMap((test) => entries.flatMap((words, area) => (words.some(test) ? area : []))))];
 }
 
@@ -45,7 +47,7 @@ export function search(box, atlas, pick) {
   }
 
   function look() {
-    entries ??= atlas.keys.map((key, area) => [folded(key), folded(atlas.names[area])]);
+    entries ??= atlas.keys.map((key, area) => [key, atlas.names[area], atlas.fullNames[area]].map(folded));
     const text = folded(input.value);
     const all = text ? matches(entries, text) : [];
     found = all.slice(0, MOST_FOUND);

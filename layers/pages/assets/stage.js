@@ -15,7 +15,11 @@ export class Stage {
     this.slots[this.maps.length].append(map.getContainer());
     this.maps.push(map);
     this.settle();
-    this.views.push(new View(map, this.atlas, { pick: this.on.pick, home: () => this.go(null) }));
+    const far = (corners) => {
+      const bounds = L.latLngBounds(corners).pad(0.1);
+      this.go([bounds.getCenter().lat, bounds.getCenter().lng, Math.min(map.getBoundsZoom(bounds), 12)]);
+    };
+    this.views.push(new View(map, this.atlas, { pick: this.on.pick, home: () => this.go(null), far }));
     map.on("move", () => this.follow(map));
     map.on("moveend", () => {
       if (this.steering) return;

@@ -3,6 +3,7 @@ import { numbersOf } from "./columns.js";
 import { element, fill } from "./dom.js";
 import { painter, swatch } from "./paint.js";
 import { formatted, limitsLabel, reading } from "./reading.js";
+import { cautions } from "./legend.js";
 import { _ } from "./words.js";
 
 const FIRST_ROWS = 300;
@@ -12,7 +13,7 @@ function tableColumns(atlas, layer) {
   const sorted = (place) => numbersOf(atlas, place);
   const heading = layer.unit ? _("{label}, {unit}", layer) : layer.label;
   return [
-    { heading: _("Area"), words: atlas.names },
+    { heading: _("Area"), words: atlas.fullNames },
     { heading: _("Code"), words: atlas.keys, text: (_, area) => atlas.keys[area] },
     { heading, numbers: sorted(layer.values), text: (read) => read.value, coloured: true },
     layer.limits && { heading: limitsLabel(), numbers: sorted(layer.limits[0]), text: (read) => read.limits },
@@ -49,7 +50,7 @@ export function showTable(box, atlas, layer, fading, pick) {
 
   function row(area) {
     const read = reading(atlas, layer, area);
-    const name = element("button", { type: "button", click: () => pick(area) }, atlas.names[area]);
+    const name = element("button", { type: "button", click: () => pick(area) }, atlas.fullNames[area]);
     const cells = columns
       .slice(1)
       .map((column) => element("td", classOf(column), column.text(read, area), column.coloured && swatch(paint(area))));

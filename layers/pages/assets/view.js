@@ -3,22 +3,26 @@ import { element } from "./dom.js";
 import { nameLayer } from "./names.js";
 import { dotRadius, overlay, overlayGroups, overlayRenderers } from "./overlays.js";
 import { painter } from "./paint.js";
-import { limitsLabel, placeName, reading } from "./reading.js";
+import { limitsLabel, parentOf, placeName, reading } from "./reading.js";
 import { _ } from "./words.js";
 
 const AREA_STYLE = { color: "#4b5563", opacity: 0.6, fillColor: "#f7f5ee", smoothFactor: 0.5 };
+const BORDER_STYLE = { color: "#1f2937", opacity: 0.8, weight: 1, interactive: false, smoothFactor: 0.7 };
 
 export class View {
-  /* `on.pick(area, point)` hears of a click, and `on.home()` of the button for the whole map. */
+  /* `on.pick(area, point)` hears of a click, `on.home()` of the button for the whole map, and `on.far(bounds)` of
+     those for far islands. */
   constructor(map, atlas, on) {
     Object.assign(this, { map, atlas, layer: null, outcome: null, overlays: [] });
     map.attributionControl?.setPrefix("Leaflet");
     if (atlas.tiles) L.tileLayer(atlas.tiles.url, { maxZoom: 18 }).addTo(map);
     addControls(map, on.home);
+    addFarIslands(map, atlas, on.far);
     this.renderers = overlayRenderers(map);
     this.marks = L.layerGroup().addTo(map);
     this.names = nameLayer(map, atlas);
     this.addAreas(on.pick);
+    L.polyline(atlas.geometry.borders, BORDER_STYLE).addTo(map);
     this.listenToKeys(on.pick);
   }
 
@@ -115,4 +119,17 @@ function addControls(map, goHome) {
   const bar = element("div", "leaflet-bar atlas-home", button);
   L.DomEvent.disableClickPropagation(bar);
   Object.assign(L.control({ position: "topleft" }), { onAdd: () => bar }).addTo(map);
+}
+
+function addFarIslands(map, atlas, go) {
+  const buttons = atlas.geometry.far.map(({ bounds, area }) => {
+    const parent = parentOf(atlas, area);
+    const { centres, home } = atlas.geometry;
+    const atHome = centres.filter((centre, other) => parentOf(atlas, other) === parent && L.latLngBounds(home).contains(centre));
+    const label = parent && !atHome.length ? parent : atlas.names[area];
+    return element("button", { type: "button", click: () => go(bounds) }, label);
+  });
+  const bar = element("div", "atlas-far", buttons);
+  L.DomEvent.disableClickPropagation(bar);
+  Object.assign(L.control({ position: "bottomright" }), { onAdd: () => bar }).addTo(map);
 }

@@ -41,6 +41,12 @@ class BymView(OfAreas):
         **estimate("weighted_rr", "weighted_", "The rate ratio by weighted regression of the log SMR"),
         "exceedance": Term("model", "The probability that the ratio is above 1"),
         "residual_exceedance": Term("model", "The probability that residual_rr is above 1"),
+        "grouping": Term("open", "The kind of larger area"),
+        "group": Term("open", "The larger area"),
+        "areas": Term("open", "Its number of regions with data"),
+        "smr": Term("derived", "Its observed over its expected cases"),
+        "smr_lower": Term("derived", "The lower 95% limit of smr"),
+        "smr_upper": Term("derived", "The upper 95% limit of smr"),
         "term": Term("open", "The covariate"),
         "estimate": Term("model", "The log rate ratio"),
         "coefficients.sd": Term("model", "The standard deviation of the log rate ratio"),
@@ -87,7 +93,23 @@ class BymView(OfAreas):
         method = _("smoothing over neighbours")
         if self.summary["covariates"]:
             method = _("smoothing over neighbours and covariates")
-        return [wording.smoothed_finding(self.table, names, method) + self._spatial_share()]
+        share = self._spatial_share().strip()
+        larger = [self._among_groups(rows) for _name, rows in self.result.groups.groupby("grouping", sort=False)]
+        return [wording.smoothed_finding(self.table, names, method), *larger, *[share] * bool(share)]
+
+    def _among_groups(self, rows: pd.DataFrame) -> str:
+        high = rows[rows["exceedance"] > wording.SURE].sort_values("rr", ascending=False)
+        sentence = _(
+            "Of the {count:,} larger areas, {high:,} are clearly high and {low:,} clearly low.",
+            count=len(rows),
+            high=len(high),
+            low=(rows["exceedance"] < 1 - wording.SURE).sum(),
+        )
+        return sentence + wording.highest(high.assign(region=high["group"]), "rr", {})
+
+    def of_parents(self, column: str) -> pd.DataFrame | None:
+        groups = self.result.groups
+        return groups.loc[groups["grouping"] == "parent", ["group", "rr", "lower", "upper"]] if column == "rr" else None
 
     def _spatial_share(self) -> str:
         phi, lower, upper = (self.summary[key] for key in ("phi", "phi_lower", "phi_upper"))
@@ -104,6 +126,9 @@ class BymView(OfAreas):
 
     def tables(self, names: Names) -> dict[str, pd.DataFrame]:
         tables = wording.highest_table(self.table, names)
+        for grouping, rows in self.result.groups.groupby("grouping", sort=False):
+            title = _("The larger areas") if grouping == "parent" else _("By {name}", name=grouping)
+            tables[title] = wording.highest_areas(rows.assign(region=rows["group"]), {}, len(rows))
         if self.summary["covariates"]:
             terms = self.result.coefficients.iloc[1:]
             columns = {_("Covariate"): terms["term"].tolist()}
