@@ -15,7 +15,7 @@ from riskatlas.tables.counts import present, suggestion
 from riskatlas.tables.labels import vocabulary
 from riskatlas.tables.labels.withheld import RANGE
 from riskatlas.tables.options import Options, several
-from riskatlas.tables.parsing.book import chosen_sheets, legend
+from riskatlas.tables.parsing.book import chosen_sheets, legend, require_every_sheet
 from riskatlas.tables.parsing.columns import headed_columns
 from riskatlas.tables.parsing.filters import filtered, renamed
 from riskatlas.tables.parsing.layout import Layout, find_layout, stated_layout
@@ -23,7 +23,7 @@ from riskatlas.tables.parsing.sheets import Sheet, read_sheets
 from riskatlas.tables.parsing.text import UnreadCell, fold
 from riskatlas.tables.publishers.publisher import Publisher
 from riskatlas.tables.publishers.registry import recognised
-from riskatlas.tables.tidy import ORDER, parsed, tidied
+from riskatlas.tables.tidy import ORDER, parsed, tidied, totals_before_filters
 from riskatlas.tables.totals.sums import (
     without_totals,
 )
@@ -169,6 +169,7 @@ def sheets_of(path: Path, options: Options) -> list[Sheet]:
 
 
 def _frames(sheets: list[Sheet], options: Options, source: str) -> list[pd.DataFrame]:
+    require_every_sheet(sheets, options)
     is_stated = options.header_rows or options.widths or options.records
     publisher = None if is_stated else recognised(sheets)
     chosen = chosen_sheets(
@@ -176,13 +177,16 @@ def _frames(sheets: list[Sheet], options: Options, source: str) -> list[pd.DataF
     )
     remarks = legend(sheets)
     tables = []
+    holders = []
     for sheet, _ in chosen:
         layout = _layout(sheet, publisher, options, _named(options), source)
-        tables.append(parsed(replace(layout, remarks=(*layout.remarks, *remarks)), options, source))
+        layout = replace(layout, remarks=(*layout.remarks, *remarks))
+        tables.append(parsed(layout, options, source))
+        holders.append(totals_before_filters(layout, options, source))
     prints_zeros = any(table.prints_zeros for table in tables)
     return [
-        tidied(table, prints_zeros, options, source).assign(**label)
-        for table, (_, label) in zip(tables, chosen, strict=True)
+        tidied(table, prints_zeros, options, source, known).assign(**label)
+        for table, known, (_, label) in zip(tables, holders, chosen, strict=True)
     ]
 
 

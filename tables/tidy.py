@@ -1,13 +1,14 @@
 """One sheet whose layout is known, to a tidy frame."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskatlas.core.errors import listing
-from riskatlas.core.notes import note
+from riskatlas.core.errors import InputError, listing
+from riskatlas.core.notes import collecting_notes, note
 from riskatlas.core.translation import message
 from riskatlas.tables import reports
 from riskatlas.tables.counts import (
@@ -25,15 +26,22 @@ from riskatlas.tables.labels.headers import TOTAL, header_label, names_deaths
 from riskatlas.tables.labels.keys import tidy_keys
 from riskatlas.tables.labels.withheld import RANGE, note_ranges
 from riskatlas.tables.options import Options
-from riskatlas.tables.parsing.columns import Column, headed_columns, holds_records, named_columns, settled_columns
+from riskatlas.tables.parsing.columns import (
+    Column,
+    contents_of,
+    headed_columns,
+    holds_records,
+    named_columns,
+    settled_columns,
+)
 from riskatlas.tables.parsing.dates import parse_dates
-from riskatlas.tables.parsing.filters import filtered, with_merged_cells
+from riskatlas.tables.parsing.filters import filtered, for_every_area, with_merged_cells
 from riskatlas.tables.parsing.footnotes import speaks_of_withholding
 from riskatlas.tables.parsing.layout import Layout
 from riskatlas.tables.parsing.numbers import Numbers, parse_numbers
 from riskatlas.tables.parsing.reshape import carry_eras, fill_down, in_thousands, lengthen
 from riskatlas.tables.parsing.text import fold
-from riskatlas.tables.totals.areas import without_area_totals
+from riskatlas.tables.totals.areas import Holders, without_area_totals
 from riskatlas.tables.totals.levels import column_of_levels, one_level
 from riskatlas.tables.totals.sums import (
     BLOCK,
@@ -128,17 +136,31 @@ def _bounds(table: Parsed, prints_zeros: bool, source: str) -> dict[int, np.ndar
     return bounds
 
 
-def tidied(table: Parsed, prints_zeros: bool, options: Options, source: str) -> pd.DataFrame:
+def totals_before_filters(layout: Layout, options: Options, source: str) -> Holders:
+    """Once a filter has taken one of its parts, arithmetic can no longer tell a total from an area."""
+    holders: Holders = {}
+    if layout.conventions.levels or not (options.where or options.without or options.outcome):
+        return holders
+    if wider := for_every_area(layout, headed_columns(layout, options), options):
+        # The rows that the filter leaves out need not be readable.
+        with collecting_notes(), suppress(InputError):
+            table = parsed(layout, wider, source)
+            tidied(table, table.prints_zeros, wider, source, holders)
+    return holders
+
+
+def tidied(table: Parsed, prints_zeros: bool, options: Options, source: str, holders: Holders) -> pd.DataFrame:
     layout = table.layout
     columns = table.columns
     records = table.records
     numbers = table.numbers.values
     measures = [column for column in columns if column.role in vocabulary.MEASURE_ROLES]
     bounds = _bounds(table, prints_zeros, source)
-    for column in measures:
-        if column.role == "population" and in_thousands([layout.title, *layout.header[column.place]]):
-            note("{source}: the population is given in thousands, and was multiplied by 1,000.", source=source)
-            numbers[column.place] = (numbers[column.place] * 1000).round(6)
+    contents = contents_of(layout, columns) if measures else ""
+    people = [column.place for column in measures if column.role == "population"]
+    if thousands := [place for place in people if in_thousands([layout.title, contents, *layout.header[place]])]:
+        note("{source}: the population is given in thousands, and was multiplied by 1,000.", source=source)
+        numbers.update({place: (numbers[place] * 1000).round(6) for place in thousands})
 
     names = {column.place: column.role for column in columns if column.role and column not in measures} | table.others
     frame = pd.DataFrame(
@@ -184,8 +206,10 @@ def tidied(table: Parsed, prints_zeros: bool, options: Options, source: str) -> 
         if levels := column_of_levels(frame):
             keys = [frame[name] for name in present(frame, ("region", "name"))]
             frame = frame[one_level(frame[levels], keys, options.map_keys, source, is_sorted=False).to_numpy()]
-        if layout.conventions.levels is None:
-            frame = without_area_totals(frame, layout.title, options.map_keys, source, layout.conventions.higher_keys)
+        if layout.conventions.levels is None or layout.conventions.totals_within_levels:
+            frame = without_area_totals(
+                frame, layout.title, options.map_keys, source, layout.conventions.higher_keys, holders=holders
+            )
     frame = _keyed(frame, required=bool(measures) and not records)
     if records:
         frame = normalise(frame, keyed=False, partial=True, source=source, date_order=options.date_order)
@@ -238,7 +262,8 @@ def _meaning(table: Parsed, read_as: dict[str, list[str]], options: Options, sou
             source=source,
             years=listing(conventions.partial_years),
         )
-    if conventions.deaths or names_deaths(read_as["cases"][0], table.layout.title, source):
+    contents = contents_of(table.layout, table.columns)
+    if conventions.deaths or names_deaths(read_as["cases"][0], contents, table.layout.title, source):
         about[DEATHS] = True
     return about
 

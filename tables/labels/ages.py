@@ -56,7 +56,8 @@ def age_label(text: str) -> str:
         return UNKNOWN
     if word in vocabulary.ALL_AGES:
         return ALL
-    word = _UNITS.sub("", _TOTAL_AFTER.sub("", fold(re.sub(r"(?<=\d)_(?=\d)", "-", text))))
+    word = re.sub(_WORDS["again"], "", fold(re.sub(r"(?<=\d)_(?=\d)", "-", text)))
+    word = _UNITS.sub("", _TOTAL_AFTER.sub("", word))
     if span := interval(text):
         low, high = span[0], int(min(span[1], OLDEST + 2)) - 1
     elif match := _RANGE.fullmatch(word):

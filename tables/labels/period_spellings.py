@@ -23,8 +23,8 @@ _PAIR = re.compile(rf"(fy)?({YEAR})(/|{_DASH}|)(\d\d|(?<=\D)\d|(?<=\D){YEAR})(fy
 _QUARTER = re.compile(rf"({YEAR})年?[-/.]?(?:q([1-4])|第([1-4])四半期|([1-4])q)|q([1-4])[-/.]?({YEAR})")
 _MONTHS = (
     re.compile(rf"(?P<year>{YEAR})(?:年|-?m)(?P<month>\d\d?)月?"),
-    re.compile(rf"(?P<year>{YEAR})[-/.]?(?P<month>[a-z]{{3,9}})\.?"),
-    re.compile(rf"(?P<month>[a-z]{{3,9}}|\d\d?(?=[-/.]))[-/.,]?(?P<year>{YEAR})"),
+    re.compile(rf"(?P<year>{YEAR})[-/.]?(?P<month>[a-zç]{{3,9}})\.?"),
+    re.compile(rf"(?P<month>[a-zç]{{3,9}}|\d\d?(?=[-/.]))[-/.,]?(?P<year>{YEAR})"),
 )
 _WEEKS = (
     re.compile(rf"(?P<year>{YEAR})[-/.,]?(?:w|wk|week|ew|kw)-?(?P<week>\d\d?)"),
@@ -102,7 +102,7 @@ def period_heading(text: str) -> str:
 
 
 def _month(word: str) -> int | None:
-    named = (number for number, name in enumerate(vocabulary.MONTHS, 1) if name.startswith(word))
+    named = (number for name, number in vocabulary.MONTHS.items() if name.startswith(word))
     return int(word) if word.isdigit() and int(word) <= 12 else next(named, None)
 
 

@@ -49,6 +49,8 @@ SEPARATION = _words("separation")
 
 TOTAL = _words("total")
 WHOLE_AREA = (*TOTAL, *_words("whole_area"))
+# A country is the whole of its own office's tables, and one area among others in anyone else's.
+COUNTRIES = _words("countries")
 UNKNOWN = _words("unknown")
 UNKNOWN_AREA = _words("unknown_area")
 ALL_AGES = (*TOTAL, *_words("all_ages"))
@@ -63,7 +65,7 @@ YEAR_WORDS = _words("year_words")
 # Each era with the year before its first.
 ERAS = {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
 ERA_INITIALS = dict(zip("mtshr", ERAS, strict=True))
-MONTHS = _words("months")
+MONTHS = {name: number for table in _LANGUAGES for number, name in enumerate(_words("months", [table]), 1)}
 
 UNITS = _words("units")
 THOUSANDS = _words("thousands")

@@ -57,6 +57,19 @@ def chosen_sheets(sheets: list[Sheet], options: Options, named: Collection[str],
     ).offering({"sheet": own} for own in filter(None, [_by_sex(tables), *(sheet.name for sheet in tables)]))
 
 
+def require_every_sheet(sheets: list[Sheet], options: Options) -> None:
+    """Of several that were asked for, one that is missing would leave the table short."""
+    names = {text for sheet in sheets for text in (sheet.name, sheet.name.strip())}
+    missing = [name for name in options.sheets if name not in names]
+    if options.strict and 0 < len(missing) < len(options.sheets):
+        raise InputError(
+            "there is no sheet {sheets}. Give {sheet} as one of: {names}.",
+            sheets=listing(missing),
+            sheet=option("sheet"),
+            names=listing(sheet.name for sheet in sheets),
+        )
+
+
 def _by_sex(sheets: list[Sheet]) -> list[str]:
     names = [sheet.name for sheet in sheets if sheet_label(sheet.name) in (("sex", "male"), ("sex", "female"))]
     return names if len(names) == 2 else []
@@ -70,6 +83,7 @@ def with_tables(sheets: list[Sheet], named: Collection[str] = ()) -> list[Sheet]
 
 def sheet_label(name: str) -> tuple[str, str] | None:
     """The sex or year that a sheet's name is, or ends in."""
+    name = re.sub(r"(?i)\.(?:csv|tsv|txt)$", "", name)
     label = header_label(name) or header_label(re.split(r"\s|(?<=\D)[-_]", name.strip())[-1])
     return label if label is None or label[0] else ("sex", "both")
 

@@ -211,7 +211,7 @@ def _with_values(columns: list[Column], layout: Layout, options: Options, source
     unnamed = [column for column in columns if column.unnamed]
     if not unnamed or (has_measure and not options.values):
         return columns
-    stated = _contents(layout, columns) or layout.conventions.values
+    stated = titled(contents_of(layout, columns)) or layout.conventions.values
     role = options.values or stated or titled(layout.title) or _by_size(layout, unnamed)
     role = role or options.usual_values or titled(source)
     if role is None:
@@ -234,7 +234,7 @@ def _with_values(columns: list[Column], layout: Layout, options: Options, source
     return [replace(column, role=role, rank=_CHOSEN) if column.unnamed else column for column in columns]
 
 
-def _contents(layout: Layout, columns: list[Column]) -> str | None:
+def contents_of(layout: Layout, columns: list[Column]) -> str:
     """What a column of the publisher's says that the figures are. It must say the same of all."""
     for column in columns:
         if column.heading == layout.conventions.contents:
@@ -248,8 +248,8 @@ def _contents(layout: Layout, columns: list[Column]) -> str | None:
                     where=option("where"),
                     first=kinds[0],
                 ).offering({"where": {column.heading: kind}} for kind in kinds)
-            return titled(kinds[0])
-    return None
+            return layout.conventions.content_words.get(kinds[0], kinds[0])
+    return ""
 
 
 def _by_size(layout: Layout, columns: list[Column]) -> str | None:

@@ -16,6 +16,8 @@ class Conventions:
     # What such figures are, and the cells of a wide table; or the heading of a column that says so for each row.
     values: str | None = None
     contents: str | None = None
+    # The words, with the unit in brackets, for those of its cells that are codes or lack their unit.
+    content_words: Mapping[str, str] = field(default_factory=dict)
     decimal: str | None = None
     dash: str | None = None
     # Cells in lower case that stand for no figure, each with the range of the count if it is withheld.
@@ -25,6 +27,8 @@ class Conventions:
     larger_area: int | None = None
     # The heading of a column that gives each area's level. The levels sort from the largest areas to the smallest.
     levels: str | None = None
+    # Whether a level's own rows may still hold totals.
+    totals_within_levels: bool = False
     # Patterns for the keys of areas that hold others, each with one for the keys of those others.
     higher_keys: Mapping[str, str] = field(default_factory=dict)
     # Whether an area has blanks for its people in the years before and after it existed.

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,12 +12,13 @@ from riskatlas.core.notes import collecting_notes, note
 from riskatlas.tables.labels.choice import PARSERS, as_written, matching, standard_labels
 from riskatlas.tables.labels.period_spellings import spelled
 from riskatlas.tables.labels.periods import period_column
+from riskatlas.tables.labels.sexes_and_years import BOTH
 from riskatlas.tables.labels.vocabulary import LABEL_ROLES, MEASURE_ROLES
 from riskatlas.tables.options import Options, several
 from riskatlas.tables.parsing.columns import Column, named_columns
 from riskatlas.tables.parsing.layout import Layout
 from riskatlas.tables.parsing.reshape import carry_eras, fill_down
-from riskatlas.tables.parsing.text import as_text, fold, looks_numeric
+from riskatlas.tables.parsing.text import as_text, fold, looks_numeric, loose_key
 
 
 def renamed(layout: Layout, rename: Mapping[Any, Any]) -> Layout:
@@ -31,6 +33,14 @@ def renamed(layout: Layout, rename: Mapping[Any, Any]) -> Layout:
             places = [place for place in body if fold(layout.heading(place)) == fold(old)]
             for place in places:
                 body[place] = _replaced(layout.body[place], new)
+            found = [text for place in places for text in layout.body[place].unique()]
+            if places and set(map(loose_key, found)).isdisjoint(loose_key(as_text(text)) for text in new):
+                raise InputError(
+                    "the column '{old}' has none of {texts} to rename. It has {found}.",
+                    old=old,
+                    texts=listing(new),
+                    found=listing(found, 15),
+                )
         else:
             in_header = [place for place in header if _has(layout.header[place], old)]
             in_body = [] if looks_numeric(old) else [place for place in body if _has(layout.body[place], old)]
@@ -52,7 +62,11 @@ def _has(cells: pd.Series, text: str) -> bool:
 
 def _replaced(cells: pd.Series, pairs: Mapping[Any, Any]) -> pd.Series:
     new = {fold(as_text(old)): as_text(text) for old, text in pairs.items()}
-    return cells.map({text: new.get(fold(text), text) for text in cells.unique()}).astype("str")
+    texts = cells.unique()
+    # A number in a recipe has no leading zeros.
+    written = set(map(fold, texts))
+    numbers = {loose_key(old): text for old, text in new.items() if old not in written}
+    return cells.map({text: new.get(fold(text), numbers.get(loose_key(text), text)) for text in texts}).astype("str")
 
 
 def with_merged_cells(layout: Layout, columns: list[Column], options: Options, source: str) -> Layout:
@@ -87,14 +101,17 @@ def filtered(layout: Layout, columns: list[Column], options: Options) -> tuple[L
     kept = pd.Series(True, whole.index)
     for conditions, is_wanted in ((options.outcome, True), (options.where, True), (options.without, False)):
         for name, wanted in conditions.items():
+            chosen = partial(
+                _texts, wanted=wanted, name=name, is_wanted=is_wanted, adds_up=conditions is options.outcome
+            )
             if column := _column(columns, layout, name):
                 cells = whole[column.place]
-                kept &= cells.isin(_texts(column.role, cells.unique(), wanted, name, is_wanted)) == is_wanted
+                kept &= cells.isin(chosen(column.role, cells.unique())) == is_wanted
             elif labels := {column.labels[name] for column in columns if name in column.labels}:
-                columns = _across(columns, name, _texts(name, labels, wanted, name, is_wanted), is_wanted)
+                columns = _across(columns, name, chosen(name, labels), is_wanted)
             elif name in layout.conventions.labels:
                 label = layout.conventions.labels[name]
-                kept &= bool(_texts(name, [label], wanted, name, is_wanted)) == is_wanted
+                kept &= bool(chosen(name, [label])) == is_wanted
             elif conditions is not options.outcome:
                 raise InputError(
                     "there is no column '{name}' to choose rows by. Choose one of: {headings}.",
@@ -106,6 +123,26 @@ def filtered(layout: Layout, columns: list[Column], options: Options) -> tuple[L
     return (layout if kept.all() else replace(layout, body=whole[kept])), columns
 
 
+def for_every_area(layout: Layout, columns: list[Column], options: Options) -> Options | None:
+    """The options without the filters that choose among the areas. None if there is no such filter."""
+    keys = [layout.body[column.place] for column in columns if column.role in ("region", "name")]
+
+    def chooses_areas(name: str) -> bool:
+        column = _column(columns, layout, name)
+        if column is None or column.role in LABEL_ROLES:
+            return False
+        return bool(layout.body[column.place].groupby([key.to_numpy() for key in keys]).nunique().max() == 1)
+
+    chosen = set(filter(chooses_areas, {*options.where, *options.without, *options.outcome})) if keys else set()
+
+    def rest(conditions: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: wanted for name, wanted in conditions.items() if name not in chosen}
+
+    if not chosen:
+        return None
+    return replace(options, where=rest(options.where), without=rest(options.without), outcome=rest(options.outcome))
+
+
 def _column(columns: list[Column], layout: Layout, name: str) -> Column | None:
     """By its role, or else its header. A key that is joined to a name is in the column of names."""
     roles = [name, "name"] if name == "region" else [name]
@@ -115,8 +152,13 @@ def _column(columns: list[Column], layout: Layout, name: str) -> Column | None:
     return min(found, key=lambda column: column.rank, default=None)
 
 
-def _texts(role: str | None, texts: Collection[str], wanted: Any, name: str, is_wanted: bool) -> list[str]:
-    """What is left out need not be a label that can be read, so it is first sought as it is written."""
+def _texts(
+    role: str | None, texts: Collection[str], wanted: Any, name: str, is_wanted: bool, adds_up: bool
+) -> list[str]:
+    """What is left out need not be a label that can be read, so it is first sought as it is written.
+
+    Both sexes are the file's own rows for them, if it has any, unless the filter is an outcome's, which `adds_up`.
+    """
     values = [as_text(value) for value in several(wanted)]
     if role not in LABEL_ROLES:
         return matching("", list(texts), values, name)
@@ -128,6 +170,8 @@ def _texts(role: str | None, texts: Collection[str], wanted: Any, name: str, is_
             kept += written
         else:
             meant = matching(role, sorted(set(labels.values())), [value], name)
+            if role == "sex" and len(meant) > 1 and not adds_up and (BOTH in meant or not is_wanted):
+                meant = [BOTH]
             kept += [text for text, label in labels.items() if label in meant]
     return kept
 

@@ -98,6 +98,8 @@ def stated_layout(sheet: Sheet, header_rows: Sequence[int], source: str) -> Layo
     if body.empty:
         raise InputError("there are no rows under the header. Check the file.")
     title = lines_of(cells[cells.index < min(header_rows)])
+    if sheet.separator and any(map(any, header)):
+        _require_aligned(pd.DataFrame(header, columns=cells.columns), body, sheet.separator, is_stated=True)
     return laid_out(sheet, spread(header, []), body, title, footnotes)
 
 
@@ -231,11 +233,12 @@ def _is_remark(texts: list[str]) -> bool:
     return marked or not re.search(r"\w", word) or is_prose or is_legend(texts[0])
 
 
-def _require_aligned(header: pd.DataFrame, body: pd.DataFrame, separator: str) -> None:
+def _require_aligned(header: pd.DataFrame, body: pd.DataFrame, separator: str, is_stated: bool = False) -> None:
     """Cells beyond the last header mean that a separator inside a cell has shifted its row."""
     headed = header.columns[(header != "").any()]
     spilled = (body.loc[:, body.columns > headed[-1]] != "").any(axis=1)
-    if spilled.any():
+    # Under a header that the user has pointed out, a column that most rows fill just lacks its own.
+    if spilled.any() and not (is_stated and spilled.mean() > 0.5):
         raise InputError(
             "row {row} has more cells than the header. If a name or number holds {separator!r}, put it in double "
             "quotes; otherwise give the column a header.",

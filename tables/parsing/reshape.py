@@ -160,5 +160,5 @@ def _lone_year(by_role: dict[str, list[Column]], source: str) -> dict[str, str]:
 
 def in_thousands(texts: list[str]) -> bool:
     """Whether a header or title gives the unit as thousands; `per thousand` does not."""
-    pattern = rf"(?:^|[(\[【:]|単位)(?:{'|'.join(vocabulary.THOUSANDS)})(?![対あ当])"
+    pattern = rf"(?:^|[(\[【:]|単位)(?:{'|'.join(vocabulary.THOUSANDS)})(?![対あ当당])"
     return any(re.search(pattern, fold(text)) for text in texts)

@@ -112,6 +112,19 @@ def cut_at(lines: pd.Series, widths: Mapping[str, int]) -> pd.DataFrame:
     return pd.concat([pd.DataFrame([list(widths)], dtype="str"), cells])
 
 
+def _cut_text(lines: pd.Series, widths: Mapping[str, int], encoding: str) -> pd.DataFrame:
+    """Where a character takes several bytes, the widths are of bytes if that is what makes the lines equally long."""
+    filled = lines[lines != ""].head(_SAMPLE_LINES)
+    encoding = encoding.removesuffix("-sig")
+    total = sum(widths.values())
+    if (filled.str.len() == total).all() or any(len(line.encode(encoding)) != total for line in filled):
+        return cut_at(lines, widths)
+    padded = lines.str.replace(
+        r"[^ -~]", lambda found: found[0].ljust(len(found[0].encode(encoding)), "\0"), regex=True
+    )
+    return cut_at(padded, widths).apply(lambda cells: cells.str.replace("\0", "").str.strip())
+
+
 def _numbered(cells: pd.DataFrame) -> pd.DataFrame:
     return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
 
@@ -199,7 +212,7 @@ def _delimited(path: Path, encoding: str | None, widths: Mapping[str, int] | Non
         )
     if widths or (sample and KEYWORD.match(sample[0])):
         whole = _numbered(pd.DataFrame(path.read_text(chosen).split("\n"), dtype="str"))
-        return Sheet("", cut_at(whole[0], widths) if widths else whole, " ")
+        return Sheet("", _cut_text(whole[0], widths, chosen) if widths else whole, " ")
     separator, width = _separator(sample)
     limits.require_table(lines, width)
     is_regular = separator in "\t;,|" and not any(f'{separator} "' in line for line in sample)

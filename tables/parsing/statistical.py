@@ -7,9 +7,9 @@ import pandas as pd
 
 from riskatlas.core.errors import InputError, option
 from riskatlas.tables.labels.headers import header_role
-from riskatlas.tables.labels.vocabulary import MEASURE_ROLES
+from riskatlas.tables.labels.vocabulary import MEASURE_ROLES, UNKNOWN_AREA, WHOLE_AREA
 from riskatlas.tables.parsing import limits
-from riskatlas.tables.parsing.text import as_text, parse_cells
+from riskatlas.tables.parsing.text import as_text, fold, parse_cells
 
 # How each kind of file begins, by the name of pyreadstat's reader.
 _STARTS = {
@@ -47,7 +47,15 @@ def read_cells(path: Path, reader: str, encoding: str | None) -> pd.DataFrame:
         if role in MEASURE_ROLES:
             # A labelled figure is a code, such as 999 for "not known", which must not pass for a count.
             labels.pop("0", None)
-        if role != "region":
+        if role != "region" or _are_arbitrary(labels):
             texts = texts.replace(labels)
         columns.append(pd.concat([pd.Series([name], dtype="str"), texts], ignore_index=True))
     return pd.DataFrame(dict(enumerate(columns)))
+
+
+def _are_arbitrary(labels: dict[str, str]) -> bool:
+    """Whether codes only number their labels, as Stata's encode and a categorical do, and so are no one's keys."""
+    if set(labels) == set(map(str, range(len(labels)))):
+        return "0" in labels and fold(labels["0"]) not in (*WHOLE_AREA, *UNKNOWN_AREA)
+    texts = [labels.get(str(number)) for number in range(1, len(labels) + 1)]
+    return None not in texts and texts == sorted(texts, key=str)

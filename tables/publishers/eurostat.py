@@ -22,11 +22,14 @@ _FLAGS = {
 }
 # Unions of countries, and a country within other borders.
 _GROUPS = r"(?:EU|EA|EEA)(?:\d\d.*)?|EFTA|EUR|DE_TOT|FX"
+_NAMED_GROUPS = r"Euro(?:pean (?:Union|Economic|Free)| area).*|Germany including former GDR|Metropolitan France"
 # Parts of a dataset's code, which stays in the name of its download.
 _DEATHS = re.compile(r"_(?:m(?:agec|aeduc|month|wk|week)|d2[ij]?mag|deaths|cd_[ay]ro)")
 _PEOPLE = re.compile(r"pjan|d2jan|_[a-z\d]*pop|cens_")
-_THOUSANDS = ("THS", "THS_PER")
-_COUNTS = ("NR", "PER", "PERS", *_THOUSANDS)
+# Units, by their codes and their labels. Any other is a rate or a share.
+_COUNTS = ("NR", "PER", "PERS", "Number", "Person", "Persons")
+_THOUSANDS = ("THS", "THS_PER", "Thousand", "Thousand persons")
+_UNKNOWN_WEEK = r"\d{4}-?W99"
 
 
 def _has_signs(sheet: Sheet) -> bool:
@@ -50,20 +53,36 @@ def _lay_out(sheet: Sheet, _named: Collection[str], source: str) -> Layout:
             source=source,
             flags=listing(meanings),
         )
-    if "geo" in table:
+    table = _without_unknown_weeks(table, source)
+    has_codes = "geo" in table and bool(table["geo"].drop_duplicates().str.fullmatch(r"[A-Z\d_-]+").all())
+    if has_codes:
         table = _with_levels(table)
-    units = set(table["unit"].unique()) if "unit" in table else {"NR"}
+    elif "geo" in table:
+        table["level"] = table["geo"].str.fullmatch(_NAMED_GROUPS).map({True: "(groups)", False: "areas"})
+    units = table["unit"].unique() if "unit" in table else ()
     values = "cases" if _DEATHS.search(code) else "population" if _PEOPLE.search(code) else None
     conventions = Conventions(
-        roles={"geo": "region", "icd10": None} | ({"OBS_VALUE": "value"} if figures == ["OBS_VALUE"] else {}),
-        values="rate" if units.isdisjoint(_COUNTS) else values,
+        roles={"geo": "region" if has_codes else "name", "icd10": None}
+        | ({"OBS_VALUE": "value"} if figures == ["OBS_VALUE"] else {}),
+        values=values,
         contents="unit",
+        content_words={unit: "(thousands)" if unit in _THOUSANDS else "rates" for unit in units if unit not in _COUNTS},
         decimal=".",
         marks={":": None},
         levels="level" if "geo" in table else None,
+        totals_within_levels=not has_codes,
         deaths=values == "cases",
     )
-    return from_frame(sheet, table, ["(thousands)"] if units <= set(_THOUSANDS) else [], conventions)
+    return from_frame(sheet, table, [], conventions)
+
+
+def _without_unknown_weeks(table: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Week 99 holds the deaths whose week is not known."""
+    across = table.columns[table.columns.str.fullmatch(_UNKNOWN_WEEK)]
+    down = table.get("TIME_PERIOD", pd.Series("", table.index)).str.fullmatch(_UNKNOWN_WEEK)
+    if len(across) or down.any():
+        note("{source}: the figures of week 99, whose true week is not known, were left out.", source=source)
+    return table[~down].drop(columns=across)
 
 
 def _long(table: pd.DataFrame) -> pd.DataFrame:

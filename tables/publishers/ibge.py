@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
+from riskatlas.core.errors import listing
+from riskatlas.core.notes import note
 from riskatlas.tables.labels.headers import header_label, titled
 from riskatlas.tables.parsing.conventions import Conventions
 from riskatlas.tables.parsing.layout import Layout, find_layout, laid_out, lines_of, spread
@@ -21,15 +23,17 @@ def _has_signs(sheet: Sheet) -> bool:
 
 
 def _lay_out(sheet: Sheet, named: Collection[str], source: str) -> Layout:
-    return _sidra(sheet) if top_text(sheet).startswith("Tabela") else _estimates(sheet, named, source)
+    return _sidra(sheet, source) if top_text(sheet).startswith("Tabela") else _estimates(sheet, named, source)
 
 
-def _sidra(sheet: Sheet) -> Layout:
+def _sidra(sheet: Sheet, source: str) -> Layout:
     """The first row of the header lists the variables across the top, and each has one row under it."""
     cells = sheet.cells.loc[(sheet.cells != "").any(axis=1), (sheet.cells != "").any()]
     is_wide = (cells.iloc[:, 1:] != "").any(axis=1)
     in_title = ~is_wide.cummax()
-    in_footer = cells.iloc[:, 0].str.match("Fonte:|Notas$").cummax()
+    in_footer = cells.iloc[:, :2].apply(lambda column: column.str.match("Fonte:|Notas$")).any(axis=1).cummax()
+    if others := [line for line in lines_of(cells[in_footer]) if line.startswith("Variável - ")]:
+        note("{source}: only its first table was read, and not {others}.", source=source, others=listing(others, 3))
     title = lines_of(cells[in_title])
     rows = cells[~in_title & ~in_footer]
     first = rows.iloc[0].tolist()

@@ -9,13 +9,14 @@ import pandas as pd
 from riskatlas.core.errors import listing
 from riskatlas.core.notes import note
 from riskatlas.tables.labels.headers import header_label, titled
-from riskatlas.tables.labels.vocabulary import SEXES
+from riskatlas.tables.labels.vocabulary import SEXES, TOTAL
 from riskatlas.tables.parsing.conventions import Conventions
 from riskatlas.tables.parsing.layout import Layout, laid_out, lines_of, spread
 from riskatlas.tables.parsing.sheets import Sheet
-from riskatlas.tables.publishers.publisher import Publisher, role_of, top_rows, with_headers
+from riskatlas.tables.parsing.text import fold
+from riskatlas.tables.publishers.publisher import Publisher, places, role_of, top_rows, with_headers
 
-_AREA = re.compile(r"C?(?:행정구역|시군구|시도별)|By [Aa]dministrative [Dd]i(?:strict|vision)")
+_AREA = re.compile(r"C?(?:행정구역|시군구|시도별)|By (?:[Aa]dministrative [Dd]i(?:strict|vision)|[Pp]rovince)")
 _ITEM = ("항목", "Item")
 _UNIT = re.compile(r"\s*[(\[](?:명|[Pp]ersons?)[)\]]$")
 _SEX = re.compile("|".join(word for sex in ("female", "male") for word in SEXES[sex] if len(word) > 1))
@@ -27,7 +28,11 @@ _REGISTER = re.compile(r"(\d{4})년(?:(\d\d)월)?_(?:(남|여|계)_)?(?:거주�
 
 
 def _has_signs(sheet: Sheet) -> bool:
-    return any(_AREA.match(row[0]) and any(row[1:]) for row in top_rows(sheet)[:4])
+    """The variables' names end in 별 or begin with By, and the areas need not come first."""
+    return any(
+        any(row[1:]) and (_AREA.match(row[0]) or (re.search(r"별|^By ", row[0]) and any(map(_AREA.match, row[:8]))))
+        for row in top_rows(sheet)[:4]
+    )
 
 
 def _lay_out(sheet: Sheet, _named: Collection[str], source: str) -> Layout:
@@ -41,6 +46,7 @@ def _lay_out(sheet: Sheet, _named: Collection[str], source: str) -> Layout:
     layout = replace(layout, japanese=False)
     roles = _roles(layout)
     layout = _with_rows_of_counts(layout, roles, source)
+    layout = _with_undivided_areas(layout, roles)
     items = [text for place in layout.header if layout.heading(place) in _ITEM for text in layout.body[place].unique()]
     contents = next((heading for heading in _ITEM if heading in roles and roles[heading] is None), None)
     values = titled(" ".join(items)) if contents is None else None
@@ -57,6 +63,7 @@ def _lay_out(sheet: Sheet, _named: Collection[str], source: str) -> Layout:
 
 
 def _months(cells: pd.Series) -> pd.Series:
+    cells = cells.str.replace(r"^(\d{4}) Year$", r"\1", regex=True)
     return cells.str.replace(r"^(\d{4})\. ?(0[1-9]|1[0-2])(?: ?월)?$", r"\1M\2", regex=True)
 
 
@@ -99,6 +106,18 @@ def _with_rows_of_counts(layout: Layout, roles: dict[str, str | None], source: s
                     labels=listing(body[place][is_other].unique()),
                 )
             body = body[~is_other]
+    return replace(layout, body=body)
+
+
+def _with_undivided_areas(layout: Layout, roles: dict[str, str | None]) -> Layout:
+    """An area's own row has "subtotal" in the next column of areas, even if none of its parts is listed."""
+    at = {roles.get(heading): place for heading, place in places(layout).items()}
+    if not {"parent", "name"} <= set(at):
+        return layout
+    body = layout.body.copy()
+    parents = body[at["parent"]].mask(body[at["parent"]] == "").ffill().fillna("")
+    is_alone = body[at["name"]].map(fold).isin(TOTAL).groupby(parents).transform("all")
+    body[at["name"]] = body[at["name"]].mask(is_alone, parents)
     return replace(layout, body=body)
 
 

@@ -12,16 +12,27 @@ from riskatlas.tables.parsing.layout import Layout, find_layout
 from riskatlas.tables.parsing.sheets import Sheet
 from riskatlas.tables.publishers.publisher import Publisher, places, top_rows
 
-_SHEETS = {"number": "cases", "pop": "population", "rate": "rate", "asr": "rate", "asr75": "rate"}
-_SITES = ({"コード", "部位"}, {"Code", "Site"})
+_RATES = ("rate", "asr", "asr75", "asrJ", "asrW")
+_SHEETS = {"number": "cases", "pop": "population"} | dict.fromkeys(_RATES, "rate")
+_SITES = {"コード": "部位", "Code": "Site"}
 _PREFECTURES = ("都道府県番号", "都道府県コード", "番号")
 
 
 def _has_signs(sheet: Sheet) -> bool:
-    header = set(top_rows(sheet)[0])
-    is_by_site = any(pair <= header for pair in _SITES) and not header.isdisjoint(("性別", "Sex"))
-    is_wide = sum(header_label(text) is not None for text in header) > 4
-    return is_wide and (is_by_site or (sheet.name in _SHEETS and "性別" in header))
+    header = top_rows(sheet)[0]
+    if {"性別", "Sex"}.isdisjoint(header) or sum(header_label(text) is not None for text in header) <= 4:
+        return False
+    return (sheet.name in _SHEETS and "性別" in header) or _has_codes_of_sites(sheet)
+
+
+def _has_codes_of_sites(sheet: Sheet) -> bool:
+    """In another table with these headers, the code is an area's, and recurs with every site."""
+    header = top_rows(sheet)[0]
+    for code, site in _SITES.items():
+        if code in header and site in header:
+            pairs = sheet.cells.iloc[:, [header.index(code), header.index(site)]].drop_duplicates()
+            return bool(pairs.nunique().min() > 0.8 * len(pairs))
+    return False
 
 
 def _tables(sheets: list[Sheet], options: Options, source: str) -> list[Sheet]:
@@ -48,7 +59,9 @@ def _tables(sheets: list[Sheet], options: Options, source: str) -> list[Sheet]:
 def _lay_out(sheet: Sheet, named: Collection[str], source: str) -> Layout:
     layout = find_layout(sheet, named, source)
     at = places(layout)
-    roles: dict[str, str | None] = dict.fromkeys(("コード", "Code", "ICD-10"))
+    roles: dict[str, str | None] = dict.fromkeys(("ICD", "ICD-10"))
+    has_sites = _has_codes_of_sites(sheet)
+    roles |= {code: None for code in _SITES if code in at and (has_sites or layout.body[at[code]].nunique() == 1)}
     if key := next((heading for heading in _PREFECTURES if heading in at), None):
         roles[key] = "region"
         layout.body[at[key]] = layout.body[at[key]].str.zfill(2)

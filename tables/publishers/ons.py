@@ -37,6 +37,13 @@ def _lay_out(sheet: Sheet, named: Collection[str], source: str) -> Layout:
         for heading, place in at.items()
         if layout.body[place].head(200).str.fullmatch(GSS_CODE).mean() > 0.8
     }
+    # In someone's own table, the codes may only say which district each smaller area is in.
+    keys = [layout.body[place] for name, place in at.items() if name not in coded and role_of(name) == "region"]
+    is_divided = not {"age", "sex"}.isdisjoint(map(role_of, at))
+    # Beside ages or sexes, a column that never repeats only numbers the rows.
+    others = [cells.nunique() for cells in keys if not (is_divided and cells.is_unique)]
+    if others and max(others) >= max(coded.values(), default=0):
+        return layout
     roles: dict[str, str | None] = dict.fromkeys(coded)
     if coded:
         key = max(coded, key=coded.__getitem__)

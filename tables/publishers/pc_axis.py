@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.core.errors import InputError
+from riskatlas.tables.labels.period_spellings import spelled
 from riskatlas.tables.parsing import limits
 from riskatlas.tables.parsing.conventions import Conventions
 from riskatlas.tables.parsing.layout import Layout
 from riskatlas.tables.parsing.sheets import KEYWORD, Sheet
+from riskatlas.tables.parsing.text import fold
 from riskatlas.tables.publishers.publisher import Publisher, from_frame, role_of
 
 # KEYWORD[language]("variable")="text","text"; where a semicolon in quotes ends nothing.
@@ -31,11 +33,10 @@ def _lay_out(sheet: Sheet, _named: Collection[str], _source: str) -> Layout:
     variables = [*keywords.get(("STUB", ""), []), *keywords.get(("HEADING", ""), [])]
     if not data or not variables or any(("VALUES", name) not in keywords for name in variables):
         raise InputError("this PC-Axis file lacks its DATA, or the VALUES of a variable. Download it again.")
-    if any(keyword == "KEYS" for keyword, _ in keywords):
-        raise InputError("this PC-Axis file is in the sparse form, with KEYS. Download the table as CSV.")
     shape = [len(keywords["VALUES", name]) for name in variables]
     limits.require_table(math.prod(shape), len(variables) + 1)
-    figures = data[0].replace('"', " ").replace(";", " ").replace(",", " ").split()
+    is_sparse = any(keyword == "KEYS" for keyword, _ in keywords)
+    figures = _filled_in(data[0], keywords, shape) if is_sparse else _figures(data[0])
     if len(figures) != math.prod(shape):
         raise InputError(
             "it has {found:,} figures, and its variables need {needed:,}. Download it again.",
@@ -56,16 +57,40 @@ def _lay_out(sheet: Sheet, _named: Collection[str], _source: str) -> Layout:
                     label.removeprefix(code).strip(" -.") or label for code, label in zip(codes, labels, strict=True)
                 ]
                 table["code"] = pd.array(codes, "str").take(positions)
-        elif ("TIMEVAL", name) in keywords:
+        elif ("TIMEVAL", name) in keywords or (fold(name) == "time" and all(map(spelled, labels))):
             roles[name] = "year"
         table[name] = pd.array(labels, "str").take(positions)
     table["value"] = pd.array(figures, "str")
     contents = keywords.get(("CONTVARIABLE", ""), [None])[0]
     # One to six dots are no figure, each for its own reason, and a dash is nil.
     marks = dict.fromkeys("." * dots for dots in range(1, 7))
-    conventions = Conventions(roles=roles, contents=contents, decimal=".", dash="zero", marks=marks)
+    units = {kind: f"{kind} ({unit[0]})" for (keyword, kind), unit in keywords.items() if keyword == "UNITS" and unit}
+    conventions = Conventions(
+        roles=roles, contents=contents, content_words=units, decimal=".", dash="zero", marks=marks
+    )
     title = keywords.get(("CONTENTS", "")) or keywords.get(("TITLE", ""), [])
     return from_frame(sheet, table, [*title, *(f"({unit})" for unit in keywords.get(("UNITS", ""), []))], conventions)
+
+
+def _figures(text: str) -> list[str]:
+    return text.replace('"', " ").replace(";", " ").replace(",", " ").split()
+
+
+def _filled_in(text: str, keywords: Keywords, shape: list[int]) -> list[str]:
+    """With KEYS, each line begins with its values or codes of the stub, and a line of zeros is not printed."""
+    stub = keywords["STUB", ""]
+    known = [{key: place for place, key in enumerate(keywords[keywords["KEYS", name][0], name])} for name in stub]
+    cube = np.full((*shape[: len(stub)], math.prod(shape[len(stub) :])), "0", object)
+    for line in filter(_figures, text.splitlines()):
+        parts = line.split('"', 2 * len(stub))
+        keys = [key.strip() for key in parts[1:-1:2]]
+        figures = _figures(parts[-1])
+        if len(keys) != len(stub) or len(figures) != cube.shape[-1] or not all(map(dict.__contains__, known, keys)):
+            raise InputError(
+                "the line '{line}' does not fit the variables of this PC-Axis file. Download it again.", line=line[:60]
+            )
+        cube[tuple(map(dict.__getitem__, known, keys))] = figures
+    return cube.ravel().tolist()
 
 
 def _keywords(text: str) -> Keywords:
@@ -74,7 +99,8 @@ def _keywords(text: str) -> Keywords:
     for keyword, language, variable, value in _ENTRY.findall(text):
         if not language:
             texts = re.findall(r'(?:"[^"]*"\s*)+', value)
-            found[keyword, variable.strip('" ')] = ["".join(re.findall(r'"([^"]*)"', one)).strip() for one in texts]
+            quoted = ["".join(re.findall(r'"([^"]*)"', one)).strip() for one in texts]
+            found[keyword, variable.strip('" ')] = [value.strip()] if keyword == "KEYS" else quoted
     return found
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import pandas as pd
 
 from riskatlas.core.errors import InputError
 from riskatlas.core.notes import note
+from riskatlas.tables.labels import ages
 from riskatlas.tables.labels.headers import header_role
 from riskatlas.tables.options import Options
 from riskatlas.tables.parsing.conventions import Conventions
@@ -95,6 +97,34 @@ def with_headers(layout: Layout, parts: Mapping[int, list[str]]) -> Layout:
     headings = {place: layout.heading(place) for place in layout.header}
     header = {place: parts.get(place) or [""] * (depth - 1) + [headings[place]] for place in layout.header}
     return replace(layout, header=pd.DataFrame(header, dtype="str"), headings=headings) if parts else layout
+
+
+def with_sections(rows: pd.DataFrame, is_data: pd.Series) -> pd.DataFrame:
+    """With a column for each outer variable that is printed as a heading. An inner heading may change alone."""
+    current: list[str] = []
+    run: list[str] = []
+    sections = []
+    for text, has_figures in zip(rows[0], is_data[rows.index], strict=True):
+        if not has_figures:
+            run.append(text)
+            continue
+        if run:
+            current = current[: max(len(current) - len(run), 0)] + run
+            run = []
+        sections.append(current)
+    body = rows[is_data[rows.index]]
+    return pd.concat([pd.DataFrame(sections, body.index, dtype="str").fillna(""), body], axis=1, ignore_index=True)
+
+
+def run_of_ages(chosen: list[str]) -> str | None:
+    """One label for the age groups that a query was limited to, if they leave no gap."""
+    try:
+        labels = set(map(ages.age_label, chosen)) - {ages.UNKNOWN, ages.ALL}
+    except ValueError:
+        return None
+    spans = sorted(ages.spans(f"{label}-{label}" if label.isdigit() else label for label in labels).values())
+    is_run = spans and all(earlier[1] == later[0] for earlier, later in pairwise(spans))
+    return ages.span_label((spans[0][0], spans[-1][1])) if is_run else None
 
 
 def role_of(header: str) -> str | None:

@@ -2,23 +2,35 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import replace
 
 import pandas as pd
 
 from riskatlas.tables.parsing.conventions import Conventions
 from riskatlas.tables.parsing.layout import Layout
 from riskatlas.tables.parsing.sheets import Sheet
-from riskatlas.tables.publishers.publisher import Publisher, from_frame, places, top_rows, under_header, with_headers
+from riskatlas.tables.publishers.publisher import (
+    Publisher,
+    from_frame,
+    places,
+    role_of,
+    top_rows,
+    under_header,
+    with_headers,
+)
 
 _SEXES = {"TOT": "both", "POP": "both", "MALE": "male", "FEM": "female", "FEMALE": "female"}
 _COUNTY = "050"
+# The tables of everyone: the census's P1 and P12, and the survey's B01001 and B01003.
+_OF_EVERYONE = r"(?:P1|P12|B0100[13])_|P0(?:01|12)\d{3}$"
 
 
 def _has_signs(sheet: Sheet) -> bool:
     header = set(top_rows(sheet)[0])
+    if not {"cases", "expected"}.isdisjoint(map(role_of, header)):
+        # Someone's own table, with the Bureau's columns joined to it.
+        return False
     return {"SUMLEV", "STATE"} <= header or (
-        {"GEO_ID", "NAME"} <= header and any("Geography" in row for row in top_rows(sheet))
+        {"GEO_ID", "NAME"} <= header and any("Geography" in row for row in top_rows(sheet)[1:])
     )
 
 
@@ -30,9 +42,11 @@ def _lay_out(sheet: Sheet, _named: Collection[str], source: str) -> Layout:
 def _estimates(sheet: Sheet, table: pd.DataFrame, title: list[str], source: str) -> Layout:
     table = table.assign(SUMLEV=table["SUMLEV"].str.zfill(3), GEOID=table["STATE"].str.zfill(2))
     # REGION is one of the nation's four, and STATE and COUNTY are parts of the key.
-    roles: dict[str, str | None] = dict.fromkeys(table.columns)
+    roles: dict[str, str | None] = {
+        heading: None for heading in table if heading.isupper() and role_of(heading) != "population"
+    }
     if "COUNTY" in table:
-        table["GEOID"] += table["COUNTY"].str.zfill(3).where(table["SUMLEV"] == _COUNTY, "")
+        table["GEOID"] += table["COUNTY"].str.zfill(3).str[-3:].where(table["SUMLEV"] == _COUNTY, "")
     if "PLACE" in table:
         table["GEOID"] += table["PLACE"].str.zfill(5).where(table["SUMLEV"] > _COUNTY, "")
     roles |= {"GEOID": "region", "CTYNAME" if "CTYNAME" in table else "NAME": "name"}
@@ -40,7 +54,9 @@ def _estimates(sheet: Sheet, table: pd.DataFrame, title: list[str], source: str)
         table = _with_years(table, source)
         roles["YEAR"] = "year"
     if "AGEGRP" in table:
-        table["AGEGRP"] = table["AGEGRP"].map(_age_group)
+        # Where 99 is the total, 0 is the infants.
+        first = {"99": "all", "0": "0-0", "1": "1-4"} if (table["AGEGRP"] == "99").any() else {"0": "all"}
+        table["AGEGRP"] = table["AGEGRP"].map(lambda code: first.get(code) or _age_group(code))
         roles["AGEGRP"] = "age"
     if "AGE" in table:
         table["AGE"] = table["AGE"].replace("999", "all")
@@ -75,15 +91,16 @@ def _parts(heading: str) -> list[str] | None:
 
 
 def _age_group(code: str) -> str:
-    if not code.isdigit() or code in ("0", "99"):
-        return "all" if code.isdigit() else code
+    if not code.isdigit():
+        return code
     start = 5 * (int(code) - 1)
     return "85+" if start == 85 else f"{start}-{start + 4}"
 
 
 def _with_years(table: pd.DataFrame, source: str) -> pd.DataFrame:
     """YEAR numbers the dates of a vintage, which only the file's name gives. Those of 1 April are left out."""
-    named = re.search(r"est(20[12]\d)", source.casefold())
+    # The intercensal series number their dates in another way.
+    named = re.search(r"est(20[12]\d)(?!int)", source.casefold())
     if not named or table["YEAR"].str.len().max() > 2:
         return table
     vintage = int(named[1])
@@ -105,19 +122,24 @@ def _survey(sheet: Sheet, table: pd.DataFrame, title: list[str]) -> Layout:
     )
     parts = {}
     for heading, text in described.items():
-        if found := re.fullmatch(r"(?:Estimate)? ?!!Total:?(?:!!(Male|Female):?(?:!!(.*\byears?\b.*))?)?", text):
+        if found := re.fullmatch(
+            r"(?:Estimate)? ?!!Total:?(?:!!(Male|Female):?(?:!!([^!:]*\byears?\b[^!:]*):?)?)?", text
+        ):
             age = re.sub(r"(\d+) and (\d+)", r"\1-\2", re.sub(r"^(\d+) years$", r"\1-\1", found[2] or "all ages"))
             parts[str(heading)] = ["", found[1] or "both", age]
     if len(parts) > 1:
         table = table[["GEO_ID", "NAME", "SUMLEV", *parts]]
+    roles: dict[str, str | None] = {"GEO_ID": "region", "NAME": "name"}
+    is_everyone = bool(parts) and all(re.match(_OF_EVERYONE, heading) for heading in parts)
+    if len(parts) == 1 and is_everyone:
+        roles |= dict.fromkeys(parts, "population")
     conventions = Conventions(
-        roles={"GEO_ID": "region", "NAME": "name"}, levels="SUMLEV", marks={"(x)": None, "n": None}
+        roles=roles, values="population" if is_everyone else None, levels="SUMLEV", marks={"(x)": None, "n": None}
     )
     layout = from_frame(sheet, table, title, conventions)
     if len(parts) < 2:
         return layout
-    layout = with_headers(layout, {places(layout)[heading]: found for heading, found in parts.items()})
-    return replace(layout, conventions=replace(conventions, values="population"))
+    return with_headers(layout, {places(layout)[heading]: found for heading, found in parts.items()})
 
 
 PUBLISHER = Publisher("US Census Bureau", _has_signs, _lay_out)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection
 from dataclasses import replace
-from itertools import pairwise
 
 import pandas as pd
 
@@ -13,7 +12,7 @@ from riskatlas.tables.parsing.conventions import Conventions
 from riskatlas.tables.parsing.footnotes import wonder_rule
 from riskatlas.tables.parsing.layout import Layout, lines_of
 from riskatlas.tables.parsing.sheets import Sheet
-from riskatlas.tables.publishers.publisher import Publisher, end_text, from_frame
+from riskatlas.tables.publishers.publisher import Publisher, end_text, from_frame, role_of, run_of_ages
 
 # Variables by the ends of their names, the finest area first.
 _AREAS = ("County", "MSA", "State", "States", "HHS Region", "Census Division", "Census Region")
@@ -28,7 +27,7 @@ _FOOTER_ROWS = 100
 def _has_signs(sheet: Sheet) -> bool:
     if (row := _header_row(sheet)) is None:
         return False
-    return "Notes" in sheet.cells.loc[row].to_numpy() or "wonder.cdc.gov" in end_text(sheet, _FOOTER_ROWS)
+    return next(filter(None, sheet.cells.loc[row])) == "Notes" or "wonder.cdc.gov" in end_text(sheet, _FOOTER_ROWS)
 
 
 def _header_row(sheet: Sheet) -> int | None:
@@ -89,7 +88,8 @@ def _query(footer: list[str]) -> dict[str, str]:
 def _roles(headings: list[str]) -> dict[str, str | None]:
     variables = [name for name in headings if f"{name} Code" in headings]
     roles: dict[str, str | None] = dict.fromkeys([*variables, *(f"{name} Code" for name in variables)])
-    if area := next((name for ending in _AREAS for name in variables if name.endswith(ending)), None):
+    areas = [name for ending in _AREAS for name in variables if name.endswith(ending)]
+    for area in (areas or [name for name in variables if role_of(f"{name} Code") == "region"])[:1]:
         roles |= {area: "name", f"{area} Code": "region"}
     roles |= {name: "age" for name in variables if _AGE.fullmatch(name)}
     roles |= {name: "sex" for name in variables if _SEX.fullmatch(name)}
@@ -132,7 +132,7 @@ def _labels(query: dict[str, str]) -> dict[str, str]:
         chosen = [part.strip() for part in value.split(";")]
         if _SEX.fullmatch(name) and chosen in (["Male"], ["Female"]):
             labels["sex"] = chosen[0]
-        elif _AGE.fullmatch(name) and (span := _run_of_ages(chosen)):
+        elif _AGE.fullmatch(name) and (span := run_of_ages(chosen)):
             labels["age"] = span
     asked = query.get("Year/Month") or query.get("Year") or query.get("Years")
     if asked and all(re.fullmatch(r"\d{4}", part.strip()) for part in asked.split(";")):
@@ -142,16 +142,6 @@ def _labels(query: dict[str, str]) -> dict[str, str]:
     elif asked is None and (whole := re.search(r"\b\d{4}-\d{4}\b", query.get("Dataset", ""))):
         labels["year"] = whole[0]
     return labels
-
-
-def _run_of_ages(chosen: list[str]) -> str | None:
-    try:
-        labels = set(map(ages.age_label, chosen)) - {ages.UNKNOWN, ages.ALL}
-    except ValueError:
-        return None
-    spans = sorted(ages.spans(f"{label}-{label}" if label.isdigit() else label for label in labels).values())
-    is_run = spans and all(earlier[1] == later[0] for earlier, later in pairwise(spans))
-    return ages.span_label((spans[0][0], spans[-1][1])) if is_run else None
 
 
 def _partial_years(table: pd.DataFrame) -> tuple[str, ...]:

@@ -19,8 +19,12 @@ from riskatlas.tables.publishers import japan
 from riskatlas.tables.totals.nesting import Figures, Totals, nested_totals, totals_in_some_years
 from riskatlas.tables.totals.sums import report_sums, summable
 
+# An area's code, name and parent; and each total with the areas that it covers.
+Area = tuple[str, str, str]
+Holders = dict[Area, list[Area]]
 # Below this, a sum can agree by chance.
 _CONVINCING_SUM = 1000
+_CONVINCING_STEPS = 20
 # Parts that exceed their total by this much hold some people twice. A slip among a few areas could do the same.
 _OVERLAP, _MANY_AREAS = 1.1, 10
 
@@ -45,10 +49,12 @@ def without_area_totals(
     source: str,
     higher_keys: Mapping[str, str] | None = None,
     as_printed: bool = True,
+    holders: Holders | None = None,
 ) -> pd.DataFrame:
     """`frame` has `region`, which is empty where a row has no code, or `name`, or both.
 
     Only where it is `as_printed` does a row's place tell what it totals. `higher_keys` are as in `Conventions`.
+    `holders` are the totals that are already known, and gain those that are found.
     """
     identity = present(frame, ("region", "name", "parent"))
     # A list of places, such as sources, has nothing to total.
@@ -78,16 +84,21 @@ def without_area_totals(
     if is_ordered and japan.are_area_names(rest["word"].str.replace("(支庁|部)$", "郡", regex=True)):
         totals |= _japanese_totals(rest)
     totals |= _totals_by_arithmetic(areas, amounts, hidden, [*totals, *repeats], has_codes="region" in frame)
+    identities = list(areas[["region", "name", "parent"]].itertuples(index=False, name=None))
+    totals |= _known_totals(identities, holders or {})
     if as_printed:
         if present(frame, MEASURES):
             left = np.setdiff1d(np.arange(len(areas)), [*totals, *repeats])
             totals |= nested_totals(Figures.of(frame, area), left, has_levels=len(totals) > 2)
         totals |= _first_or_last(amounts, hidden, [*totals, *repeats])
+    totals |= _countries(areas, amounts, [*totals, *repeats], map_keys)
     if higher_keys:
         totals = _by_higher_keys(areas["region"], higher_keys, map_keys) | totals
     leaves = np.ones(len(areas), bool)
     leaves[[*totals, *repeats]] = False
     totals = {total: covered[leaves[covered]] for total, covered in totals.items()}
+    if holders is not None:
+        holders |= {identities[total]: [identities[part] for part in covered] for total, covered in totals.items()}
     labels = (areas["name"] + " " + areas["region"]).str.strip()
     if as_printed:
         _require_one_level(amounts[leaves], labels[leaves])
@@ -124,6 +135,26 @@ def _named_totals(areas: pd.DataFrame) -> Totals:
             # What "X total" covers is not known, so it is left out unchecked.
             totals[place] = siblings[:0]
     return totals
+
+
+def _known_totals(identities: list[Area], holders: Holders) -> Totals:
+    """Those that still have a part here. One that was chosen without its parts is an area like any other."""
+    places = {identity: place for place, identity in enumerate(identities)}
+    parts = {total: [places[part] for part in held if part in places] for total, held in holders.items()}
+    return {places[total]: np.array(held) for total, held in parts.items() if held and total in places}
+
+
+def _countries(areas: pd.DataFrame, amounts: np.ndarray, known: list[int], map_keys: Collection[str]) -> Totals:
+    """A country's name is a total only where the other areas could all lie within it."""
+    rest = areas.drop(known)
+    is_country = rest["word"].isin(vocabulary.COUNTRIES)
+    if is_country.sum() != 1 or is_country.all() or not amounts.size:
+        return {}
+    country = rest.index[is_country][0]
+    others = rest.index[~is_country].to_numpy()
+    is_drawn = any(loose_key(text) in map_keys for text in rest.loc[country, ["region", "name"]] if text)
+    holds_them = (amounts[others].sum(axis=0) <= _OVERLAP * amounts[country]).all()
+    return {country: others} if holds_them and not is_drawn else {}
 
 
 def _by_higher_keys(codes: pd.Series, patterns: Mapping[str, str], map_keys: Collection[str]) -> Totals:
@@ -225,6 +256,8 @@ def _totals_by_arithmetic(
     codes, free = areas["region"], np.ones(len(areas), bool)
     free[known] = False
     agrees = partial(_agrees, amounts)
+    # Figures in round thousands agree as easily as small ones.
+    least = np.maximum(_CONVINCING_SUM, _CONVINCING_STEPS * np.gcd.reduce(amounts.astype(np.int64), axis=0))
 
     for length in range(min(int(codes.str.len().max()), 12), 0, -1):
         members = np.flatnonzero(free & (codes.str.len() >= length))
@@ -232,7 +265,7 @@ def _totals_by_arithmetic(
         others = np.column_stack([np.bincount(family, column) for column in own.T])[family] - own
         room = np.column_stack([np.bincount(family, column) for column in hidden[members].T])[family]
         leads = codes.iloc[members].str[length:].str.fullmatch("0*").to_numpy() & (np.bincount(family)[family] > 2)
-        for at in np.flatnonzero(leads & (own.max(axis=1) >= _CONVINCING_SUM) & agrees(own, others, room)):
+        for at in np.flatnonzero(leads & (own >= least).any(axis=1) & agrees(own, others, room)):
             totals[members[at]], free[members[at]] = members[family == family[at]], False
     if has_codes:
         coded = np.flatnonzero(free & (codes != ""))

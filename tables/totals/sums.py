@@ -93,7 +93,11 @@ def without_totals(
 
     `keys` are any further columns that tell the rows apart.
     """
-    for column, total, words in (("age", ages.ALL, message("all ages")), ("sex", BOTH, message("both sexes"))):
+    totals = [("age", ages.ALL, message("all ages")), ("sex", BOTH, message("both sexes"))]
+    if "age" in frame and "sex" in frame and set(frame["age"][frame["sex"] == BOTH].unique()) == {ages.ALL}:
+        # A grand total is checked against the totals of the sexes, before those go.
+        totals.reverse()
+    for column, total, words in totals:
         if column in frame and _unknown_is_total(frame, column, total):
             frame = frame.assign(**{column: frame[column].replace(ages.UNKNOWN, total)})
         if column not in frame or not (is_total := frame[column] == total).any():
@@ -138,10 +142,12 @@ def check_total(
     if (has_any := (alone > 0).any(axis=1)).any():
         raise InputError(
             "there is only a row for {words} in {alone}, while others are divided. Divide those too, or keep only the "
-            "rows for {words}.",
+            "rows for {words}, as where={{'{column}': '{total}'}} does in a file's recipe.",
             words=words,
             alone=listing(map(_place, alone.index[has_any]), 5),
-        )
+            column=column,
+            total=total,
+        ).offering([{"where": {column: total}}])
     note(
         "{source}: {rows} for {words} left out, as totals of the others.",
         source=source,
