@@ -18,6 +18,8 @@ from riskatlas.tables.parsing.text import fold, loose_key
 _TOTALS = {"age": ages.ALL, "sex": BOTH}
 # Ranks that come before every known word's.
 _CHOSEN, _OF_PUBLISHER = -2, -1
+# The first rank of the languages that come after English and Japanese.
+_FOREIGN = 5
 # No office counts this many cases in one cell.
 _ONLY_PEOPLE = r"\d{2,3}(?:[ .,]?\d{3}){2,}"
 
@@ -41,7 +43,8 @@ def headed_columns(layout: Layout, options: Options) -> list[Column]:
     columns = _as_published(_read_headers(layout, False, options.across), layout)
     if not any(column.role in MEASURE_ROLES for column in columns):
         columns = _as_published(_read_headers(layout, True, options.across), layout)
-    return _with_reports(_as_chosen(_without_row_numbers(columns, layout), layout, options), options)
+    columns = _without_covariates(_without_row_numbers(columns, layout), layout)
+    return _with_reports(_as_chosen(columns, layout, options), options)
 
 
 def holds_records(columns: list[Column], options: Options) -> bool:
@@ -95,6 +98,16 @@ def _without_row_numbers(columns: list[Column], layout: Layout) -> list[Column]:
     if not counters or not any(1 < count <= len(body) / 3 for count in groups):
         return columns
     return [_with_role(column, None) if column in counters else column for column in columns]
+
+
+def _without_covariates(columns: list[Column], layout: Layout) -> list[Column]:
+    """In an English or Japanese table of one row an area, another language's word, such as `alter`, is no dimension."""
+    foreign = [column for column in columns if column.role in vocabulary.LABEL_ROLES and column.rank >= _FOREIGN]
+    own = {column.role: column.place for column in columns if 0 <= column.rank < _FOREIGN}
+    if not foreign or not {"region", "cases"} <= set(own) or not layout.body[own["region"]].is_unique:
+        return columns
+    varying = [column for column in foreign if layout.body[column.place].nunique() > 1]
+    return [_with_role(column, None) if column in varying else column for column in columns]
 
 
 def _without_doubts(columns: list[Column]) -> list[Column]:

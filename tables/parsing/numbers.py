@@ -122,7 +122,7 @@ def parse_numbers(layout: Layout, roles: dict[int, str | None], options: Options
     # Counts first: they are whole, which can settle the mark for the other columns.
     for place in sorted(columns, key=lambda place: roles[place] != "cases"):
         cells, role = columns[place], roles[place]
-        decimal = options.decimal or _usual_decimal(cells, conventions.decimal) or _decimal(cells, role, proven, layout)
+        decimal = options.decimal or _usual_decimal(cells, layout) or _decimal(cells, role, proven, layout)
         if role is None and (decimal is None or (cells.dash.any() and not dash) or cells.proof() - {decimal}):
             continue
         if decimal is None:
@@ -205,9 +205,11 @@ def _floats(texts: pd.Series) -> pd.Series:
     return pd.Series(texts.astype("double[pyarrow]").to_numpy(float, na_value=np.nan), texts.index)
 
 
-def _usual_decimal(cells: _Cells, usual: str | None) -> str | None:
-    """The publisher's, unless the file has been saved again with the other."""
-    return None if cells.proof() - {usual} else usual
+def _usual_decimal(cells: _Cells, layout: Layout) -> str | None:
+    """The publisher's, unless its cells or its separator show that the file has been saved again with the other."""
+    usual = layout.conventions.decimal
+    is_saved_again = cells.proof() - {usual} or (usual, layout.separator) in ((".", ";"), (",", ","))
+    return None if is_saved_again else usual
 
 
 def _decimal(cells: _Cells, role: str | None, proven: set[str], layout: Layout) -> str | None:

@@ -11,7 +11,7 @@ from riskatlas.core.translation import message
 from riskatlas.tables.parsing.conventions import Conventions
 from riskatlas.tables.parsing.layout import Layout
 from riskatlas.tables.parsing.sheets import Sheet
-from riskatlas.tables.publishers.publisher import Publisher, from_frame, top_rows, under_header
+from riskatlas.tables.publishers.publisher import Publisher, from_frame, header_of, role_of, under_header
 
 _FLAGS = {
     "b": message("break in series"),
@@ -33,7 +33,10 @@ _UNKNOWN_WEEK = r"\d{4}-?W99"
 
 
 def _has_signs(sheet: Sheet) -> bool:
-    header = top_rows(sheet)[0]
+    header = header_of(sheet)
+    if not {"cases", "population"}.isdisjoint(map(role_of, header)):
+        # Someone's own table, with an indicator joined to it.
+        return False
     is_long = {"geo", "TIME_PERIOD", "OBS_VALUE"} <= {text.partition(":")[0] for text in header}
     return is_long or any(re.fullmatch(r"(?i)(?:\w+,)*\w+\\(?:time|time_period|geo)", text) for text in header[:8])
 
@@ -98,7 +101,7 @@ def _wide(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], set[str]]:
     """The first column holds every dimension but one, which is across the top. A flag follows its figure."""
     last = next(place for place, heading in enumerate(table) if "\\" in heading)
     dimensions, _, across = ",".join(table.columns[: last + 1]).partition("\\")
-    names = dimensions.split(",")
+    names = dimensions.casefold().split(",")
     labels = table.iloc[:, : last + 1] if last else table.iloc[:, 0].str.split(",", n=len(names) - 1, expand=True)
     figures = table.iloc[:, last + 1 :]
     flags: set[str] = set()
@@ -106,7 +109,9 @@ def _wide(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], set[str]]:
         flagged = figures[heading][figures[heading].str.contains(" ")]
         flags |= set(flagged.str.replace(r"^\S* +", "", regex=True).unique())
         figures[heading] = figures[heading].str.replace(r" +[a-z@C]*$", "", regex=True)
-    table = pd.concat([labels.set_axis(names, axis=1), figures], axis=1).rename(columns={"time": "TIME_PERIOD"})
+    table = pd.concat([labels.set_axis(names, axis=1), figures], axis=1).rename(
+        columns=dict.fromkeys(("time", "time_period"), "TIME_PERIOD")
+    )
     if across.casefold() == "geo":
         table = table.melt(table.columns[: len(names)], None, "geo", "OBS_VALUE", ignore_index=False)
         return table.reset_index(drop=True), ["OBS_VALUE"], flags

@@ -14,6 +14,7 @@ from riskatlas.tables.publishers.publisher import (
     Publisher,
     end_text,
     from_frame,
+    header_of,
     role_of,
     top_rows,
     under_header,
@@ -27,8 +28,8 @@ _DAY = r"^\d\d? de \w+ de +(\d{4})$"
 
 
 def _has_signs(sheet: Sheet) -> bool:
-    *variables, last = [text for text in top_rows(sheet)[0] if text] or [""]
-    return (last == "Total" and not _VARIABLES.isdisjoint(map(fold, variables))) or _is_tree(sheet)
+    *variables, last = [text for text in header_of(sheet) if text] or [""]
+    return (fold(last) == "total" and not _VARIABLES.isdisjoint(map(fold, variables))) or _is_tree(sheet)
 
 
 def _is_tree(sheet: Sheet) -> bool:
@@ -67,7 +68,7 @@ def _variable(cells: pd.Series, place: int) -> str:
 def _lay_out(sheet: Sheet, _named: Collection[str], _source: str) -> Layout:
     is_tree = _is_tree(sheet)
     table, title = _from_tree(sheet) if is_tree else under_header(sheet)
-    roles: dict[str, str | None] = {"Total": "value"}
+    roles: dict[str, str | None] = {table.columns[-1]: "value"}
     if "Periodo" in table and table["Periodo"].str.match(_DAY).all():
         # A stock stands for its year. Where a year has several days, they stay apart by this column.
         table = table.assign(fecha=table["Periodo"], Periodo=table["Periodo"].str.replace(_DAY, r"\1", regex=True))

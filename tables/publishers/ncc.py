@@ -10,7 +10,7 @@ from riskatlas.tables.options import Options
 from riskatlas.tables.parsing.conventions import Conventions
 from riskatlas.tables.parsing.layout import Layout, find_layout
 from riskatlas.tables.parsing.sheets import Sheet
-from riskatlas.tables.publishers.publisher import Publisher, places, top_rows
+from riskatlas.tables.publishers.publisher import Publisher, header_of, places
 
 _RATES = ("rate", "asr", "asr75", "asrJ", "asrW")
 _SHEETS = {"number": "cases", "pop": "population"} | dict.fromkeys(_RATES, "rate")
@@ -19,7 +19,7 @@ _PREFECTURES = ("都道府県番号", "都道府県コード", "番号")
 
 
 def _has_signs(sheet: Sheet) -> bool:
-    header = top_rows(sheet)[0]
+    header = header_of(sheet)
     if {"性別", "Sex"}.isdisjoint(header) or sum(header_label(text) is not None for text in header) <= 4:
         return False
     return (sheet.name in _SHEETS and "性別" in header) or _has_codes_of_sites(sheet)
@@ -27,7 +27,7 @@ def _has_signs(sheet: Sheet) -> bool:
 
 def _has_codes_of_sites(sheet: Sheet) -> bool:
     """In another table with these headers, the code is an area's, and recurs with every site."""
-    header = top_rows(sheet)[0]
+    header = header_of(sheet)
     for code, site in _SITES.items():
         if code in header and site in header:
             pairs = sheet.cells.iloc[:, [header.index(code), header.index(site)]].drop_duplicates()

@@ -12,7 +12,15 @@ from riskatlas.tables.parsing.layout import Layout
 from riskatlas.tables.parsing.sheets import Sheet
 from riskatlas.tables.parsing.text import fold
 from riskatlas.tables.publishers.ons import GSS_CODE, HIGHER_KEYS, MARKS
-from riskatlas.tables.publishers.publisher import Publisher, from_frame, role_of, top_rows, top_text, under_header
+from riskatlas.tables.publishers.publisher import (
+    Publisher,
+    from_frame,
+    header_of,
+    role_of,
+    top_rows,
+    top_text,
+    under_header,
+)
 
 _SIGN = "from Nomis on"
 _AREA = re.compile(r"(?i)area|authorit|region|countr|count(?:y|ies)|ward|constituenc|geograph")
@@ -20,7 +28,7 @@ _OF_THE_API = {"DATE_NAME": "year", "GEOGRAPHY_CODE": "code", "GEOGRAPHY_NAME": 
 
 
 def _has_signs(sheet: Sheet) -> bool:
-    return _SIGN in top_text(sheet) or set(_OF_THE_API) <= set(top_rows(sheet)[0])
+    return _SIGN in top_text(sheet) or set(_OF_THE_API) <= set(header_of(sheet))
 
 
 def _lay_out(sheet: Sheet, _named: Collection[str], _source: str) -> Layout:
@@ -29,7 +37,7 @@ def _lay_out(sheet: Sheet, _named: Collection[str], _source: str) -> Layout:
         title = top_rows(sheet)[0][:1]
         cells = sheet.cells.loc[:, (sheet.cells != "").any()]
         blocks = cells.groupby(cells.iloc[:, 0].str.contains(_SIGN).cumsum())
-        table = pd.concat([_block(block.iloc[1:]) for number, block in blocks if number], ignore_index=True).fillna("")
+        table = pd.concat([_block(block.iloc[1:]) for number, block in blocks if number]).fillna("")
     else:
         table = _from_api(under_header(sheet)[0])
     if "age" in table:
@@ -58,13 +66,14 @@ def _block(cells: pd.DataFrame) -> pd.DataFrame:
     rows = cells.to_numpy().tolist()
     gap = next((place for place in range(1, len(rows)) if not any(rows[place]) and any(rows[place - 1])), len(rows))
     settings = {_name(row[0]): row[1] for row in rows[:gap] if row[0] and row[1]}
-    rows = [row for row in rows[gap:] if any(row[1:])]
-    if len(rows) < 2:
+    below = cells.iloc[gap:].set_axis(range(cells.shape[1]), axis=1)
+    below = below[(below.iloc[:, 1:] != "").any(axis=1)]
+    if len(below) < 2:
         raise InputError("there are no rows under the header. Check the file.")
-    header, *body = rows
-    codes = body.pop(0) if not body[0][0] and re.fullmatch(GSS_CODE, body[0][-1]) else None
-    body = [row for row in body if row[0] and fold(row[0]) != "columntotal"]
-    table = pd.DataFrame(body, dtype="str")
+    header, second = below.iloc[:2].to_numpy().tolist()
+    codes = second if not second[0] and re.fullmatch(GSS_CODE, second[-1]) else None
+    table = below.iloc[1:]
+    table = table[~table[0].map(fold).isin(("", "columntotal"))]
     stub = 2 if table[1].str.fullmatch(GSS_CODE).mean() > 0.5 else 1
     down = "name" if stub == 2 or (_AREA.search(header[0]) and codes is None) else _name(header[0])
     figures = [place for place in range(stub, len(header)) if header[place]]
@@ -72,7 +81,7 @@ def _block(cells: pd.DataFrame) -> pd.DataFrame:
     has_area = down == "name" or any(map(_AREA.search, settings))
     across = _dimension([header[place] for place in figures]) or ("column" if has_area else "name")
     long = table.rename(columns={0: down, 1: "code"} if stub == 2 else {0: down})
-    long = long.melt(list(long.columns[:stub]), figures, "place")
+    long = long.melt(list(long.columns[:stub]), figures, "place", ignore_index=False)
     place = long.pop("place")
     long[across] = place.map(dict(enumerate(header)))
     if codes:

@@ -42,7 +42,8 @@ def _lay_out(sheet: Sheet, named: Collection[str], source: str) -> Layout:
     is_divided = not {"age", "sex"}.isdisjoint(map(role_of, at))
     # Beside ages or sexes, a column that never repeats only numbers the rows.
     others = [cells.nunique() for cells in keys if not (is_divided and cells.is_unique)]
-    if others and max(others) >= max(coded.values(), default=0):
+    # A table of nothing but codes pairs areas, and has no one key.
+    if len(coded) == len(at) or (others and max(others) >= max(coded.values(), default=0)):
         return layout
     roles: dict[str, str | None] = dict.fromkeys(coded)
     if coded:

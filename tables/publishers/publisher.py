@@ -54,6 +54,16 @@ def top_rows(sheet: Sheet) -> list[list[str]]:
     return [row for row in sheet.cells.head(_LOOKED_AT).to_numpy().tolist() if any(row)] or [[""]]
 
 
+def header_of(sheet: Sheet) -> list[str]:
+    """The first row that is nearly as full as any near it, so that a title added above it does not matter."""
+    return sheet.cells.loc[_header_row(sheet)].tolist()
+
+
+def _header_row(sheet: Sheet) -> int:
+    filled = (sheet.cells.head(_LOOKED_AT) != "").sum(axis=1)
+    return int((filled > 0.7 * filled.max()).idxmax())
+
+
 def top_text(sheet: Sheet) -> str:
     return "\n".join(lines_of(sheet.cells.head(_LOOKED_AT)))
 
@@ -63,9 +73,9 @@ def end_text(sheet: Sheet, rows: int = _LOOKED_AT) -> str:
 
 
 def under_header(sheet: Sheet) -> tuple[pd.DataFrame, list[str]]:
-    """The rows below the first one with several cells, under its texts; and the lines above it."""
+    """The rows below the header, under its texts; and the lines above it."""
     filled = (sheet.cells != "").sum(axis=1)
-    row = (filled > 1).idxmax()
+    row = _header_row(sheet)
     header = sheet.cells.loc[row]
     body = sheet.cells.loc[(filled > 0) & (sheet.cells.index > row), header != ""]
     return body.set_axis(header[header != ""], axis=1), lines_of(sheet.cells[sheet.cells.index < row])
@@ -73,6 +83,8 @@ def under_header(sheet: Sheet) -> tuple[pd.DataFrame, list[str]]:
 
 def from_frame(sheet: Sheet, table: pd.DataFrame, title: list[str], conventions: Conventions) -> Layout:
     """The layout of a table that a module has put under one row of headers."""
+    if table.empty:
+        raise InputError("there are no rows under the header. Check the file.")
     header = pd.DataFrame([list(map(str, table.columns))], dtype="str")
     body = table.set_axis(header.columns, axis=1).astype("str")
     return Layout(" ".join(title), header, body, sheet.separator, False, tuple(title), conventions)

@@ -11,6 +11,7 @@ from riskatlas.tables.parsing.sheets import Sheet
 from riskatlas.tables.publishers.publisher import (
     Publisher,
     from_frame,
+    header_of,
     places,
     role_of,
     top_rows,
@@ -25,26 +26,29 @@ _OF_EVERYONE = r"(?:P1|P12|B0100[13])_|P0(?:01|12)\d{3}$"
 
 
 def _has_signs(sheet: Sheet) -> bool:
-    header = set(top_rows(sheet)[0])
+    header = [text.upper() for text in header_of(sheet)]
     if not {"cases", "expected"}.isdisjoint(map(role_of, header)):
         # Someone's own table, with the Bureau's columns joined to it.
         return False
-    return {"SUMLEV", "STATE"} <= header or (
-        {"GEO_ID", "NAME"} <= header and any("Geography" in row for row in top_rows(sheet)[1:])
-    )
+    if {"SUMLEV", "STATE"} <= set(header):
+        return any(re.fullmatch(r"\d\d?(?:\.0)?", row[header.index("STATE")]) for row in top_rows(sheet))
+    return {"GEO_ID", "NAME"} <= set(header) and any("Geography" in row for row in top_rows(sheet)[1:])
 
 
 def _lay_out(sheet: Sheet, _named: Collection[str], source: str) -> Layout:
     table, title = under_header(sheet)
+    table = table.rename(columns=str.upper)
     return _estimates(sheet, table, title, source) if "SUMLEV" in table else _survey(sheet, table, title)
 
 
 def _estimates(sheet: Sheet, table: pd.DataFrame, title: list[str], source: str) -> Layout:
-    table = table.assign(SUMLEV=table["SUMLEV"].str.zfill(3), GEOID=table["STATE"].str.zfill(2))
+    codes = [name for name in ("SUMLEV", "STATE", "COUNTY", "PLACE", "YEAR", "AGEGRP") if name in table]
+    table = table.assign(**{name: table[name].str.removesuffix(".0") for name in codes})
+    # A row that someone has added, such as a sum, is of no level, and must not pass for the finest.
+    levels = table["SUMLEV"].str.zfill(3).where(table["SUMLEV"].str.isdigit(), "(none)")
+    table = table.assign(SUMLEV=levels, GEOID=table["STATE"].str.zfill(2))
     # REGION is one of the nation's four, and STATE and COUNTY are parts of the key.
-    roles: dict[str, str | None] = {
-        heading: None for heading in table if heading.isupper() and role_of(heading) != "population"
-    }
+    roles: dict[str, str | None] = {heading: None for heading in table if role_of(heading) != "population"}
     if "COUNTY" in table:
         table["GEOID"] += table["COUNTY"].str.zfill(3).str[-3:].where(table["SUMLEV"] == _COUNTY, "")
     if "PLACE" in table:

@@ -24,7 +24,6 @@ Area = tuple[str, str, str]
 Holders = dict[Area, list[Area]]
 # Below this, a sum can agree by chance.
 _CONVINCING_SUM = 1000
-_CONVINCING_STEPS = 20
 # Parts that exceed their total by this much hold some people twice. A slip among a few areas could do the same.
 _OVERLAP, _MANY_AREAS = 1.1, 10
 
@@ -93,7 +92,7 @@ def without_area_totals(
         totals |= _first_or_last(amounts, hidden, [*totals, *repeats])
     totals |= _countries(areas, amounts, [*totals, *repeats], map_keys)
     if higher_keys:
-        totals = _by_higher_keys(areas["region"], higher_keys, map_keys) | totals
+        totals = _by_higher_keys(areas["region"], amounts, higher_keys, map_keys) | totals
     leaves = np.ones(len(areas), bool)
     leaves[[*totals, *repeats]] = False
     totals = {total: covered[leaves[covered]] for total, covered in totals.items()}
@@ -157,11 +156,16 @@ def _countries(areas: pd.DataFrame, amounts: np.ndarray, known: list[int], map_k
     return {country: others} if holds_them and not is_drawn else {}
 
 
-def _by_higher_keys(codes: pd.Series, patterns: Mapping[str, str], map_keys: Collection[str]) -> Totals:
+def _by_higher_keys(
+    codes: pd.Series, amounts: np.ndarray, patterns: Mapping[str, str], map_keys: Collection[str]
+) -> Totals:
     """What such an area covers is not known, so it is left out unchecked, unless the map has it."""
     is_higher = pd.Series(False, codes.index)
     for higher, lower in patterns.items():
-        is_higher |= codes.str.match(higher) & codes.str.match(lower).any()
+        wholes, parts = codes.str.match(higher), codes.str.match(lower)
+        # A table of both cases and people is someone's own, and may mix counties with the districts of others.
+        is_mixed = amounts.shape[1] > 1 and _OVERLAP * amounts[parts, -1].sum() < amounts[wholes, -1].sum()
+        is_higher |= wholes & (parts.any() and not is_mixed)
     is_drawn = codes.map(loose_key).map(map_keys.__contains__)
     return dict.fromkeys(np.flatnonzero(is_higher & ~is_drawn).tolist(), np.array([], int))
 
@@ -256,16 +260,16 @@ def _totals_by_arithmetic(
     codes, free = areas["region"], np.ones(len(areas), bool)
     free[known] = False
     agrees = partial(_agrees, amounts)
-    # Figures in round thousands agree as easily as small ones.
-    least = np.maximum(_CONVINCING_SUM, _CONVINCING_STEPS * np.gcd.reduce(amounts.astype(np.int64), axis=0))
+    # Among 1 to 12, 1 leads 10, 11 and 12, and holds none of them.
+    longest = 0 if _are_serial(codes) else min(int(codes.str.len().max()), 12)
 
-    for length in range(min(int(codes.str.len().max()), 12), 0, -1):
+    for length in range(longest, 0, -1):
         members = np.flatnonzero(free & (codes.str.len() >= length))
         family, own = pd.factorize(codes.iloc[members].str[:length])[0], amounts[members]
         others = np.column_stack([np.bincount(family, column) for column in own.T])[family] - own
         room = np.column_stack([np.bincount(family, column) for column in hidden[members].T])[family]
         leads = codes.iloc[members].str[length:].str.fullmatch("0*").to_numpy() & (np.bincount(family)[family] > 2)
-        for at in np.flatnonzero(leads & (own >= least).any(axis=1) & agrees(own, others, room)):
+        for at in np.flatnonzero(leads & (own.max(axis=1) >= _CONVINCING_SUM) & agrees(own, others, room)):
             totals[members[at]], free[members[at]] = members[family == family[at]], False
     if has_codes:
         coded = np.flatnonzero(free & (codes != ""))
@@ -277,6 +281,14 @@ def _totals_by_arithmetic(
                 if telling and agrees(amounts[head], amounts[covered].sum(axis=0), hidden[covered].sum(axis=0)):
                     totals[head] = covered
     return totals
+
+
+def _are_serial(codes: pd.Series) -> bool:
+    """Whether the codes only count the areas, after any letters."""
+    numbers = codes.str.replace(r"^\D*", "", regex=True)
+    if not numbers.str.fullmatch(r"0|[1-9][0-9]{0,5}").all():
+        return False
+    return numbers.is_unique and numbers.astype(int).min() <= 1 and numbers.astype(int).max() <= len(codes)
 
 
 def _agrees(amounts: np.ndarray, total: np.ndarray, summed: np.ndarray, room: np.ndarray | float) -> np.ndarray:

@@ -68,10 +68,15 @@ def _unit(values: np.ndarray) -> tuple[float, bool]:
 
 def nested_totals(figures: Figures, places: np.ndarray, has_levels: bool) -> Totals:
     """`places` are the areas still in question, in the file's order. It `has_levels` if other totals were found."""
-    if len(places) < _FEWEST_AREAS or not figures.least.size:
-        return {}
-    found = [_one_way(figures, order, has_levels) for order in (places, places[::-1])]
-    return max(found, key=len)
+    totals: Totals = {}
+    # One level may print its totals above their parts, and the next below them.
+    while len(places) >= _FEWEST_AREAS and figures.least.size:
+        found = max((_one_way(figures, order, has_levels) for order in (places, places[::-1])), key=len)
+        if not found:
+            break
+        totals |= found
+        places = places[~np.isin(places, list(found))]
+    return totals
 
 
 def totals_in_some_years(frame: pd.DataFrame, area: np.ndarray) -> np.ndarray:

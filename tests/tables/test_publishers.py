@@ -139,12 +139,14 @@ class TestUnitedStates:
         assert table["age"].iloc[[0, 1, -2, -1]].tolist() == ages
         assert rows(table.tail(1), "region sex year population") == [("50001", "male", 2020, 100 + last)]
 
-    def test_county_totals(self, read):
-        table = read(
+    @pytest.mark.parametrize("saved", [str, str.lower, "sep=,\nMy copy\n{}".format, "{}Total,9,30,,,,58,60,6".format])
+    def test_county_totals(self, read, saved):
+        text = (
             "SUMLEV,REGION,STATE,COUNTY,STNAME,CTYNAME,ESTIMATESBASE2020,POPESTIMATE2021,DEATHS2021\n"
             "040,3,10,000,Delaware,Delaware,29,30,3\n050,3,10,001,Delaware,Kent County,9,10,1\n"
             "050,3,10,003,Delaware,New Castle County,20,20,2\n"
         )
+        table = read(saved(text))
         assert rows(table, "region year population") == [("10001", 2021, 10), ("10003", 2021, 20)]
         assert "cases" not in table
 
@@ -458,6 +460,14 @@ class TestUnitedKingdom:
             ("male", 2020, 20),
         ]
 
+    def test_a_county_beside_the_districts_of_others_stays(self, read):
+        table = read("code,cases,population\nE10000016,50,1000\nE07000008,7,200\nE06000003,5,200\n")
+        assert table["cases"].tolist() == [50, 7, 5]
+
+    def test_points_between_thousands_are_not_read_as_decimals(self, read):
+        with pytest.raises(ra.InputError, match="decimal or thousands"):
+            read("code;population\nE06000001;93.663\nE06000002;140.980\nE06000003;137.150\n")
+
     def test_the_api_of_nomis(self, read):
         table = read(
             "DATE_NAME,GEOGRAPHY_NAME,GEOGRAPHY_CODE,GENDER_NAME,C_AGE_NAME,MEASURES_NAME,OBS_VALUE,OBS_STATUS_NAME\n"
@@ -475,6 +485,8 @@ LOOKALIKES = {
     "a German office as the source": "region;cases;expected\nA1;1;2\nA2;2;2\nA3;3;2\n© Statistisches Bundesamt\n",
     "sites beside the areas' codes": "Code,Site,Sex,0-4,5-9,10-14,15-19,20+\n"
     + "".join(f"A{n},Lung,Male,{n},0,0,0,0\n" for n in (1, 2, 3)),
+    "Eurostat's columns": "code,cases,geo,TIME_PERIOD,OBS_VALUE\nA1,1,BE,2020,5\nA2,2,BE,2020,5\nA3,3,FR,2020,6\n",
+    "covariates in other languages": "code,cases,alter,tid\nA1,1,430.5,a\nA2,2,45.1,b\nA3,3,41.0,b\n",
     "a town named Alle": "code,name,cases\nA1,Alle,1\nA2,Boncourt,2\nA3,Bure,3\n",
     "Germany among countries": "code,name,cases\nA1,Belgien,1\nA2,Deutschland,2\nA3,Polen,3\n",
 }

@@ -9,7 +9,7 @@ from typing import Any
 from riskatlas.core.errors import InputError
 from riskatlas.core.translation import message, translated
 from riskatlas.study.drafting.choices import Entry, study_keys, used_files
-from riskatlas.study.drafting.survey import files_in, maps_in, readings_of
+from riskatlas.study.drafting.survey import Map, Reading, files_in, maps_in, readings_of
 
 _WIDTH = 110
 
@@ -24,10 +24,12 @@ def draft(folder: Path) -> str:
         raise InputError("'{folder}' has no boundaries or tables. Put the downloads there, as they are.", folder=folder)
     unread: dict[Path, str] = {}
     maps = [own for path in paths for own in maps_in(path, unread)]
-    map_keys = set().union(*(own.keys for own in maps))
     tables = [path for path in paths if all(own.path != path for own in maps)]
-    readings = [reading for path in tables for reading in readings_of(path, map_keys, unread)]
-    entries = study_keys(maps, readings)
+    entries = study_keys(maps, _readings(tables, maps, unread))
+    if len(maps) > 1 and "population" in entries and entries["population"].value is None:
+        # A table with several levels of areas was read at that of the most detailed map, which may not be the cases'.
+        chosen = (entries["regions"].value, entries.get("layer", Entry(None)).value)
+        entries = study_keys(maps, _readings(tables, [own for own in maps if (own.path, own.layer) == chosen], unread))
     lines = _comment(
         message("A first study file. Settle each line marked CHOOSE or CHECK, then run riskatlas check on it.")
     )
@@ -40,6 +42,11 @@ def draft(folder: Path) -> str:
             cause = message(" It was not read: {cause}", cause=unread[path]) if path in unread else ""
             lines += ["", *_comment(message("Not used: {file}.{cause}", file=path.name, cause=cause))]
     return "\n".join(lines) + "\n"
+
+
+def _readings(tables: list[Path], maps: list[Map], unread: dict[Path, str]) -> list[Reading]:
+    map_keys = set().union(*(own.keys for own in maps))
+    return [reading for path in tables for reading in readings_of(path, map_keys, unread)]
 
 
 def _entry(key: str, entry: Entry, folder: Path) -> list[str]:
