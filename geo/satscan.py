@@ -6,25 +6,26 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
-from riskatlas.core.errors import InputError, blaming, option
+from riskatlas.core.errors import InputError, blaming, option, require_choice
 from riskatlas.core.notes import note
 from riskatlas.geo.files import with_crs
 from riskatlas.geo.read import read_regions
 from riskatlas.geo.regions import Regions
-from riskatlas.tables.publishers import satscan
+from riskatlas.tables.publishers import satscan, satscan_models
 
 
 def read_satscan(
     cases: str | PathLike[str],
-    population: str | PathLike[str],
+    population: str | PathLike[str] | None,
     coordinates: str | PathLike[str],
     *,
     crs: object = None,
     years: tuple[int, int] | None = None,
+    model: str = "poisson",
 ) -> tuple[pd.DataFrame, Regions]:
-    """SaTScan's case, population and coordinate files for the Poisson model, as counts and regions.
+    """SaTScan's case, population and coordinate files, as counts and regions for `scan`.
 
-    The counts are by year, with person-years interpolated between the censuses as SaTScan does. The files'
+    Poisson counts are by year, with person-years interpolated between the censuses as SaTScan does. The files'
     covariates become one `stratum` column, which every estimator adjusts for. `years` is the first and last year
     of the study, by default those of the cases. Coordinates are latitude then longitude, or with `crs`, x then y.
 
@@ -36,6 +37,8 @@ def read_satscan(
         The system of x and y coordinates.
     years : tuple of int, optional
         The study's first and last year.
+    model
+        As in `scan`. For "bernoulli", `population` is the .ctl file; for "permutation" and "exponential", None.
 
     Returns
     -------
@@ -56,9 +59,22 @@ def read_satscan(
     >>> int(counts["cases"].sum())
     4
     """
-    return satscan.read_counts(Path(cases), Path(population), years), read_regions(
-        read_coordinates(Path(coordinates), crs), "region"
-    )
+    require_choice("model", model, ("poisson", "trend", "bernoulli", "permutation", "exponential"))
+    if (population is None) != (model in ("permutation", "exponential")) or (
+        years and model not in ("poisson", "trend")
+    ):
+        raise InputError(
+            "the Poisson and trend models take a population file and years=, the Bernoulli model a control file, and "
+            "the others None in its place. Check model=."
+        )
+    if population is None:
+        read = satscan_models.read_dated_cases if model == "permutation" else satscan_models.read_survival_times
+        counts = read(Path(cases))
+    elif model == "bernoulli":
+        counts = satscan_models.read_cases_and_controls(Path(cases), Path(population))
+    else:
+        counts = satscan.read_counts(Path(cases), Path(population), years)
+    return counts, read_regions(read_coordinates(Path(coordinates), crs), "region")
 
 
 def read_coordinates(path: Path, crs: object) -> gpd.GeoDataFrame:

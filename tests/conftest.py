@@ -33,7 +33,7 @@ SLOW = re.compile(
 # Further cases of slow checks, which `-m long` runs. Each check keeps a case in the gate.
 LONG = re.compile(
     r"nuts.*\[(japan_cancer|new_york|tokyo)-mcmc|cover_fields.*\[(0.5|50)\]|holds_its_size_where.*\[100\]"
-    r"|finds_a_planted_cluster\[400|size_and_power.*\[(both|restricted|prospective|stone|score)|owslib_read_the_national"
+    r"|finds_a_planted_cluster\[400|with_overdispersion.*600|size_and_power.*\[(both|restricted|prospective|stone|score)|owslib_read_the_national"
 )
 
 

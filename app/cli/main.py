@@ -16,7 +16,7 @@ from riskatlas.core.errors import InputError
 from riskatlas.core.version import VERSION
 
 # The options that a study file names differently, and those that it does not hold.
-_STUDY_KEYS = {"column": "columns", "covariate": "covariates", "sheet": "sheets"}
+_STUDY_KEYS = {"column": "columns", "covariate": "covariates", "group": "groups", "sheet": "sheets"}
 _OF_THIS_RUN = ("study", "workers", "scheduler", "cache", "no_cache")
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -90,6 +90,13 @@ def _build_or_check(
     crosswalk: Annotated[Path | None, _file("Code changes or a crosswalk, for counts of other areas.")] = None,
     key: Annotated[str | None, _column("The boundaries' key.")] = None,
     name: Annotated[str | None, _column("The boundaries' names.")] = None,
+    parent: Annotated[str | None, _column("The boundaries' larger areas, such as prefectures.")] = None,
+    group: Annotated[
+        list[str] | None, Option(help="Further larger areas: a column of the boundaries, or a file of keys and groups.")
+    ] = None,
+    within: Annotated[
+        str | None, Option(help="Map one parent alone, against the rates of all.", metavar="NAME")
+    ] = None,
     layer: Annotated[str | None, Option(help="The boundary file's layer, if it has several.")] = None,
     crs: Annotated[str | None, Option(help="The boundaries' coordinate system, such as EPSG:6668.")] = None,
     tolerance: Annotated[

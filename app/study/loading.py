@@ -17,6 +17,7 @@ from riskatlas.geo.points import read_points
 from riskatlas.geo.read import read_regions
 from riskatlas.geo.regions import Regions
 from riskatlas.geo.satscan import read_coordinates
+from riskatlas.study import larger_areas
 from riskatlas.study.files import Files, Tables
 from riskatlas.study.job import CASES, Job, Loaded
 from riskatlas.study.mergers import onto_stable_units
@@ -37,7 +38,14 @@ def load(study: Study) -> Loaded:
     changes = read_changes(study.crosswalk, study.common.reading()) if study.crosswalk else None
     jobs = _read_outcomes(study, files, failed)
     with collecting_notes() as further:
-        regions = read_regions(shapes, study.key, study.name, counts=_clues(jobs, changes), tolerance_m=study.tolerance)
+        regions = read_regions(
+            shapes,
+            study.key,
+            study.name,
+            counts=_clues(jobs, changes),
+            tolerance_m=study.tolerance,
+            parent=study.parent,
+        )
     for name, job in list(jobs.items()):
         with _isolated(name, jobs, failed), collecting_notes() as job.notes:
             choose_rows(job, regions, by_old_keys=changes is not None)
@@ -46,6 +54,22 @@ def load(study: Study) -> Loaded:
         regions = onto_stable_units(jobs, regions, changes)
     if study.centres:
         regions = regions.with_centres(read_points(study.centres, regions.frame.crs, study.common.reading()))
+    regions = larger_areas.with_groups(study, jobs, regions)
+    if study.within:
+        kept = larger_areas.inside(regions, study.within)
+        for name, job in list(jobs.items()):
+            with _isolated(name, jobs, failed), collecting_notes() as notes:
+                larger_areas.cut(job, regions, kept)
+            job.notes += notes
+        further.append(
+            message(
+                "The map is of {parent} alone. Its ratios are against the whole of {source}; its cluster tests and "
+                "trends compare its own areas.",
+                parent=study.within,
+                source=study.regions.name,
+            )
+        )
+        regions = regions._only(kept)
     for name, job in list(jobs.items()):
         if job.request.sources:
             with _isolated(name, jobs, failed):

@@ -9,7 +9,7 @@ from riskatlas.study.request import Request, Study
 
 _SHAPEFILE_PARTS = (".dbf", ".prj", ".cpg")
 # The files that hold no cases. Boundaries are not among them: they often carry the counts as attributes.
-_OPEN = ("centres", "crosswalk", "sources", "life_table", "standard", "study")
+_OPEN = ("centres", "groups", "crosswalk", "sources", "life_table", "standard", "study")
 
 
 def settings_of(request: Request) -> dict[str, Any]:
@@ -17,7 +17,11 @@ def settings_of(request: Request) -> dict[str, Any]:
     files = dict(request.files())
     settings = {name: value for name, value in vars(request).items() if name not in files and value is not None}
     arguments = settings.pop("arguments")
-    for name in ("title", "local_standard", *(name for name in ("recipes", "set_aside") if not settings[name])):
+    for name in (
+        "title",
+        "local_standard",
+        *(name for name in ("recipes", "set_aside", "groupings") if not settings[name]),
+    ):
         settings.pop(name, None)
     return (
         settings | {"standard": Path(request.standard or request.local_standard or DEFAULT_STANDARD).name} | arguments
@@ -27,7 +31,7 @@ def settings_of(request: Request) -> dict[str, Any]:
 def settings(study: Study, key: str) -> dict[str, Any]:
     """The common settings, then each outcome's where they differ."""
     common = settings_of(study.common)
-    of_map = {name: getattr(study, name) for name in ("name", "layer", "crs", "suppress_below")}
+    of_map = {name: getattr(study, name) for name in ("name", "parent", "within", "layer", "crs", "suppress_below")}
     own = {
         f"{outcome}.{name}": value
         for outcome, request in study.outcomes.items()
@@ -46,6 +50,7 @@ def checksums(study: Study) -> list[dict[str, str | None]]:
         files += request.files()
     others = {"centres": study.centres, "crosswalk": study.crosswalk, "study": study.file}
     files += [(role, path) for role, path in others.items() if path]
+    files += [("groups", Path(path)) for path in study.group_files]
     secret = {path for role, path in files if role not in _OPEN} if study.suppress_below else set()
     return [
         {"role": role, "file": path.name, "sha256": None if path in secret else _checksum(path)}

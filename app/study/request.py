@@ -111,6 +111,11 @@ class Study:
     outcomes: dict[str, Request] = field(default_factory=dict)
     key: str | None = None
     name: str | None = None
+    parent: str | None = None
+    # Further larger areas: columns of the boundaries, or files of keys and groups.
+    groups: list[str] = field(default_factory=list)
+    # The one parent to map, against the rates of all.
+    within: str | None = None
     layer: str | None = None
     crs: str | None = None
     # Polygons within this many metres are neighbours.
@@ -129,3 +134,11 @@ class Study:
     out: Path | None = None
     # The study file, if there is one.
     file: Path | None = None
+
+    @property
+    def group_files(self) -> list[str]:
+        return list(filter(names_a_table, self.groups))
+
+
+def names_a_table(text: str) -> bool:
+    return Path(text).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls")

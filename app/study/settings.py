@@ -19,7 +19,7 @@ from riskatlas.estimators.registry import ESTIMATORS
 from riskatlas.geo.regions import Regions
 from riskatlas.layers.pages.map import checked_tiles
 from riskatlas.study import recipes
-from riskatlas.study.request import Request, Study
+from riskatlas.study.request import Request, Study, names_a_table
 from riskatlas.tables.options import Options
 
 FORMAT_VERSION = 1
@@ -27,7 +27,7 @@ MOST_BYTES = 1_000_000
 # Below 3, "withheld" could only mean one case.
 LEAST_THRESHOLD = 3
 
-_NOT_KEYS = ("arguments", "recipes", "local_standard")
+_NOT_KEYS = ("arguments", "recipes", "local_standard", "groupings")
 _OF_ATLAS = {key: hint for key, hint in get_type_hints(Study).items() if key not in ("common", "outcomes", "file")}
 _OF_OUTCOME = {key: hint for key, hint in get_type_hints(Request).items() if key not in _NOT_KEYS}
 _LAYERS = [name for name, estimator in ESTIMATORS.items() if estimator.inputs]
@@ -159,6 +159,10 @@ def _checked(keys: Mapping[str, Any], hints: Mapping[str, Any], where: str, fold
         else:
             lone = hints[key] == list[str] and isinstance(value, str)
             checked[key] = _typed([value] if lone else value, hints[key], where + key)
+    if "groups" in checked:
+        checked["groups"] = [
+            str(_path(own, folder, "groups")) if names_a_table(own) else own for own in checked["groups"]
+        ]
     return checked
 
 

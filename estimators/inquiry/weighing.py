@@ -48,10 +48,15 @@ class Count:
     @property
     def p_value(self) -> float:
         """One-sided, for an excess."""
-        if self._is_large:
-            share = self.expected / (self.expected + self.others)
-            return float(stats.binom.sf(self.least - 1, round(self.least + self.others), share))
-        return float(stats.poisson.sf(self.least - 1, self.expected))
+        return self.conditional_p if self._is_large else float(stats.poisson.sf(self.least - 1, self.expected))
+
+    @property
+    def conditional_p(self) -> float:
+        """Given the cases of the place and the others together. Far out in the tail, their error matters too."""
+        if self.others == np.inf:
+            return self.p_value
+        share = self.expected / (self.expected + self.others)
+        return float(stats.binom.sf(self.least - 1, round(self.least + self.others), share))
 
 
 def detectable_ratio(expected: float) -> float:
@@ -93,7 +98,7 @@ def weighed(
     count: Count, expected: np.ndarray, centres: Places, size: int, outcomes: int, *simulation: int
 ) -> dict[str, Any]:
     """An inquiry's summary. `expected` is of every region, on the scale of the count's."""
-    chance = p_anywhere(count.p_value, expected, centres, size, *simulation)
+    chance = p_anywhere(max(count.p_value, count.conditional_p), expected, centres, size, *simulation)
     return count.figures() | {
         "p_value": count.p_value,
         "detectable_ratio": detectable_ratio(count.expected),

@@ -70,7 +70,8 @@ def gradient(
 
     Examples
     --------
-    >>> ra.gradient(ra.example("tokyo")["counts"], by="unemployment").summary["relative_index"] > 1
+    >>> tokyo = ra.example("tokyo")
+    >>> ra.gradient(tokyo["counts"], by="unemployment", regions=tokyo["regions"]).summary["relative_index"] > 1
     True
     """
     require_whole("groups", groups, 2, 100)

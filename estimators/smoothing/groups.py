@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from riskatlas.geo.parents import texts_of
 from riskatlas.geo.regions import Regions
 from riskatlas.tables.counts import column_names
 
-Groups = str | Sequence[str] | Mapping[str, str] | pd.Series | None
+Groups: TypeAlias = str | Sequence[str] | Mapping[str, str] | pd.Series | None
 COLUMNS = [
     *("grouping", "group", "areas", "cases", "expected", "smr", "smr_lower", "smr_upper"),
     *("rr", "sd", "lower", "upper", "exceedance"),

@@ -79,7 +79,7 @@ class Paper:
             frame = Rectangle((west, south), east - west, north - south, fill=False, linewidth=0.4, color=_FRAME)
             panel.add_artist(frame)
             if width > 3:
-                style = {"fontsize": 6.5, "color": _FRAME, "va": "top", "parse_math": False}
+                style: dict = {"fontsize": 6.5, "color": _FRAME, "va": "top", "parse_math": False}
                 panel.annotate(inset.label, (west, north), (2, -2), textcoords="offset points", **style)
 
     def is_empty(self, south_west: np.ndarray, north_east: np.ndarray) -> bool:

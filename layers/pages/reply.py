@@ -105,9 +105,9 @@ def _small_map(stored: Stored, answer: Inquiry) -> "Figure":
     paper.frame(panel, km_per_inch, side, side)
     inside = paper.keys.isin(answer.summary["areas"])
     for rows, colour in ((~inside, "#e3e9ef"), (inside, "#6f9bc6")):
-        style = {"facecolor": colour, "edgecolor": "#52606d", "linewidth": 0.4}
+        style: dict = {"facecolor": colour, "edgecolor": "#52606d", "linewidth": 0.4}
         if paper.are_points:
-            panel.scatter(*paper.centres[rows].T, s=90, **style)
+            panel.scatter(paper.centres[rows, 0], paper.centres[rows, 1], s=90, **style)
         elif rows.any():
             panel.add_artist(PathPatch(paper.path(rows), **style))
     halo = [withStroke(linewidth=2, foreground="white")]

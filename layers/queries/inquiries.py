@@ -70,7 +70,9 @@ def _shown(result: Result, index: list[str], below: int) -> pd.DataFrame:
 
 
 def _count(rows: pd.DataFrame, scale: float, others: float = np.inf) -> Count:
-    return Count(*(rows[end].sum(skipna=False) for end in ("least", "most")), scale * rows["expected"].sum(), others)
+    return Count(
+        rows["least"].sum(skipna=False), rows["most"].sum(skipna=False), scale * rows["expected"].sum(), others
+    )
 
 
 def _rest(table: pd.DataFrame, inside: np.ndarray, total: float | None) -> tuple[float, float]:

@@ -53,7 +53,7 @@ def read_counts(cases: Path, population: Path, years: tuple[int, int] | None) ->
         if people.shape[1] < 3:
             raise InputError("too few fields. Each line needs a location, a date and a population.")
         covariates = people.shape[1] - 3
-        people = _named(people, covariates).assign(
+        people = with_strata(people, covariates).assign(
             population=numbers(people[2]), time=_times(people[1], population.name)
         )
     with blaming(cases.name):
@@ -66,7 +66,7 @@ def read_counts(cases: Path, population: Path, years: tuple[int, int] | None) ->
                 covariates=plural(covariates, "covariate"),
                 name=population.name,
             )
-        events = _named(fields, covariates).assign(cases=numbers(fields[1]))
+        events = with_strata(fields, covariates).assign(cases=numbers(fields[1]))
         dated = fields.shape[1] == 3 + covariates
         if dated:
             events["year"] = _times(fields[2], cases.name).astype(int)
@@ -97,34 +97,50 @@ def read_counts(cases: Path, population: Path, years: tuple[int, int] | None) ->
     return counts
 
 
-def _named(fields: pd.DataFrame, covariates: int) -> pd.DataFrame:
+def with_strata(fields: pd.DataFrame, covariates: int) -> pd.DataFrame:
     table = pd.DataFrame({"region": fields[0]})
     if covariates:
         table[STRATUM] = [" / ".join(row) for row in fields.iloc[:, -covariates:].to_numpy()]
     return table
 
 
+def _parts(text: str, source: str) -> tuple[datetime.date, int]:
+    """A date, and how many of its parts were given. A year alone means 1 July, and a month its 15th."""
+    parts = re.split(r"[-/.*]", text)
+    if len(parts[0]) <= 2 < len(parts[-1]):
+        parts = [parts[-1], *parts[:-1]]
+    try:
+        year, *rest = map(int, parts)
+        if len(parts[0]) == 2:
+            note("{source}: years of two digits were read as 19xx.", source=source)
+            year += 1900
+        month, day = [*rest, 15][:2] if rest else (7, 1)
+        date = datetime.date(year, month, day)
+    except ValueError:
+        date = None
+    if date is None or len(parts) > 3 or not 1000 <= date.year <= 2999:
+        raise ValueError(message("is not a date. Write 2020, 2020/06, 2020/06/30 or 06/30/2020."))
+    return date, len(parts)
+
+
 def _times(cells: pd.Series, source: str) -> pd.Series:
-    """Dates as fractional years. A year alone means 1 July, and a month its 15th."""
+    """Dates as fractional years."""
 
     def time(text: str) -> float:
-        parts = re.split(r"[-/.*]", text)
-        if len(parts[0]) <= 2 < len(parts[-1]):
-            parts = [parts[-1], *parts[:-1]]
-        try:
-            year, *rest = map(int, parts)
-            if len(parts[0]) == 2:
-                note("{source}: years of two digits were read as 19xx.", source=source)
-                year += 1900
-            month, day = [*rest, 15][:2] if rest else (7, 1)
-            date = datetime.date(year, month, day)
-        except ValueError:
-            date = None
-        if date is None or len(parts) > 3 or not 1000 <= date.year <= 2999:
-            raise ValueError(message("is not a date. Write 2020, 2020/06, 2020/06/30 or 06/30/2020."))
-        return year + (date.timetuple().tm_yday - 1) / datetime.date(year, 12, 31).timetuple().tm_yday
+        date = _parts(text, source)[0]
+        return date.year + (date.timetuple().tm_yday - 1) / datetime.date(date.year, 12, 31).timetuple().tm_yday
 
     return parse_cells(cells, time, float)
+
+
+def period_labels(cells: pd.Series, source: str) -> pd.Series:
+    """Years, months or days, as precisely as they were written."""
+
+    def label(text: str) -> str:
+        date, precision = _parts(text, source)
+        return date.strftime(("%Y", "%YM%m", "%Y-%m-%d")[precision - 1])
+
+    return parse_cells(cells, label)
 
 
 def _study_years(found: pd.Series, years: tuple[int, int] | None, source: str) -> range:

@@ -47,7 +47,8 @@ READINGS = {
     "lifetime_risk": Reading("risk", whole="risk"),
     "scenario": Reading("rate", whole="rate"),
 }
-BY_REGION = [kind for kind, estimator in ESTIMATORS.items() if estimator.inputs]
+# A gradient is of the whole map.
+BY_REGION = [kind for kind, estimator in ESTIMATORS.items() if estimator.inputs and kind != "gradient"]
 
 
 def by_region(result):

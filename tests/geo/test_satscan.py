@@ -80,3 +80,24 @@ def test_new_mexico_from_satscans_own_layout(tmp_path):
     np.testing.assert_allclose(ra.smr(counts).table.set_index("region").expected[theirs.index], theirs, rtol=0.002)
     top = ra.scan(counts, regions, time=True).clusters.iloc[0]
     assert (len(top.regions), top.first_year, top.last_year, top.cases) == (9, 1985, 1989, 236)
+
+
+@pytest.mark.parametrize(
+    ("model", "cases", "controls", "rows"),
+    [
+        ("bernoulli", "a 2\na 1", "a 4\nb 5", [["a", 3, 4], ["b", 0, 5]]),
+        (
+            "permutation",
+            "a 1 2001/11/8\na 1 2001/11/8\nb 1 11/9/2001",
+            None,
+            [["a", "2001-11-08", 2], ["b", "2001-11-09", 1]],
+        ),
+        ("exponential", "a 2 2001 26 0\nb 1 2002 40 1", None, [["a", 26, 1], ["a", 26, 1], ["b", 40, 0]]),
+    ],
+)
+def test_the_other_models_files(tmp_path, model, cases, controls, rows):
+    for name, text in {"cas": cases, "ctl": controls or "", "geo": "a 35 139\nb 36 139"}.items():
+        (tmp_path / name).write_text(text)
+    counts, regions = ra.read_satscan(tmp_path / "cas", controls and tmp_path / "ctl", tmp_path / "geo", model=model)
+    assert counts.to_numpy().tolist() == rows
+    assert ra.scan(counts, regions, max_share=0.9, model=model, replicates=9).summary["model"] == model

@@ -23,7 +23,12 @@ export function cautions(owners, open) {
   const texts = [...new Set(owners.flatMap(({ caveats }) => caveats))];
   if (!texts.length) return null;
   const paragraphs = texts.map((text) => element("p", "", text));
-  return element("details", { class: "atlas-caveat", open }, element("summary", "", _("Read with caution")), paragraphs);
+  return element(
+    "details",
+    { class: "atlas-caveat", open },
+    element("summary", "", _("Read with caution")),
+    paragraphs,
+  );
 }
 
 function key({ label, colour }) {

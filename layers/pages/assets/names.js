@@ -15,7 +15,8 @@ function parentLabels(atlas, areas) {
   }
   return [...members].map(([parent, own]) => {
     const size = own.reduce((sum, { width }) => sum + width ** 2, 0);
-    const mean = (axis) => own.reduce((sum, { at, width }) => sum + at[axis] * (size ? width ** 2 / size : 1 / own.length), 0);
+    const mean = (axis) =>
+      own.reduce((sum, { at, width }) => sum + at[axis] * (size ? width ** 2 / size : 1 / own.length), 0);
     const middle = L.latLng(mean("lat"), mean("lng"));
     // The middle of a bay or of some islands is at sea.
     const { at } = own.reduce((best, one) => (one.at.distanceTo(middle) < best.at.distanceTo(middle) ? one : best));

@@ -32,12 +32,18 @@ export function areaPanel(atlas, state, update) {
       element("p", "atlas-remark", subtitle.filter(Boolean).join(" · ")),
     ),
     lead,
-    element("p", "atlas-actions", element("button", { type: "button", click: () => openProfile(atlas, area, outcome) }, _("Profile to print"))),
+    element(
+      "p",
+      "atlas-actions",
+      element("button", { type: "button", click: () => openProfile(atlas, area, outcome) }, _("Profile to print")),
+    ),
     withheld && element("p", "atlas-remark", atlas.withheldBecause),
     focusedTest(outcome, point ?? atlas.geometry.centres[area]),
     courses(atlas, outcome, area),
     cautions(outcome.series),
-    others.map(([question, layers]) => element("section", "", element("h3", "", question), layers.map(card), cautions(layers))),
+    others.map(([question, layers]) =>
+      element("section", "", element("h3", "", question), layers.map(card), cautions(layers)),
+    ),
     atlas.outcomes[1] && everyOutcome(atlas, state, update),
   ];
 }
@@ -48,7 +54,9 @@ function estimate(atlas, { outcome, layer: current, area, hidden }, layer, told)
   for (const [label, text] of fresh) told.add(`${label} ${text}`);
   const paint = painter(atlas, layer, !hidden.includes("fading"), "css");
   const parent = layer.parents?.find(([name]) => name === parentOf(atlas, area));
-  const pairs = [[limitsLabel(), limits], ...fresh, parent ? [parent[0], formatted(parent[1], 2)] : []].filter(([, text]) => text);
+  const pairs = [[limitsLabel(), limits], ...fresh, parent ? [parent[0], formatted(parent[1], 2)] : []].filter(
+    ([, text]) => text,
+  );
   const strip = known && layer.breaks && spread(atlas, outcome, layer, area);
   const place = standing(atlas, layer, area);
   const hint = _("Bars: all areas. Dot and line: this one.");

@@ -32,7 +32,10 @@ function profile(atlas, area, first, close) {
   const print = element("button", { type: "button", click: () => window.print() }, _("Print"));
   const source = [atlas.keys[area], atlas.title, atlas.credit && `${_("Data: ")}${atlas.credit}`];
   const charts = chartsOf(atlas, [first, ...atlas.outcomes.filter((outcome) => outcome !== first)], area, rows.length);
-  const cautions = new Set([...rows.flatMap(({ layer }) => layer.caveats), ...charts.flatMap(({ caveats }) => caveats)]);
+  const cautions = new Set([
+    ...rows.flatMap(({ layer }) => layer.caveats),
+    ...charts.flatMap(({ caveats }) => caveats),
+  ]);
   return element(
     "article",
     "sheet atlas-profile",
@@ -44,13 +47,19 @@ function profile(atlas, area, first, close) {
     rows.length > 0 && comparison(atlas, rows, area, parent),
     charts.length > 0 && [
       element("h2", "", _("Course and forecast")),
-      element("div", "beside", charts.map(({ chart }) => chart)),
+      element(
+        "div",
+        "beside",
+        charts.map(({ chart }) => chart),
+      ),
     ],
     [...cautions].map((text) => element("p", "atlas-caveat", text)),
     element(
       "p",
       "atlas-remark",
-      _("The 95% limits are the range that agrees with the data. Among many outcomes, one may stand out by chance. These figures describe the area. They show neither causes nor any one person's risk."),
+      _(
+        "The 95% limits are the range that agrees with the data. Among many outcomes, one may stand out by chance. These figures describe the area. They show neither causes nor any one person's risk.",
+      ),
       " ",
       rows.some(({ own }) => own.withheld) && atlas.withheldBecause,
     ),
@@ -80,7 +89,8 @@ function sureness(atlas, rows, area) {
     return chosen.length > 0 && element("li", "", element("strong", "", label), _(": "), named(chosen));
   };
   // With one outcome there is room for the verdict of every layer that has one.
-  const others = rows.length === 1 ? rows[0].outcome.layers.filter((layer) => layer.scale !== "ratio" && !layer.periods) : [];
+  const others =
+    rows.length === 1 ? rows[0].outcome.layers.filter((layer) => layer.scale !== "ratio" && !layer.periods) : [];
   const further = others.map((layer) => {
     const { value, limits, verdict } = reading(atlas, layer, area);
     const figure = `${value}${layer.unit && ` ${layer.unit}`}${_(" ({limits})", { limits })}`;
@@ -112,15 +122,34 @@ function comparison(atlas, rows, area, parent) {
     const colour = swatch(painter(atlas, layer, true, "css")(area));
     const cells = [cases || "–", [own.value, own.limits && _(" ({limits})", own), " ", colour], sideText(own.side)];
     const [ratio, ...limits] = theirs?.map((number) => formatted(number, 2)) ?? [];
-    if (hasParent) cells.push(ratio ? ratio + _(" ({limits})", { limits: limits.join(_(" to ")) }) : "–", sideText(side));
-    const title = element("th", { scope: "row" }, outcome.title, labels.size > 1 && element("div", "atlas-remark", layer.label));
-    return element("tr", "", title, cells.map((cell) => element("td", "", cell)));
+    if (hasParent)
+      cells.push(ratio ? ratio + _(" ({limits})", { limits: limits.join(_(" to ")) }) : "–", sideText(side));
+    const title = element(
+      "th",
+      { scope: "row" },
+      outcome.title,
+      labels.size > 1 && element("div", "atlas-remark", layer.label),
+    );
+    return element(
+      "tr",
+      "",
+      title,
+      cells.map((cell) => element("td", "", cell)),
+    );
   };
-  const head = element("tr", "", headings.map((text) => element("th", { scope: "col" }, text)));
+  const head = element(
+    "tr",
+    "",
+    headings.map((text) => element("th", { scope: "col" }, text)),
+  );
   return [
     element("h2", "", labels.size > 1 ? _("Each outcome") : [...labels][0]),
     element("div", { class: "table", tabindex: 0 }, element("table", "", head, rows.map(row))),
-    element("p", "atlas-remark", _("A ratio of 1 is the reference: the whole map, or the nation that it was compared with.")),
+    element(
+      "p",
+      "atlas-remark",
+      _("A ratio of 1 is the reference: the whole map, or the nation that it was compared with."),
+    ),
   ];
 }
 

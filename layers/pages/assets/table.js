@@ -1,9 +1,9 @@
 /* The map's figures as a table, which can be sorted. */
 import { numbersOf } from "./columns.js";
 import { element, fill } from "./dom.js";
+import { cautions } from "./legend.js";
 import { painter, swatch } from "./paint.js";
 import { formatted, limitsLabel, reading } from "./reading.js";
-import { cautions } from "./legend.js";
 import { _ } from "./words.js";
 
 const FIRST_ROWS = 300;
@@ -91,6 +91,7 @@ export function showTable(box, atlas, layer, fading, pick) {
   );
   fill(
     box,
+    cautions([layer], true),
     element("table", { "aria-label": layer.label }, element("thead", "", element("tr", "", headings)), body),
     more,
   );

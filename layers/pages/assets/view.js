@@ -125,7 +125,9 @@ function addFarIslands(map, atlas, go) {
   const buttons = atlas.geometry.far.map(({ bounds, area }) => {
     const parent = parentOf(atlas, area);
     const { centres, home } = atlas.geometry;
-    const atHome = centres.filter((centre, other) => parentOf(atlas, other) === parent && L.latLngBounds(home).contains(centre));
+    const atHome = centres.filter(
+      (centre, other) => parentOf(atlas, other) === parent && L.latLngBounds(home).contains(centre),
+    );
     const label = parent && !atHome.length ? parent : atlas.names[area];
     return element("button", { type: "button", click: () => go(bounds) }, label);
   });
