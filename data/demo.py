@@ -19,6 +19,7 @@ def files() -> tuple[Path, Path]:
 
 
 def counts(shapes: pd.DataFrame) -> pd.DataFrame:
-    """Observed and expected deaths, keyed by the municipal code that only the shapes carry."""
+    """Observed and expected deaths and the percent unemployed, by the municipal code that only the shapes carry."""
     deaths = pd.read_csv(files()[1]).merge(shapes, left_on="IDnum0", right_on="AreaID", validate="1:1")
-    return pd.DataFrame({"region": deaths["region"], "cases": deaths["db2564"], "expected": deaths["eb2564"]})
+    columns = {"region": "region", "db2564": "cases", "eb2564": "expected", "UNEMP": "unemployment"}
+    return deaths[list(columns)].rename(columns=columns)

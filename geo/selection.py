@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from riskatlas.core.errors import InputError, blaming
+from riskatlas.core.errors import InputError, blaming, listing
 from riskatlas.core.notes import note
 from riskatlas.geo.files import with_crs
+from riskatlas.geo.keys import respell
 from riskatlas.geo.locator import Locator
+from riskatlas.geo.parents import with_full_names
 from riskatlas.geo.regions import Regions
 from riskatlas.tables.parsing.text import as_text
 
@@ -49,18 +51,28 @@ def _matched(areas: Any, regions: Regions) -> list[str]:
     given = list(areas) if isinstance(areas, Iterable) and not isinstance(areas, str) else [areas]
     if areas is None or not given:
         raise InputError("give keys, a polygon, or a point with radius_km.")
-    texts = pd.Series(list(map(as_text, given)))
-    # One name is too few for the matching of a table's keys.
-    names = regions.frame.drop_duplicates("name", keep=False).set_index("name")["region"]
-    texts = texts.where(texts.isin(regions.index), texts.map(names).fillna(texts))
-    keys = regions.match(texts, "areas")
-    if len(unknown := texts[~keys.isin(regions.index)]):
+    texts = respell(pd.Series(list(map(as_text, given))), regions.index)
+    if texts.isin(regions.index).all():
+        return sorted(set(texts))
+    named = regions.frame if "full_name" in regions.frame else with_full_names(regions.frame)
+    return sorted({text if text in regions.index else _key_named(text, named) for text in texts})
+
+
+def _key_named(name: str, named: pd.DataFrame) -> str:
+    found = named[(named["name"] == name) | (named["full_name"] == name)]
+    if len(found) > 1:
+        raise InputError(
+            "several regions are called {name}: {regions}. Give the key.",
+            name=name,
+            regions=listing(found["full_name"] + " (" + found["region"] + ")", 12),
+        )
+    if found.empty:
         raise InputError(
             "there is no region {given}. Give a key as text, such as {keys!r}.",
-            given=unknown.iloc[0],
-            keys=regions.index[0],
+            given=name[:60],
+            keys=named["region"].iloc[0],
         )
-    return sorted(set(keys))
+    return found["region"].iloc[0]
 
 
 def _as_shapes(areas: Any, regions: Regions) -> np.ndarray | None:

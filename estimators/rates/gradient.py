@@ -70,8 +70,7 @@ def gradient(
 
     Examples
     --------
-    >>> tokyo = ra.example("tokyo")
-    >>> ra.gradient(tokyo["counts"], by="unemployment", regions=tokyo["regions"]).summary["relative_index"] > 1
+    >>> ra.gradient(ra.example("tokyo")["counts"], by="unemployment").summary["relative_index"] > 1
     True
     """
     require_whole("groups", groups, 2, 100)

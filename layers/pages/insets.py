@@ -13,8 +13,9 @@ from riskatlas.geo.layout import largest_parts
 
 # Each is tried in turn. An inset takes at most `_LARGEST` of the main map's width or height.
 _SCALES = (1.0, 0.7, 0.5, 0.35, 0.25, 0.1, 0.05, 0.01)
-_LARGEST = 0.5
+_LARGEST = 0.6
 _PLACES = 40
+_LONGEST_NAME = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,10 @@ def place_inset(shapes: gpd.GeoSeries, name: str, bounds: np.ndarray, taken: np.
     steps = np.stack(np.meshgrid(*[np.linspace(0, 1, _PLACES)] * 2), axis=-1).reshape(-1, 2)
     # The legend wants the right-hand side.
     steps = steps[np.argsort(np.minimum(steps[:, 1], 1 - steps[:, 1]) + 0.5 * steps[:, 0], kind="stable")]
-    sizes = {scale: np.maximum((own[2:] - own[:2]) * scale + 2 * margin, (7 * margin, 5 * margin)) for scale in _SCALES}
+    sizes = {
+        scale: np.maximum((own[2:] - own[:2]) * scale + np.array([2, 4]) * margin, (10 * margin, 0))
+        for scale in _SCALES
+    }
     scales = [scale for scale, size in sizes.items() if (size <= _LARGEST * room).all()] or [_SCALES[-1]]
     for scale in scales[:3]:
         corners = bounds[:2] + steps * (room - sizes[scale])
@@ -81,6 +85,7 @@ def place_inset(shapes: gpd.GeoSeries, name: str, bounds: np.ndarray, taken: np.
             break
     else:
         corner = bounds[:2] - (0, sizes[scale][1] + margin)
-    shift = corner + sizes[scale] / 2 - scale * (own[:2] + own[2:]) / 2
+    shift = corner + sizes[scale] / 2 - (0, margin) - scale * (own[:2] + own[2:]) / 2
+    name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
     label = name if scale == 1 else f"{name} \N{MULTIPLICATION SIGN}{scale:g}"
     return Inset(replace(sheet, scale=scale, shift=tuple(shift)), np.append(corner, corner + sizes[scale]), label)

@@ -106,5 +106,5 @@ def _name_of(far: gpd.GeoDataFrame, shapes: gpd.GeoDataFrame) -> str:
     if "parent" in shapes:
         whole = far["parent"].value_counts().loc[lambda own: own == shapes["parent"].value_counts()[own.index]]
         if len(whole):
-            return whole.index[0]
+            return min(whole.index, key=len)
     return far["name"].iloc[shapely.area(far.geometry.to_numpy()).argmax()] if "name" in far else ""

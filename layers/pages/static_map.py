@@ -64,7 +64,8 @@ def static_map(
 
     fill(panel, paper, classes, np.ones(len(paper.keys), bool))
     _overlay(panel, paper, classes, result)
-    panel.add_collection(LineCollection(paper.borders, colors=INK, linewidths=0.35, zorder=2), autolim=False)
+    border = 0.35 if len(paper.keys) > 1000 else 0.7
+    panel.add_collection(LineCollection(paper.borders, colors=INK, linewidths=border, zorder=2), autolim=False)
     scale_bar(panel, km_per_inch, width)
     header.draw(figure, _EDGE, total - _EDGE)
     legend.draw(figure, _WIDTH - _EDGE - _LEGEND_WIDTH, bottom + height - drop)

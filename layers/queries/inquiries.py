@@ -1,6 +1,6 @@
 """An inquiry answered from a stored atlas. Replies then tell no more than the atlas does, however many there are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,15 +39,8 @@ def answered(stored: Stored, asked: Asked, below: int = 0) -> list[tuple[Outcome
     if asked.outcome is not None:
         require_name("outcome", asked.outcome, stored.about["outcomes"])
     geography = stored.geography
-    by_name = (
-        {name: key for key, name in stored.full_names.items()}
-        if len(set(stored.full_names.values())) == len(stored.names)
-        else {}
-    )
-    areas = asked.areas
-    if isinstance(areas, list) and all(isinstance(own, str) for own in areas):
-        areas = [own if own in stored.names else by_name.get(own, own) for own in areas]
-    keys = chosen_keys(geography.regions, areas, asked.radius_km, geography.locator)
+    named = replace(geography.regions, _frame=stored.named_shapes)
+    keys = chosen_keys(named, asked.areas, asked.radius_km, geography.locator)
     counted = [outcome for outcome in stored.outcomes if "smr" in outcome.results]
     answers = [
         (outcome, answer)

@@ -13,6 +13,12 @@ from riskatlas.layers.queries.places import NotFound
 from riskatlas.layers.store.snapshot import Snapshot, StoredResults
 
 
+class FullNames(dict[str, str]):
+    """Each region's name with its parent. `parents` has the parents alone, if there are several."""
+
+    parents: dict[str, str]
+
+
 class Stored:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
@@ -36,9 +42,11 @@ class Stored:
         return named.fillna({"parent": "", "full_name": named["name"]})
 
     @cached_property
-    def full_names(self) -> dict[str, str]:
-        """Each with its parent, for a reader."""
-        return dict(zip(self.named_shapes["region"].tolist(), self.named_shapes["full_name"].tolist(), strict=True))
+    def full_names(self) -> FullNames:
+        named = self.named_shapes.set_index("region")
+        names = FullNames(named["full_name"].to_dict())
+        names.parents = named["parent"].to_dict() if named["parent"].nunique() > 1 else {}
+        return names
 
     @cached_property
     def outcomes(self) -> list[Outcome]:

@@ -11,10 +11,7 @@ from support import assert_share, classic, counts_for
 
 @pytest.mark.parametrize(("folder", "by"), [("pennsylvania", "smoking"), ("tokyo", "unemployment")])
 def test_agrees_with_direct_regressions(folder, by):
-    counts = classic(folder)[0]
-    if folder == "tokyo":
-        tokyo = ra.example("tokyo")
-        counts = tokyo["counts"].merge(tokyo["regions"].frame[["region", by]])
+    counts = ra.example("tokyo")["counts"] if folder == "tokyo" else classic(folder)[0]
     people = counts.get("population", counts.expected)
     rank = sm.add_constant(
         [(people[counts[by] < own].sum() + people[counts[by] == own].sum() / 2) / people.sum() for own in counts[by]]

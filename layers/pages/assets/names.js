@@ -20,7 +20,7 @@ function parentLabels(atlas, areas) {
     const middle = L.latLng(mean("lat"), mean("lng"));
     // The middle of a bay or of some islands is at sea.
     const { at } = own.reduce((best, one) => (one.at.distanceTo(middle) < best.at.distanceTo(middle) ? one : best));
-    return { name: atlas.parents.names[parent], at, width: 2 * Math.sqrt(size), kind: "atlas-name atlas-parent" };
+    return { name: atlas.parents.names[parent], at, width: 1.6 * Math.sqrt(size), kind: "atlas-name atlas-parent" };
   });
 }
 

@@ -78,36 +78,35 @@ function compared(atlas, outcome, area, parent) {
 }
 
 function sureness(atlas, rows, area) {
-  const named = (chosen) => {
-    const titles = chosen.map(({ outcome }) => outcome.title);
-    const more = titles.length - MOST_NAMED;
-    const areas = titles.slice(0, MOST_NAMED).join(_(", "));
-    return more > 0 ? _("{areas} and {more} more", { areas, more }) : areas;
-  };
-  const line = (label, side) => {
-    const chosen = rows.filter(({ own }) => own.side === side);
-    return chosen.length > 0 && element("li", "", element("strong", "", label), _(": "), named(chosen));
-  };
-  // With one outcome there is room for the verdict of every layer that has one.
-  const others =
-    rows.length === 1 ? rows[0].outcome.layers.filter((layer) => layer.scale !== "ratio" && !layer.periods) : [];
-  const further = others.map((layer) => {
-    const { value, limits, verdict } = reading(atlas, layer, area);
-    const figure = `${value}${layer.unit && ` ${layer.unit}`}${_(" ({limits})", { limits })}`;
-    return verdict && element("li", "", layer.label, _(": "), figure, _(". "), verdict);
-  });
-  return [
-    element("h2", "", _("What is sure, and what is not")),
-    element(
-      "ul",
-      "",
-      line(_("Clearly above the whole map's reference"), 1),
-      line(_("Clearly below it"), -1),
-      line(_("Not clearly different, which does not show that there is no difference"), 0),
-      line(_("No estimate"), null),
-      further,
-    ),
+  const headings = [
+    [1, _("Clearly higher")],
+    [-1, _("Clearly lower")],
+    [0, _("Not clearly different, which does not show that there is no difference")],
+    [null, _("No estimate")],
   ];
+  const found =
+    rows.length === 1
+      ? everyLayer(atlas, rows[0].outcome, area)
+      : rows.map(({ outcome, own }) => [own.side, outcome.title]);
+  const line = ([side, heading]) => {
+    const texts = found.filter(([own]) => own === side).map(([, text]) => text);
+    const [areas, more] = [texts.slice(0, MOST_NAMED).join(_("; ")), texts.length - MOST_NAMED];
+    const text = more > 0 ? _("{areas} and {more} more", { areas, more }) : areas;
+    return texts.length > 0 && element("li", "", element("strong", "", heading), _(": "), text);
+  };
+  return [element("h2", "", _("What is sure, and what is not")), element("ul", "", headings.map(line))];
+}
+
+/* With one outcome there is room for each layer that has a verdict. */
+function everyLayer(atlas, outcome, area) {
+  const layers = outcome.layers.filter(
+    (layer) => layer.verdicts && !layer.periods && !layer.id.startsWith("empirical"),
+  );
+  return layers.map((layer) => {
+    const { known, value, limits, side } = reading(atlas, layer, area);
+    const figure = known ? ` ${value} ${layer.unit}${limits && _(" ({limits})", { limits })}` : "";
+    return [side, layer.label + figure];
+  });
 }
 
 function comparison(atlas, rows, area, parent) {

@@ -90,6 +90,11 @@ class InquiryView(View):
         summary = self.summary
         if summary["ratio"] is None:
             return _("Withholding is a rule of privacy. It does not mean that the risk is high, or that it is low.")
+        if summary["cases"] == 0:
+            return _(
+                "Allowing for chance, the true risk could still be up to {upper:.1f} times that expected.",
+                upper=summary["upper"],
+            )
         sentence = _(
             "That is {ratio:.2f} times the expected number. Allowing for chance, the true risk is likely to be from "
             "{lower:.2f} to {upper:.2f} times that expected.",

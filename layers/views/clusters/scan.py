@@ -165,13 +165,21 @@ class ScanView(OfAreas):
                 else _(" The most likely local one is {where}{figures}.", where=where, figures=figures)
             )
             finding += wording.next_ones(pd.Series([self._leading(cluster)[0] for cluster in local]), names)
-        for cluster in [cluster for cluster in clusters if self._is_broad(cluster)][:2]:
+        if broad := [self._extent(cluster, names) for cluster in clusters if self._is_broad(cluster)]:
             finding += _(
-                " There is a broad regional difference, too wide for a local inquiry, in {where}{figures}.",
-                where=self._where(cluster, names),
-                figures=_figures(cluster),
+                " There is a broad regional difference, too wide for a local inquiry, in {where}.",
+                where=_("; ").join(broad[:3]),
             )
         return [finding + variation.qualified(self.summary)]
+
+    def _extent(self, cluster: Any, names: Names) -> str:
+        """By its parents where the map has some, from those with most of its areas."""
+        parents = pd.Series(cluster.regions).map(getattr(names, "parents", {})).value_counts().index
+        where = wording.places(parents, {}) if len(parents) else wording.places(self._leading(cluster), names)
+        facts = [plural(len(cluster.regions), "area"), wording.p_text(cluster.p_value)]
+        if pd.notna(cluster.ratio) and self.summary.get("model") != "trend":
+            facts.insert(1, _("{ratio:.2f} times expected", ratio=cluster.ratio))
+        return _when(cluster, where) + _(" ({limits})", limits=_(", ").join(map(str, facts)))
 
     def _is_broad(self, cluster: Any) -> bool:
         size = len(cluster.regions)
