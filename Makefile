@@ -8,7 +8,7 @@ INSTALLED := .venv/installed-$(FILES)
 # Without stored bytecode, each of the tests' many processes would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-quick test-long lint format wheel-check bench
+.PHONY: install demo test test-quick test-long lint format wheel-check bench docs
 
 install: $(INSTALLED)
 
@@ -49,3 +49,7 @@ wheel-check: install
 
 bench: install
 	$(BIN)/python benchmarks/run_all.py $(ONLY)
+
+docs: install
+	$(BIN)/python docs/tools/reference.py
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs/tools docs build/site

@@ -1,6 +1,5 @@
 """What the benchmarks share: the data, a fresh process for each measurement, and the peers' recorded times."""
 
-import json
 import multiprocessing
 import os
 import resource
@@ -57,15 +56,17 @@ def scaled(recorded_cpu, recorded_calibration):
 
 
 def record(task, ours, *, target="", peak_mb=None, peer="", theirs="", ratio=None):
-    """One row of the table of speeds. `ours` is a Cost or text; `ratio` is how many times faster we are."""
+    """One line of results. `ours` is a Cost or text; `ratio` is how many times faster we are."""
     if isinstance(ours, Cost):
         ours, peak_mb = f"{ours.wall:.3g} s ({ours.cpu:.3g} s of CPU)", ours.peak_mb
-    row = {"task": task, "target": target, "ours": ours, "peak_mb": peak_mb}
-    row |= {"peer": peer, "theirs": theirs, "ratio": ratio}
-    print("; ".join(f"{value:.4g}" if isinstance(value, float) else value for value in row.values() if value))
-    if rows := os.environ.get("RISKATLAS_BENCHMARK_ROWS"):
-        with Path(rows).open("a", encoding="utf-8") as file:
-            print(json.dumps(row), file=file)
+    parts = [
+        ours,
+        peak_mb and f"{peak_mb:,.0f} MB",
+        target and f"target {target}",
+        peer and f"{peer}: {theirs}",
+        ratio and f"{ratio:.3g} times as fast",
+    ]
+    print(f"{task}: {'; '.join(filter(None, parts))}", flush=True)
 
 
 def compare(task, cost, peer, peer_cpu, how, target=""):

@@ -18,8 +18,17 @@ def files() -> tuple[Path, Path]:
     return folder / "tokyomet262.shp", folder / "Tokyomortality.csv"
 
 
+def _beside(shapes: pd.DataFrame) -> pd.DataFrame:
+    """Only the shapes carry the municipal code."""
+    return pd.read_csv(files()[1]).merge(shapes, left_on="IDnum0", right_on="AreaID", validate="1:1")
+
+
 def counts(shapes: pd.DataFrame) -> pd.DataFrame:
-    """Observed and expected deaths and the percent unemployed, by the municipal code that only the shapes carry."""
-    deaths = pd.read_csv(files()[1]).merge(shapes, left_on="IDnum0", right_on="AreaID", validate="1:1")
-    columns = {"region": "region", "db2564": "cases", "eb2564": "expected", "UNEMP": "unemployment"}
-    return deaths[list(columns)].rename(columns=columns)
+    """Observed and expected deaths."""
+    deaths = _beside(shapes)
+    return pd.DataFrame({"region": deaths["region"], "cases": deaths["db2564"], "expected": deaths["eb2564"]})
+
+
+def unemployment(shapes: pd.DataFrame) -> pd.Series:
+    """In percent, for each of the shapes."""
+    return shapes["region"].map(_beside(shapes).set_index("region")["UNEMP"])

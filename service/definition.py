@@ -72,7 +72,7 @@ def _document(request: Request, edition: Edition) -> dict[str, Any]:
     document: dict[str, Any] = {
         "openapi": "3.0.3",
         "info": generated["info"] | {"description": "OGC API Features, and spatial queries, on one disease atlas."},
-        "tags": [{"name": name} for name in ("Queries", "Features", "Tables", "Service", "Layers")],
+        "tags": [{"name": name} for name in ("Queries", "Inquiries", "Features", "Tables", "Service", "Layers")],
         "paths": paths,
         "components": {
             "schemas": SCHEMAS,
@@ -93,6 +93,8 @@ def _operation(operation: dict[str, Any], examples: dict[str, Any]) -> dict[str,
     operation["parameters"] = [*parameters, _FORMAT | {"schema": {"type": "string", "enum": ["json", "geojson"]}}]
     responses = {"200": operation["responses"]["200"]}
     faults = _FAULTS | (_PAGING_FAULTS if any(parameter["name"] == "edition" for parameter in parameters) else {})
+    if "Inquiries" in operation["tags"]:
+        faults |= {status: _BODY_FAULTS[status] for status in (409, 429)}
     if "requestBody" in operation:
         faults |= _BODY_FAULTS
         example = {"example": examples[operation["operationId"]]}
@@ -124,6 +126,6 @@ def _examples(edition: Edition) -> dict[str, Any]:
         **{"lon": lon, "lat": lat, "km": 20, "key": key, "featureId": key},
         **{"layer": layer, "collectionId": layer, "part": "table"},
         "outcome": next(iter(atlas.stored.about["outcomes"])) or None,
-        "polygon": orjson.loads(shapely.to_geojson(square)),
+        **dict.fromkeys(("polygon", "inquiry_of_polygon"), orjson.loads(shapely.to_geojson(square))),
         "focused": {"points": [[lon, lat]]},
     }

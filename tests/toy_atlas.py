@@ -9,6 +9,7 @@ import riskatlas as ra
 from riskatlas.core.translation import current_language
 from riskatlas.estimators.registry import VIEWS
 from riskatlas.estimators.result import Result
+from riskatlas.geo.parents import with_full_names
 from riskatlas.layers.outcome import Outcome, layers_of
 from riskatlas.layers.views.figures import panels
 from riskatlas.layers.views.view import MapLayer, Series, View
@@ -83,7 +84,11 @@ def atlas_of(outcomes, **about):
     usual |= {"language": "en", "suppress_below": 5, "simulated": False, "tiles": None, "failed": {}}
     names = dict(zip(shapes["region"], shapes["name"], strict=True))
     stored = SimpleNamespace(
-        shapes=shapes, names=names, outcomes=listed, results=layers_of(listed), about=usual | about
+        named_shapes=with_full_names(shapes),
+        full_names=names,
+        outcomes=listed,
+        results=layers_of(listed),
+        about=usual | about,
     )
     return SimpleNamespace(stored=stored)
 

@@ -29,6 +29,12 @@ from riskatlas.study.settings import study_from
 PARTLY_BUILT = 3
 
 
+def demo_inputs(out: Path, simulated: bool, seed: int) -> None:
+    from riskatlas.examples.files import write_registry, write_tokyo
+
+    say(message("Wrote"), map(str, [write_registry(out, seed)] if simulated else write_tokyo(out)))
+
+
 def demo(out: Path, simulated: bool, seed: int, language: str, notes: list[str]) -> None:
     require_choice("language", language, LANGUAGES)
     _prepare_place(out)

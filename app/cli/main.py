@@ -53,12 +53,16 @@ def demo(
     ] = False,
     seed: Annotated[int, Option(help="The seed of every simulation.", min=0, max=2**63 - 1)] = 0,
     language: Annotated[str, Option(help="The language of the pages and the messages: en or ja.")] = "en",
+    inputs: Annotated[bool, Option("--inputs", help="Only write the input files, to practise on.")] = False,
 ) -> None:
     """Build an atlas of real deaths around Tokyo in 1990."""
     with session(language) as notes:
         from riskatlas.cli import commands as _commands
 
-        _commands.demo(out, simulated, seed, language, notes)
+        if inputs:
+            _commands.demo_inputs(out, simulated, seed)
+        else:
+            _commands.demo(out, simulated, seed, language, notes)
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """`example`: data to try the estimators on, with no download."""
 
+from dataclasses import replace
 from typing import Any
 
 from riskatlas.core.errors import require_choice, require_seed
@@ -48,5 +49,7 @@ def example(name: str, seed: int = 0) -> dict[str, Any]:
 
     regions = demo_regions()[0]
     if name == "tokyo":
-        return {"regions": regions, "counts": demo.counts(regions.frame)}
+        frame = regions.frame
+        frame.insert(2, "unemployment", demo.unemployment(frame))
+        return {"regions": replace(regions, _frame=frame), "counts": demo.counts(frame)}
     return {"regions": regions, **simulate_registry(regions, Truth(), seed)}

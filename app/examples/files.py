@@ -1,9 +1,10 @@
-"""The simulated registry as ordinary input files, with a study file that says what was planted."""
+"""The examples as ordinary input files. The simulated registry has a study file that says what was planted."""
 
 from io import BytesIO
 from pathlib import Path
 
 from riskatlas.core.errors import InputError
+from riskatlas.data import demo
 from riskatlas.examples.demo import demo_regions
 from riskatlas.examples.registry import MAPPED_YEARS, simulate_registry
 from riskatlas.examples.truth import Truth, places
@@ -11,6 +12,7 @@ from riskatlas.geo.regions import Regions
 from riskatlas.layers.files.drafts import drafting, move_in, restore
 from riskatlas.layers.files.failures import unwritten
 
+_TITLE_LINES = "東京圏の市区町村別死亡数\r\n出典：人口動態統計（Nakaya ほかによる編集）\r\n"
 _FIRST_LINE = "# SIMULATED DATA, on a real map. No case, patient or source here is real.\n"
 _STUDY = """#
 # What was planted:
@@ -56,16 +58,39 @@ def write_registry(folder: Path, seed: int, truth: Truth | None = None) -> Path:
     try:
         with drafting(folder, "build") as draft:
             (draft / study.name).write_text(_FIRST_LINE + _study_text(regions, truth, seed), encoding="utf-8")
-            # Through memory, since GDAL does not report every write that fails.
-            boundaries = BytesIO()
-            regions.frame[["region", "name", "geometry"]].to_file(boundaries, driver="GPKG", layer="boundaries")
-            (draft / "boundaries.gpkg").write_bytes(boundaries.getvalue())
+            _write_boundaries(draft, regions)
             for name, table in simulate_registry(regions, truth, seed).items():
                 table.to_csv(draft / f"{name}.csv", index=False)
             move_in(draft, study.name)
     except OSError as error:
         raise unwritten(folder, "files", error) from None
     return study
+
+
+def write_tokyo(folder: Path) -> list[Path]:
+    """The demo's real deaths, laid out as a Japanese office's download is."""
+    restore(folder)
+    if folder.is_dir() and any(folder.iterdir()):
+        raise InputError("{folder} holds files that the demo would overwrite. Choose another --out.", folder=folder)
+    regions = demo_regions()[0]
+    deaths = demo.counts(regions.frame).to_csv(
+        index=False, header=["市区町村コード", "死亡数", "期待死亡数"], lineterminator="\r\n"
+    )
+    try:
+        with drafting(folder, "build") as draft:
+            _write_boundaries(draft, regions)
+            (draft / "deaths.csv").write_bytes((_TITLE_LINES + deaths).encode("cp932"))
+            move_in(draft, "deaths.csv")
+    except OSError as error:
+        raise unwritten(folder, "files", error) from None
+    return sorted(folder.iterdir())
+
+
+def _write_boundaries(draft: Path, regions: Regions) -> None:
+    """Through memory, since GDAL does not report every write that fails."""
+    boundaries = BytesIO()
+    regions.frame[["region", "name", "geometry"]].to_file(boundaries, driver="GPKG", layer="boundaries")
+    (draft / "boundaries.gpkg").write_bytes(boundaries.getvalue())
 
 
 def _is_ours(study: Path) -> bool:

@@ -10,6 +10,7 @@ from riskatlas.estimators.inputs.absence import COUNTED_REGIONS
 from riskatlas.estimators.inputs.account import account_lines
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import ROWS
+from riskatlas.estimators.inputs.controls import controls_in, with_controls
 from riskatlas.estimators.inputs.expected import FINER_PEOPLE, with_expected
 from riskatlas.estimators.inputs.population.join import joined, on_the_map
 from riskatlas.estimators.inputs.ranges import is_blank
@@ -72,6 +73,14 @@ def describe_map(regions: Regions) -> str:
 def _counts(role: str, tables: Tables, regions: Regions, request: Request) -> pd.DataFrame:
     table = _with_rule(tables[role], request.absent_in(role))
     _require_cases(table)
+    if request.arguments.get("scan", {}).get("model") == "bernoulli" and controls_in(table):
+        if "population" in tables:
+            raise InputError(
+                "{source} has controls, which the Bernoulli scan uses in place of a population. Leave the population "
+                "file out, or remove the controls.",
+                source=source_of(table),
+            )
+        table = table if {"population", "expected"} & set(table) else with_controls(table)
     if "population" in tables:
         if replaced := present(table, ("expected", "population")):
             note(

@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 
 from riskatlas.core.errors import InputError, blaming, listing
+from riskatlas.core.notes import collecting_notes
 from riskatlas.estimators.inputs.areas import by_area
-from riskatlas.estimators.inputs.expected import PER
+from riskatlas.estimators.inputs.expected import PER, from_reference
 from riskatlas.geo.keys import respell
 from riskatlas.geo.parents import texts_of
 from riskatlas.geo.regions import Regions
+from riskatlas.layers.disclosure.margin import Withheld
+from riskatlas.layers.disclosure.stand_in import stand_in
 from riskatlas.study.inputs import prepare
 from riskatlas.study.job import Job, present_in
 from riskatlas.study.request import Study
 from riskatlas.tables.changes import read_changes
 from riskatlas.tables.counts import source_of
+from riskatlas.tables.parsing.text import parse_cells
 
 
 def with_groups(study: Study, jobs: dict[str, Job], regions: Regions) -> Regions:
@@ -59,25 +63,38 @@ def inside(regions: Regions, parent: str) -> np.ndarray:
     return found
 
 
-def cut(job: Job, regions: Regions, kept: np.ndarray) -> None:
-    """Only these regions' rows remain, and they expect the rates of the whole map."""
-    inputs, keys = prepare(job, regions)[0], regions.index[kept]
+def cut(job: Job, regions: Regions, kept: np.ndarray, below: int | None) -> None:
+    """Only these regions' rows remain, and they expect the rates of the whole map. `below` is `suppress_below`."""
+    inputs, keys, strata = prepare(job, regions)[0], regions.index[kept], job.request.strata
     if "counts" in inputs and "expected" not in inputs["counts"]:
-        job.tables["reference"] = _whole_rates(inputs["counts"], regions, job.request.strata)
+        job.tables["reference"] = _whole_rates(inputs["counts"], regions, strata, below)
     job.tables.pop("population", None)
     for role in present_in(job.tables, ("counts", "yearly", "reports", "patients", "future_population")):
-        table = inputs[role]
-        if "region" in table:
-            table = table[respell(table["region"], regions.index).isin(keys)]
-            job.tables[role] = (
-                table.drop(columns="expected") if "reference" in job.tables and "expected" in table else table
+        whole = inputs[role]
+        if "region" not in whole:
+            raise InputError(
+                "{source} has no column of regions, so --within cannot keep one parent's rows. Add one, or leave the "
+                "file out.",
+                source=source_of(whole, role),
             )
+        table = whole[respell(parse_cells(whole["region"], str), regions.index).isin(keys)]
+        if role == "yearly" and "counts" in job.tables and "expected" not in table:
+            table = from_reference(table, _whole_rates(whole, regions, strata, below), strata)
+            table.attrs = whole.attrs
+        elif "reference" in job.tables:
+            table = table.drop(columns="expected", errors="ignore")
+        job.tables[role] = table
 
 
-def _whole_rates(counts: pd.DataFrame, regions: Regions, strata: list[str]) -> pd.DataFrame:
-    areas = by_area(counts, regions, strata, ranges=True)
-    groups = areas.rows.groupby(areas.strata or np.zeros(len(areas.rows)))
+def _whole_rates(counts: pd.DataFrame, regions: Regions, strata: list[str], below: int | None) -> pd.DataFrame:
+    """Pooled over the years. Expected cases give them back, so under disclosure control they are a stand-in's."""
+    with collecting_notes():
+        areas = by_area(
+            stand_in(counts, Withheld(), strata, below, False) if below else counts, regions, strata, ranges=True
+        )
+    columns = [column for column in areas.strata if column != "year"]
+    groups = areas.rows.groupby(columns or np.zeros(len(areas.rows)))
     sums = groups[["expected", "population"]].sum().query("population > 0")
-    rates = (PER * sums["expected"] / sums["population"]).rename("rate").to_frame().reset_index(drop=not areas.strata)
+    rates = (PER * sums["expected"] / sums["population"]).rename("rate").to_frame().reset_index(drop=not columns)
     rates.attrs["source"] = areas.source
     return rates

@@ -50,16 +50,16 @@ def load(study: Study) -> Loaded:
         with _isolated(name, jobs, failed), collecting_notes() as job.notes:
             choose_rows(job, regions, by_old_keys=changes is not None)
     _leave_out_empty(jobs)
+    regions = larger_areas.with_groups(study, jobs, regions)
     if changes is not None:
         regions = onto_stable_units(jobs, regions, changes)
     if study.centres:
         regions = regions.with_centres(read_points(study.centres, regions.frame.crs, study.common.reading()))
-    regions = larger_areas.with_groups(study, jobs, regions)
     if study.within:
         kept = larger_areas.inside(regions, study.within)
         for name, job in list(jobs.items()):
             with _isolated(name, jobs, failed), collecting_notes() as notes:
-                larger_areas.cut(job, regions, kept)
+                larger_areas.cut(job, regions, kept, study.suppress_below)
             job.notes += notes
         further.append(
             message(

@@ -28,8 +28,8 @@ MOST_BYTES = 1_000_000
 LEAST_THRESHOLD = 3
 
 _NOT_KEYS = ("arguments", "recipes", "local_standard", "groupings")
-_OF_ATLAS = {key: hint for key, hint in get_type_hints(Study).items() if key not in ("common", "outcomes", "file")}
-_OF_OUTCOME = {key: hint for key, hint in get_type_hints(Request).items() if key not in _NOT_KEYS}
+OF_ATLAS = {key: hint for key, hint in get_type_hints(Study).items() if key not in ("common", "outcomes", "file")}
+OF_OUTCOME = {key: hint for key, hint in get_type_hints(Request).items() if key not in _NOT_KEYS}
 _LAYERS = [name for name, estimator in ESTIMATORS.items() if estimator.inputs]
 
 Outcomes = dict[str, dict[str, Any]]
@@ -76,8 +76,8 @@ def study_from(file: Path | None, options: Mapping[str, Any], outcomes: Outcomes
     named = outcomes or named
     if "regions" not in common:
         raise InputError('there are no boundaries. Give --regions, or a study file that has regions = "FILE".')
-    whole = {key: common.pop(key) for key in _OF_ATLAS if key in common}
-    chosen = {key: value for key, value in options.items() if key not in _OF_ATLAS}
+    whole = {key: common.pop(key) for key in OF_ATLAS if key in common}
+    chosen = {key: value for key, value in options.items() if key not in OF_ATLAS}
     # Outcomes that come with the options are the more specific of the two.
     requests = {name: _request(_overlaid(common, own) | ({} if outcomes else chosen)) for name, own in named.items()}
     study = Study(common=_request(common), outcomes=requests, file=file, **whole)
@@ -112,8 +112,8 @@ def _read(keys: dict[str, Any], folder: Path) -> tuple[dict[str, Any], Outcomes]
     outcomes = keys.pop("outcomes", {})
     if not isinstance(outcomes, dict) or not all(isinstance(own, dict) for own in outcomes.values()):
         raise InputError("outcomes must be tables with names. Start each with a line such as [outcomes.lung].")
-    return _checked(keys, _OF_ATLAS | _OF_OUTCOME, "", folder), {
-        name: _checked(own, _OF_OUTCOME, f"outcomes.{name}.", folder) for name, own in outcomes.items()
+    return _checked(keys, OF_ATLAS | OF_OUTCOME, "", folder), {
+        name: _checked(own, OF_OUTCOME, f"outcomes.{name}.", folder) for name, own in outcomes.items()
     }
 
 
@@ -142,7 +142,7 @@ def _parse(file: Path) -> dict[str, Any]:
 def _checked(keys: Mapping[str, Any], hints: Mapping[str, Any], where: str, folder: Path) -> dict[str, Any]:
     checked: dict[str, Any] = {}
     for key, value in keys.items():
-        if key in _OF_ATLAS and key not in hints:
+        if key in OF_ATLAS and key not in hints:
             raise InputError(
                 "{where}{key} holds for the whole atlas. Move it above the first [table].", where=where, key=key
             )
@@ -188,7 +188,7 @@ def _path(text: str, folder: Path, key: str) -> Path:
 def _require_known(key: str, known: Collection[str], where: str) -> None:
     if key in known:
         return
-    if "." in where and key not in _LAYERS and key in (_OF_ATLAS | _OF_OUTCOME):
+    if "." in where and key not in _LAYERS and key in (OF_ATLAS | OF_OUTCOME):
         remedy = message("If it is for the whole study, move it above the first [table].")
     elif near := difflib.get_close_matches(key, known, 1):
         remedy = message("Did you mean {near}?", near=near[0])
@@ -216,15 +216,15 @@ def _arguments(name: str, table: Any, where: str) -> dict[str, Any]:
             where=where,
             name=name,
         )
-    estimator = ESTIMATORS[name]
-    parameters = inspect.signature(getattr(estimator.load(), name)).parameters
     for key in table:
-        _require_known(
-            key,
-            [own for own in parameters if own not in (*estimator.inputs, *estimator.optional, "regions")],
-            f"{where}{name}.",
-        )
+        _require_known(key, argument_names(name), f"{where}{name}.")
     return table
+
+
+def argument_names(kind: str) -> list[str]:
+    estimator = ESTIMATORS[kind]
+    parameters = inspect.signature(getattr(estimator.load(), kind)).parameters
+    return [name for name in parameters if name not in (*estimator.inputs, *estimator.optional, "regions")]
 
 
 def _require_sense(study: Study) -> None:

@@ -37,3 +37,8 @@ def adjusted_for(areas: Areas, counts: pd.DataFrame, regions: Regions, names: li
     totals = areas.totals.copy()
     totals.loc[areas.keys, "expected"] = np.bincount(region, expected)
     return replace(areas, rows=rows.assign(expected=expected), totals=totals)
+
+
+def stated(names: list[str]) -> dict[str, list[str]]:
+    """For a summary."""
+    return {"covariates": names} if names else {}

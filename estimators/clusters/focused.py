@@ -11,7 +11,7 @@ from riskatlas.core import progress
 from riskatlas.core.errors import InputError, listing, require_choice
 from riskatlas.core.notes import note
 from riskatlas.core.translation import message
-from riskatlas.estimators.clusters.adjustment import adjusted_for
+from riskatlas.estimators.clusters import adjustment
 from riskatlas.estimators.clusters.bands import by_band
 from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.focused_statistics import Statistic, Stone, score_statistic, tango_statistic
@@ -121,7 +121,7 @@ def focused(
     if scales_km is not None and method != "tango":
         raise InputError("scales_km is for method='tango'. Leave it out.")
     names = column_names(covariates)
-    areas = adjusted_for(by_area(counts, regions, strata).require(2), counts, regions, names)
+    areas = adjustment.adjusted_for(by_area(counts, regions, strata).require(2), counts, regions, names)
     sites, places = locate_sources(sources, regions)
     centres, null = regions.centres[regions.index.get_indexer(areas.keys)], Null.of(areas)
     variation = Overdispersion.of(areas, regions, null.expected)
@@ -172,7 +172,7 @@ def focused(
     )
     table = areas.table(distance_km=nearest, contribution=share)
     summary |= {"reach_km": scales.max() if method == "tango" else nearest.max()}
-    summary |= {"replicates": replicates, "seed": seed, **variation.summary(overdispersion) | {"covariates": names}}
+    summary |= {"replicates": replicates, "seed": seed, **variation.summary(overdispersion), **adjustment.stated(names)}
     return Focused(table, summary, sites, bands, account=areas.account)
 
 

@@ -11,7 +11,7 @@ from scipy.stats import false_discovery_control
 from riskatlas.core import progress
 from riskatlas.core.errors import InputError, listing
 from riskatlas.core.notes import note
-from riskatlas.estimators.clusters.adjustment import adjusted_for
+from riskatlas.estimators.clusters import adjustment
 from riskatlas.estimators.clusters.permutations import global_p, local_p
 from riskatlas.estimators.inputs.areas import by_area
 from riskatlas.estimators.inputs.cells import Strata
@@ -95,7 +95,7 @@ def moran(
             false_discovery_rate=false_discovery_rate,
         )
     names = column_names(covariates)
-    areas = adjusted_for(by_area(counts, regions, strata).require(4), counts, regions, names)
+    areas = adjustment.adjusted_for(by_area(counts, regions, strata).require(4), counts, regions, names)
     rows = regions.index.get_indexer(areas.keys)
     adjacency = regions.adjacency[rows][:, rows]
     degree = adjacency.sum(axis=1)
@@ -141,7 +141,7 @@ def moran(
         "false_discovery_rate": false_discovery_rate,
         "replicates": replicates,
         "seed": seed,
-        "covariates": names,
+        **adjustment.stated(names),
     }
     return Moran(table, {"statistic": statistic, "p_value": p_value, **settings}, account=areas.account)
 

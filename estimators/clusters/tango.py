@@ -9,7 +9,7 @@ import pandas as pd
 
 from riskatlas.core import progress
 from riskatlas.core.translation import message
-from riskatlas.estimators.clusters.adjustment import adjusted_for
+from riskatlas.estimators.clusters import adjustment
 from riskatlas.estimators.clusters.closeness import choose_scales
 from riskatlas.estimators.clusters.closeness_matrices import Matrices
 from riskatlas.estimators.clusters.coarse import Coarse
@@ -106,7 +106,7 @@ def tango(
     require_regions(regions)
     require_simulation(replicates, seed)
     names = column_names(covariates)
-    areas = adjusted_for(by_area(counts, regions, strata).require(2), counts, regions, names)
+    areas = adjustment.adjusted_for(by_area(counts, regions, strata).require(2), counts, regions, names)
     rows = regions.index.get_indexer(areas.keys)
     centres = regions.centres[rows]
     scales = choose_scales(scales_km, centres)
@@ -151,7 +151,7 @@ def tango(
             "replicates": replicates,
             "seed": seed,
             **variation.summary(overdispersion),
-            "covariates": names,
+            **adjustment.stated(names),
             "quick": quick,
         },
         pd.DataFrame(profile).assign(log10_p=log_p[:, 0] / np.log(10)),

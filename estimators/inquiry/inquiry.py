@@ -38,7 +38,7 @@ def inquiry(
     areas: Any,
     *,
     radius_km: float | None = None,
-    reference: pd.DataFrame | str | None = None,
+    reference: pd.DataFrame | Mapping[str, pd.DataFrame] | str | None = None,
     outcomes: int = 1,
     replicates: int = 999,
     seed: int = 0,
@@ -60,7 +60,7 @@ def inquiry(
         The place's reach from the point, or from the centres of the keys.
     reference : DataFrame or "expected", optional
         By default the place is compared with the rest of the map. Give rates as for `smr`, or "expected" to take
-        that column as it is.
+        that column as it is. Several outcomes need a dict of rates, by the same names.
     outcomes : int
         How many outcomes were looked at before this one was chosen, itself included.
     replicates, seed : int
@@ -100,7 +100,13 @@ def inquiry(
     several = dict(counts) if isinstance(counts, Mapping) else {}
     first: Any = next(iter(several.values())) if several else counts
     keys = chosen_keys(regions, areas, radius_km)
-    place = _Place.of(first, regions, keys, reference, strata)
+    is_by_outcome = isinstance(reference, Mapping) or (len(several) > 1 and isinstance(reference, pd.DataFrame))
+    if is_by_outcome and not (isinstance(reference, Mapping) and several and set(several) <= set(reference)):
+        raise InputError(
+            "each outcome needs its own reference rates. Give counts and reference as dicts with the same names."
+        )
+    references: Any = reference if isinstance(reference, Mapping) else dict.fromkeys([*several, None], reference)
+    place = _Place.of(first, regions, keys, references[next(iter(several), None)], strata)
     if lacking := sorted(set(keys) - set(place.keys)):
         note("The place has no data for {regions}, so its figures are of the rest.", regions=listing(lacking, 10))
 
@@ -111,7 +117,9 @@ def inquiry(
     summary |= {"areas": place.keys, "against_rest": reference is None, "replicates": replicates, "seed": seed}
 
     parts = {column: place.counts_by(column) for column in present(place.rows, ("year", "sex"))}
-    parts["outcome"] = {name: _Place.of(own, regions, keys, reference, strata).count() for name, own in several.items()}
+    parts["outcome"] = {
+        name: _Place.of(own, regions, keys, references[name], strata).count() for name, own in several.items()
+    }
     tables = [tabulated(own, "group").assign(by=by) for by, own in parts.items() if len(own) > 1]
     breakdown = pd.concat(tables or [tabulated({}, "group").assign(by="")], ignore_index=True)
     breakdown = breakdown[["by", *breakdown.columns.drop("by")]]

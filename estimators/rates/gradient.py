@@ -11,13 +11,16 @@ from riskatlas.core.errors import InputError, blaming, require_whole
 from riskatlas.core.notes import note
 from riskatlas.estimators.inputs.areas import Areas, by_area
 from riskatlas.estimators.inputs.cells import Strata
+from riskatlas.estimators.numerics.field.model import Likelihood
 from riskatlas.estimators.numerics.limits import TAIL
-from riskatlas.estimators.numerics.regression import fit_poisson
+from riskatlas.estimators.numerics.regression import fit_poisson, indicators
 from riskatlas.estimators.result import Result
+from riskatlas.estimators.smoothing.censored import Censored, likelihood_of
 from riskatlas.estimators.smoothing.covariates import covariate_values
 from riskatlas.geo.regions import Regions
 
 _MOST_VARIANCE = 50.0
+_MOST_ROUNDS = 300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,16 +73,17 @@ def gradient(
 
     Examples
     --------
-    >>> ra.gradient(ra.example("tokyo")["counts"], by="unemployment").summary["relative_index"] > 1
+    >>> tokyo = ra.example("tokyo")
+    >>> ra.gradient(tokyo["counts"], by="unemployment", regions=tokyo["regions"]).summary["relative_index"] > 1
     True
     """
     require_whole("groups", groups, 2, 100)
     if not isinstance(by, str):
         raise InputError("by={by!r} cannot be used. Name one numeric column, such as deprivation.", by=by)
-    areas = by_area(counts, regions, strata).require(4)
+    areas = by_area(counts, regions, strata, ranges=True).require(4)
     with blaming(areas.source):
         values = covariate_values(counts, regions, areas.keys, by)
-    cases, expected, people = areas.cases, areas.expected, _people(areas)
+    expected, people = areas.expected, _people(areas)
     levels, level = np.unique(values, return_inverse=True)
     shares = np.bincount(level, people) / people.sum()
     rank = (shares.cumsum() - shares / 2)[level]
@@ -96,18 +100,33 @@ def gradient(
         )
 
     design = np.column_stack([np.ones(len(rank)), rank])
-    fit = fit_poisson(design, cases, expected)
-    frailty = _frailty(design, cases, fit.fitted)
-    variance = fit.fitted * areas.dispersion + frailty * fit.fitted**2
+    likelihood = likelihood_of(counts, areas)
+    line = _Fit.of(design, areas, likelihood)
+    frailty = _frailty(design, line)
+    variance = line.information * areas.dispersion + frailty * line.information**2
     reach = stdtrit(len(rank) - 2, 1 - TAIL)
 
     def slope_weights(weights: np.ndarray) -> np.ndarray:
         centred = rank - np.average(rank, weights=weights)
         return centred / (weights @ centred**2)
 
-    slope, log_index = slope_weights(expected) @ cases, fit.coefficients[1]
-    margins = [reach * np.sqrt(slope_weights(own) ** 2 @ variance) for own in (expected, fit.fitted)]
-    table = _by_group(group, values, people, cases, expected, variance / fit.fitted, fit.fitted)
+    cases, log_index = line.cases, line.coefficients[1]
+    slope = slope_weights(expected) @ cases
+    # Less is known where counts are ranges, by the same factor for both indices.
+    known = np.sqrt(slope_weights(line.information) ** 2 @ variance)
+    whole = line.fitted * areas.dispersion + frailty * line.fitted**2
+    linear, logarithmic = (np.sqrt(slope_weights(own) ** 2 @ whole) for own in (expected, line.fitted))
+    margins = reach * known * linear / logarithmic, reach * known
+    levelled = _Fit.of(indicators(group, group.max() + 1), areas, likelihood)
+    sums = [np.bincount(group, own) for own in (variance, line.fitted, line.information)]
+    table = _by_group(group, values, people, levelled.cases, expected, sums[0] * sums[1] / sums[2] ** 2)
+    if areas.has_ranges:
+        note(
+            "{source}: withheld counts were estimated within their ranges, and the limits allow for that.",
+            source=areas.source,
+        )
+        least, most = (np.bincount(group, ends) for ends in areas.bounds)
+        table["cases"] = table["cases"].where(least == most)
     best = table.iloc[0 if slope >= 0 else -1]
     summary = {"by": by, "groups": len(table)}
     for side, sign in (("", 0), ("_lower", -1), ("_upper", 1)):
@@ -125,14 +144,43 @@ def _people(areas: Areas) -> np.ndarray:
     return people if (people > 0).all() else areas.expected
 
 
-def _frailty(design: np.ndarray, cases: np.ndarray, fitted: np.ndarray) -> float:
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """A Poisson regression, by the EM algorithm where some counts are ranges."""
+
+    coefficients: np.ndarray
+    fitted: np.ndarray
+    # With each withheld count at its mean within its range.
+    cases: np.ndarray
+    # On each area's log risk. For an exact count it is `fitted`.
+    information: np.ndarray
+
+    @classmethod
+    def of(cls, design: np.ndarray, areas: Areas, likelihood: Likelihood) -> "_Fit":
+        cases = areas.cases
+        for _ in range(_MOST_ROUNDS):
+            fit = fit_poisson(design, cases, areas.expected)
+            log_risk = np.log(fit.fitted / areas.expected)
+            if not isinstance(likelihood, Censored):
+                return cls(fit.coefficients, fit.fitted, cases, fit.fitted)
+            before, cases = cases, np.maximum(fit.fitted + likelihood.slope(log_risk), 0)
+            if np.abs(cases - before).max() < 1e-5:
+                break
+        return cls(
+            fit.coefficients, fit.fitted, cases, np.clip(likelihood.curvature(log_risk), 1e-9 * fit.fitted, fit.fitted)
+        )
+
+
+def _frailty(design: np.ndarray, line: _Fit) -> float:
     """The variance of the areas' risks about the line, at which Pearson's statistic has its mean (Breslow 1984)."""
+    cases, fitted = line.cases, line.fitted
 
     def surplus(variance: float) -> float:
         root = np.sqrt(fitted / (1 + variance * fitted))
         residuals = root * (cases / fitted - 1)
         residuals -= root * (design @ np.linalg.lstsq(design * root[:, None], residuals)[0])
-        return residuals @ residuals - (len(cases) - 2)
+        within_ranges = ((1 - line.information / fitted) / (1 + variance * fitted)).sum()
+        return residuals @ residuals + within_ranges - (len(cases) - 2)
 
     if surplus(0) <= 0:
         return 0.0
@@ -145,13 +193,11 @@ def _by_group(
     people: np.ndarray,
     cases: np.ndarray,
     expected: np.ndarray,
-    dispersion: np.ndarray,
-    fitted: np.ndarray,
+    scale: np.ndarray,
 ) -> pd.DataFrame:
-    """The limits are the exact Poisson ones of the count divided by its dispersion."""
+    """The limits are the exact Poisson ones of the count divided by its dispersion, `scale`."""
     ends = pd.Series(values).groupby(group).agg(["size", "min", "max"]).to_numpy().T
     observed, due = np.bincount(group, cases), np.bincount(group, expected)
-    scale = np.bincount(group, dispersion * fitted) / np.bincount(group, fitted)
     lower = np.nan_to_num(gammaincinv(observed / scale, TAIL)) * scale
     upper = gammaincinv(observed / scale + 1, 1 - TAIL) * scale
     columns = {"group": np.arange(1, len(due) + 1), "areas": ends[0].astype(int), "least": ends[1], "most": ends[2]}

@@ -12,8 +12,10 @@ from riskatlas.layers.files.failures import unwritten
 from riskatlas.layers.queries.atlas import Atlas, open_atlas, store_file
 
 _PICTURES = ("png", "svg", "pdf")
-FORMATS = ("geojson", "shp", "fgb", "parquet", "csv", "xlsx", *_PICTURES, "html")
-_SUFFIXES = {f".{format}": format for format in FORMATS} | {".json": "geojson", ".geoparquet": "parquet"}
+FORMATS = ("geojson", "shp", "fgb", "parquet", "csv", "xlsx", *_PICTURES)
+# And that of the profiles, which are of areas and not of layers.
+_KNOWN = (*FORMATS, "html")
+_SUFFIXES = {f".{format}": format for format in _KNOWN} | {".json": "geojson", ".geoparquet": "parquet"}
 # A folder of such a name would be a surprise.
 _NOT_WRITTEN = (".gpkg", ".zip", ".xls", ".txt", ".tsv", ".kml", ".jpg", ".jpeg", ".tif", ".tiff", ".eps")
 
@@ -64,13 +66,13 @@ def _format_of(out: Path, asked: str | None) -> tuple[str, bool]:
     suffix = "" if out.is_dir() else out.suffix.lower()
     implied = _SUFFIXES.get(suffix)
     format = asked.lower() if asked else implied
-    if format not in FORMATS:
+    if format not in _KNOWN:
         fault = (
             message("--format {asked} is not known", asked=asked)
             if asked
             else message("{out} does not say which format is wanted", out=out)
         )
-        raise InputError("{fault}. Give --format as one of: {formats}.", fault=fault, formats=listing(FORMATS))
+        raise InputError("{fault}. Give --format as one of: {formats}.", fault=fault, formats=listing(_KNOWN))
     # GDAL would name a shapefile's parts in lower case, and so not the file that was asked for.
     if implied not in (None, format) or suffix in _NOT_WRITTEN or (implied == "shp" and out.suffix != suffix):
         raise InputError(

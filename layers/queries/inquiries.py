@@ -17,7 +17,7 @@ from riskatlas.layers.queries.places import CannotBeGiven
 from riskatlas.layers.queries.stored import Stored, require_name
 from riskatlas.layers.views.colours import withheld_rows
 from riskatlas.tables.labels.periods import periods_of
-from riskatlas.tables.labels.withheld import bounds
+from riskatlas.tables.labels.withheld import CASES_MAX, bounds
 
 REFERENCES = ("rest", "expected")
 _REPLICATES, _SEED = 999, 0
@@ -68,21 +68,22 @@ def _count(rows: pd.DataFrame, scale: float, others: float = np.inf) -> Count:
     )
 
 
-def _rest(table: pd.DataFrame, inside: np.ndarray, total: float | None) -> tuple[float, float]:
-    """The ratio of the rest of the map, and its cases. Without the total, it is that of the areas that are shown."""
-    known = table[~inside].dropna()
-    cases, expected = (known["least"] + known["most"]).sum() / 2, known["expected"].sum()
-    if total is not None:
-        own = table["least"][inside].sum(skipna=False)
-        cases, expected = (
-            (total, table["expected"].sum()) if np.isnan(own) else (total - own, table["expected"][~inside].sum())
-        )
-    if not cases > 0:
+def _rest(table: pd.DataFrame, inside: np.ndarray, smoothed: pd.Series, total: float | None) -> tuple[float, float]:
+    """The ratio of the rest of the map, and its cases. A model's fitted cases add up to an estimate of the `total`."""
+    cases = (table["least"] + table["most"]) / 2
+    if total is None:
+        is_exact = (table["least"] == table["most"]).all() or smoothed.isna().any()
+        total = (cases if is_exact else smoothed * table["expected"]).sum(skipna=False)
+    own = cases[inside].sum(skipna=False)
+    others, expected = (
+        (total, table["expected"].sum()) if np.isnan(own) else (total - own, table["expected"][~inside].sum())
+    )
+    if not others > 0:
         raise CannotBeGiven(
-            "the atlas shows no case outside the place to compare it with. Give a smaller place, or the reference "
-            "'expected'."
+            "the atlas shows too few cases outside the place to compare it with. Give a smaller place, or the "
+            "reference 'expected'."
         )
-    return cases / expected, cases
+    return others / expected, others
 
 
 def _answer(
@@ -96,10 +97,10 @@ def _answer(
     if lacking := sorted(set(keys) - set(table.index)):
         note("The place has no data for {regions}, so its figures are of the rest.", regions=listing(lacking, 10))
     keys = sorted(table.index[inside])
-    has_ranges = (table["least"] < table["most"]).any()
-    scale, others = (
-        _rest(table, inside, None if has_ranges else smr.summary.get("cases")) if against_rest else (1.0, np.inf)
-    )
+    smoothed = outcome.results["bym"].table if "bym" in outcome.results else smr.table[["region"]]
+    smoothed = smoothed.set_index("region").reindex(table.index, columns=list(SMOOTHED)).astype(float)
+    total = None if CASES_MAX in smr.table and smr.table[CASES_MAX].notna().any() else smr.summary.get("cases")
+    scale, others = _rest(table, inside, smoothed["rr"], total) if against_rest else (1.0, np.inf)
     count = _count(table[inside], scale, others)
     if np.isnan(count.least):
         summary = count.figures() | dict.fromkeys(("p_value", "p_value_anywhere"))
@@ -111,9 +112,7 @@ def _answer(
     around = [key for key in neighbours_of(keys, regions.index, stored.geography.adjacency) if key in table.index]
     nearby = tabulated({key: _count(table.loc[[key]], scale) for key in (*keys, *around)}, "region")
     nearby.insert(1, "in_place", nearby["region"].isin(keys))
-    smoothed = outcome.results["bym"].table if "bym" in outcome.results else nearby[["region"]]
-    smoothed = smoothed.set_index("region").reindex(nearby["region"], columns=list(SMOOTHED)).astype(float) / scale
-    nearby[list(SMOOTHED.values())] = smoothed.to_numpy()
+    nearby[list(SMOOTHED.values())] = smoothed.loc[nearby["region"]].to_numpy() / scale
     parts = {} if np.isnan(count.least) else _by_period(outcome, keys, against_rest, below)
     breakdown = tabulated(parts, "group")
     breakdown.insert(0, "by", "year")
@@ -125,6 +124,7 @@ def _by_period(outcome: Outcome, keys: list[str], against_rest: bool, below: int
     if (result := outcome.results.get("spacetime")) is None or result.table["cases"].isna().all():
         return {}
     table, counts = _shown(result, ["region", "year"], 0).reset_index(), {}
+    table = table.merge(result.table[["region", "year", "rr"]])
     labels = [period.label for period in periods_of(result.summary["periods"])]
     for span in np.array_split(labels, min(_MOST_SPANS, len(labels))):
         rows = table[table["year"].astype(str).isin(span)]
@@ -132,5 +132,7 @@ def _by_period(outcome: Outcome, keys: list[str], against_rest: bool, below: int
         if not inside.any() or not rows["most"][~inside].sum():
             continue
         label = str(span[0]) if len(span) == 1 else f"{span[0]} \N{EN DASH} {span[-1]}"
-        counts[label] = _count(rows[inside], *(_rest(rows, inside, None) if against_rest else (1.0, np.inf)))
+        counts[label] = _count(
+            rows[inside], *(_rest(rows, inside, rows["rr"], None) if against_rest else (1.0, np.inf))
+        )
     return {} if any(0 < count.least < below or np.isnan(count.least) for count in counts.values()) else counts

@@ -45,7 +45,7 @@ def test_help_imports_nothing_heavy():
 def test_public_names_are_documented_and_their_examples_run(name, tmp_path, monkeypatch):
     public = getattr(ra, name)
     assert pickle.loads(pickle.dumps(public)) is public
-    assert f"`{name}" in (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert f"`{name}`" in (ROOT / "docs" / "reference-python.md").read_text(encoding="utf-8")
     text = inspect.cleandoc(public.__doc__)
     if not isinstance(public, type):
         assert re.findall(r"^(Parameters|Returns|Raises|Examples)\n---", text, re.MULTILINE) == SECTIONS
@@ -78,5 +78,5 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, m
         if language == "toml" and page.name != "downloads.md":
             (tmp_path / "study.toml").write_text(block)
             assert run("check", "study.toml").exit_code == 0
-        for command in re.findall(r"^riskatlas (.*)", block.replace("\\\n", ""), re.MULTILINE):
+        for command in re.findall(r"^ *riskatlas (.*)", block.replace("\\\n", ""), re.MULTILINE):
             assert run(*shlex.split(command, comments=True)).exit_code == 0

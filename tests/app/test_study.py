@@ -20,7 +20,7 @@ def test_one_outcome_has_plain_layer_names_and_paths_are_the_files_own(tmp_path)
     text = 'counts = "counts.csv"\nseed = 3\n[scan]\nshape = "flexible"\nmax_regions = 3\nreplicates = 19\n'
     atlas, _ = built(study_file(tmp_path, text, counts=counts_for(KEYS)), "--seed", 8)
     assert list(atlas) == ["smr", "bym", "empirical_bayes", "scan", "tango", "moran"]
-    options = {"max_regions": 3, "replicates": 19, "seed": 8, "overdispersion": True}
+    options = {"max_regions": 3, "replicates": 19, "seed": 8, "overdispersion": True, "secondary": "distinct"}
     direct = ra.scan(counts_for(KEYS), ra.read_regions(grid()), "flexible", **options)
     assert atlas.summaries["scan"] == direct.summary
 

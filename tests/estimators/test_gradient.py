@@ -11,7 +11,8 @@ from support import assert_share, classic, counts_for
 
 @pytest.mark.parametrize(("folder", "by"), [("pennsylvania", "smoking"), ("tokyo", "unemployment")])
 def test_agrees_with_direct_regressions(folder, by):
-    counts = ra.example("tokyo")["counts"] if folder == "tokyo" else classic(folder)[0]
+    tokyo = ra.example("tokyo")
+    counts = tokyo["counts"].merge(tokyo["regions"].frame[["region", by]]) if folder == "tokyo" else classic(folder)[0]
     people = counts.get("population", counts.expected)
     rank = sm.add_constant(
         [(people[counts[by] < own].sum() + people[counts[by] == own].sum() / 2) / people.sum() for own in counts[by]]
@@ -71,3 +72,13 @@ def test_ties_stay_together_and_a_blank_is_refused():
         assert ra.gradient(counts, "x").table.areas.tolist() == [6, 2]
     with pytest.raises(ra.InputError, match="missing for h"):
         ra.gradient(counts.assign(x=[*range(7), None]), "x")
+
+
+def test_withheld_ranges_widen_the_limits_and_do_not_flatten_the_gradient():
+    rank = (np.arange(400) + 0.5) / 400
+    cases = pd.Series(np.random.default_rng(1).poisson(4.5 * 3 ** (rank - 0.5)))
+    counts = pd.DataFrame({"region": range(400), "cases": cases, "expected": 4.5, "x": rank})
+    hidden = counts.assign(cases=cases.astype(str).mask(cases.between(1, 9), "1-9"))
+    whole, ranged = (ra.gradient(own, "x").summary for own in (counts, hidden))
+    assert 1.5 < ranged["relative_index_lower"] < whole["relative_index_lower"]
+    assert ranged["relative_index_lower"] < 3 < ranged["relative_index_upper"]

@@ -110,3 +110,10 @@ def test_no_case_is_never_read_as_no_excess():
     said = " ".join(ra.inquiry(counts, REGIONS, "36").findings())
     assert "not the same as there being none" in said
     assert "would have to be" in said
+
+
+def test_one_table_of_rates_does_not_serve_several_outcomes():
+    sites = {site: rows.drop(columns="site") for site, rows in long_table(REGIONS.keys).groupby("site")}
+    with pytest.raises(ra.InputError, match="its own reference"):
+        ra.inquiry(sites, REGIONS, "8", reference=sites["lung"])
+    assert ra.inquiry(sites, REGIONS, "8", reference=sites).breakdown.ratio.between(0.6, 1.5).all()

@@ -26,7 +26,7 @@ seeds = st.integers(0, 2**32 - 1)
 
 @cache
 def regions():
-    return ra.read_regions(grid(3, 2))
+    return ra.read_regions(grid(3, 2).assign(poverty=[3, 1, 4, 5, 9, 2]))
 
 
 def cells(years):
@@ -49,11 +49,13 @@ def estimate(kind, counts, **options):
     available = {
         "regions": regions(),
         "sources": ["1"],
+        "areas": ["2"],
         "replicates": 19,
         "population": cells(["2020-2024"]),
         "life_table": life_table,
         "target_year": 2025,
     }
+    available |= {"by": "poverty", "groups": 2} if kind == "gradient" else {}
     estimator = getattr(ra, kind)
     accepted = inspect.signature(estimator).parameters
     return estimator(counts, **{name: value for name, value in available.items() if name in accepted} | options)
@@ -173,10 +175,16 @@ def test_withheld_counts_are_used_or_their_treatment_is_said(kind):
     with collecting_notes() as notes:
         result = estimate(kind, published)
     if "cases_max" in result.table and "filled" not in " ".join(result.account.step):
-        truth = table.groupby("region").cases.sum()[result.table.region].to_numpy()
+        keys = [key for key in ("region", "year") if key in result.table]
+        truth = result.table[keys].merge(table.groupby(keys, as_index=False).cases.sum()).cases.to_numpy()
         assert (
             (result.table.cases_min <= truth) & (truth <= result.table.cases_max) | result.table.cases.notna()
         ).all()
+    elif kind == "gradient":
+        assert result.summary["relative_index"] == pytest.approx(plainly(kind).summary["relative_index"], rel=0.1)
+    elif kind == "inquiry":
+        assert result.summary["cases"] is None
+        assert result.summary["lower"] < plainly(kind).summary["ratio"] < result.summary["upper"]
     else:
         assert any("within their ranges" in note for note in notes)
         assert result.account.cases.iloc[-1] == pytest.approx(plainly(kind).account.cases.iloc[-1], rel=0.03)

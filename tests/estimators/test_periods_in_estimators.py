@@ -8,7 +8,7 @@ from registries import assert_shows_with_blanks, come_in, everything_said, trian
 
 import riskatlas as ra
 from riskatlas.core.notes import collecting_notes
-from riskatlas.estimators.clusters.scan.periods import cylinder_spans
+from riskatlas.estimators.clusters.scan.periods import Runs
 from riskatlas.estimators.inputs.axes import Periods
 from riskatlas.layers.views.view import view_of
 from riskatlas.study.selection import selected
@@ -180,11 +180,11 @@ def test_the_scan_finds_an_outbreak_in_any_periods(periods, first, last, years):
 
 def test_the_length_of_a_cylinder():
     months = Periods.of(pd.period_range("2019-01", periods=30, freq="M").astype(str))
-    longest = [np.diff(cylinder_spans(months, *limits, False)).max() for limits in [(None, None), (1, None), (1, 4)]]
+    longest = [np.diff(Runs(*limits, False, False).spans(months)).max() for limits in [(None, None), (1, None), (1, 4)]]
     assert longest == [15, 12, 4]
-    assert cylinder_spans(months, None, 2, True).tolist() == [[28, 30], [29, 30]]
+    assert Runs(None, 2, True, False).spans(months).tolist() == [[28, 30], [29, 30]]
     with pytest.raises(ra.InputError, match="Give max_periods= of 100 or fewer"):
-        cylinder_spans(Periods.of(pd.period_range("2019", periods=1000, freq="D").astype(str)), None, None, False)
+        Runs(None, None, False, False).spans(Periods.of(pd.period_range("2019", periods=1000, freq="D").astype(str)))
 
 
 MONTHS = pd.period_range("2005-01", "2006-06", freq="M").astype(str).tolist()

@@ -221,3 +221,10 @@ def test_the_quick_forms_are_near_the_exact_ones():
 def test_what_a_model_cannot_use_is_refused(change, options, words):
     with pytest.raises(ra.InputError, match=words):
         ra.scan(world("poisson", np.random.default_rng(0), 1).assign(**change), ra.read_regions(grid(4)), **options)
+
+
+def test_dates_and_a_population_do_not_change_a_bernoulli_scan_in_space():
+    regions, counts = ra.read_regions(grid(4)), world("bernoulli", np.random.default_rng(0), 3)
+    dated = counts.assign(year=2000 + np.arange(16), population=999).rename(columns={"controls": "Controls"})
+    first, second = (ra.scan(own, regions, model="bernoulli", replicates=9).summary["llr"] for own in (counts, dated))
+    assert first == pytest.approx(second)

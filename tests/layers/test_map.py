@@ -85,6 +85,7 @@ def test_the_demo_map_switches_layers_and_has_the_stores_figures(demo, visit):
     page.get_by_role("button", name="Table").click()
     shown = page.locator("tbody tr").evaluate_all("rows => rows.map((row) => [...row.cells].map((c) => c.innerText))")
     stored = ra.open_atlas(demo)["bym"].sort_values("region")
+    stored["name"] += ", " + stored.region.map(ra.example("tokyo")["regions"].parents)
     assert [row[:4] for row in shown] == [
         [row.name, row.region, f"{row.rr:.2f}", f"{row.lower:.2f} to {row.upper:.2f}"] for row in stored.itertuples()
     ]
@@ -278,7 +279,7 @@ def test_clusters_are_outlined_and_sources_marked(tmp_path, visit):
     page.get_by_label("Significant clusters").uncheck()
     settle(page)
     assert lines.evaluate(MOST_LINES_CROSSED) == 0
-    report = visit(tmp_path / "atlas" / "report.html").inner_text("main")
+    report = visit(tmp_path / "atlas" / "report.html").text_content("main")
     assert f"more cases near {AWKWARD}" in report
     assert "does not show the exact boundary" in report
 

@@ -118,3 +118,33 @@ def test_one_parent_alone_is_still_compared_with_all(tmp_path, store_only):
     assert len(west) == 8
     assert west.smr.to_numpy() == pytest.approx(ra.smr(counts).table.set_index("region").smr[west.index])
     assert "West, East" in run("build", *files, "--within", "North", "--out", tmp_path / "none").output
+
+
+def test_the_rest_of_a_protected_map_includes_its_small_counts(tmp_path, store_only):
+    cases = pd.Series(np.random.default_rng(0).poisson(6, 49)).mask(lambda own: own.index == 0, 14)
+    counts = pd.DataFrame({"region": grid(7).code, "cases": cases.astype(str).mask(cases < 3, "<3"), "expected": 6.0})
+    study = study_file(tmp_path, 'counts = "counts.csv"\nsuppress_below = 10\nreplicates = 9', grid(7), counts=counts)
+    [answer] = ra.build(study).inquiry(["1"])["answers"]
+    assert answer["ratio"] == pytest.approx(14 / cases[1:].mean(), rel=0.15)
+
+
+def test_one_parents_expected_cases_do_not_give_the_whole_maps_small_counts(tmp_path, store_only):
+    shapes = grid(4).assign(side=["West", "West", "East", "East"] * 4)
+    counts = long_table(shapes.code, sites=["lung"]).query("sex == 'male'").drop(columns=["site", "sex"])
+    is_young = counts.age == "0-64"
+    counts.loc[is_young, "population"] = np.random.default_rng(0).integers(500, 900, 16)
+    counts.loc[is_young, "cases"] = [2] + [0] * 15
+    text = 'counts = "counts.csv"\nparent = "side"\nwithin = "West"\nsuppress_below = 10\nreplicates = 9\n'
+    expected = ra.build(study_file(tmp_path, text, shapes, counts=counts))["smr"].set_index("region").expected
+    people = counts.pivot(index="region", columns="age", values="population")
+    assert (np.linalg.lstsq(people.loc[expected.index], expected)[0] * people.sum())["0-64"] != pytest.approx(
+        2, abs=0.1
+    )
+    study = study_file(
+        tmp_path,
+        text + 'yearly = "whole.csv"',
+        shapes,
+        whole=counts.groupby(["year", "age"]).sum(numeric_only=True).reset_index(),
+    )
+    with pytest.raises(ra.InputError, match="no column of regions"):
+        ra.build(study)

@@ -30,8 +30,9 @@ def test_the_demo_report_has_its_parts_in_order_and_fits_a_phone(demo, visit):
     assert page.locator("img[src^='data:image/svg']").count() == len(ra.open_atlas(demo))
     assert page.locator("img[src^='data:image/png']").count() >= 1
     assert page.evaluate(ALL_DRAWN)
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
     text = page.inner_text("main")
-    parts = ("Nakaya", "46,163 cases", "The highest ratios", "repaired 10 invalid shapes", "Poisson limits", "SHA-256")
+    parts = ("Nakaya", "46,163 deaths", "The highest ratios", "repaired 10 invalid shapes", "Poisson limits", "SHA-256")
     assert [text.index(part) for part in parts] == sorted(text.index(part) for part in parts)
     page.set_viewport_size({"width": 375, "height": 667})
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
@@ -44,6 +45,7 @@ def test_users_text_stays_text_in_a_japanese_report(show):
     about = {"title": AWKWARD, "credit": AWKWARD, "notes": [AWKWARD], "inputs": inputs, "settings": {"key": [AWKWARD]}}
     atlas = atlas_of({"": [drift(KEYS)]}, language="ja", simulated=True, **about)
     page = show(atlas)
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
     text = page.inner_text("body")
     assert page.title() == page.inner_text("h1") == AWKWARD
     assert text.count(AWKWARD) == 5
@@ -64,13 +66,13 @@ def test_several_outcomes_open_with_an_overview_and_print_unfolded(show, monkeyp
     page = show(atlas_of(outcomes, failed={"Liver": "It failed."}), elsewhere)
     assert "Liver" in page.inner_text("#findings")
     assert "1 of 3 outcomes" in page.inner_text("#findings")
+    assert page.locator("img:visible").count() == 1
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.locator("#overview .p").all_inner_texts() == ["0.030 (0.010)", "0.060 (0.030)", "0.060 (0.040)"]
     assert page.locator("#overview tbody tr").nth(1).locator("td").all_inner_texts()[1:3] == ["3", "3"]
     assert page.locator("#notes tbody tr").first.inner_text() == f"{AWKWARD}\t7\t1\t1"
     assert page.locator("#methods h3", has_text="Drift").count() == 1
-    assert page.locator("img:visible").count() == 0
-    page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert page.locator("img:visible").count() == page.locator("img").count() == 6
+    assert page.locator("img:visible").count() == page.locator("img").count() == 7
 
 
 def test_nothing_is_drawn_where_all_is_withheld():

@@ -124,7 +124,7 @@ class Atlas:
         data = json.JSONDecoder().raw_decode(page, re.search(r"drawAtlas\(\w+, (?=\{)", page).end())[0]
         columns = [_unpacked(column["packed"]) / 10 ** column.get("digits", 0) for column in data["columns"]]
         for outcome in data["outcomes"]:
-            self.sentences += outcome["caveats"]
+            self.sentences += [text for own in (*outcome["layers"], *outcome["series"]) for text in own["caveats"]]
             for layer in outcome["layers"]:
                 kind, name = layer["id"].split(".")[:2]
                 places = {LABELS[label]: place for label, place in layer["details"] if label in LABELS}

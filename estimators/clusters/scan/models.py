@@ -17,11 +17,11 @@ from riskatlas.estimators.inputs.areas import Areas, by_area
 from riskatlas.estimators.inputs.axes import Periods
 from riskatlas.estimators.inputs.cells import checked_rows, nothing_to_estimate, opened, totals
 from riskatlas.estimators.inputs.columns import with_usual_headers
+from riskatlas.estimators.inputs.controls import with_controls
 from riskatlas.estimators.inputs.ranges import group_numbers
 from riskatlas.estimators.numerics.null import Null, batch_sizes
 from riskatlas.geo.regions import Regions
-from riskatlas.tables.amounts import as_numbers
-from riskatlas.tables.counts import STRATUM, present, require_columns, source_of
+from riskatlas.tables.counts import STRATUM, add_up, present, require_columns, source_of
 
 # NumPy's limit for drawing without replacement.
 _MOST_PEOPLE = 10**9
@@ -126,7 +126,14 @@ def poisson(question: Question) -> Scanned:
 
 def bernoulli(question: Question) -> Scanned:
     """In each stratum, as many of the people as had the disease are chosen at random."""
-    areas, periods, spans = _in_time(question, _with_people(question.counts))
+    counts = with_controls(question.counts)
+    if "year" in counts and not question.runs:
+        # Dates that differ between regions would otherwise become strata.
+        with blaming(source := source_of(counts)):
+            dated = checked_rows(counts, question.strata, question.regions)
+        counts = add_up(dated, present(dated, ("region", "age", "sex", STRATUM, *question.strata)))
+        counts.attrs = {"source": source}
+    areas, periods, spans = _in_time(question, counts)
     rows, grid = areas.rows, _Grid(areas.rows, areas.keys, periods)
     if (faulty := (rows["population"] % 1 != 0) | (rows["population"] < rows["cases"])).any():
         raise InputError(
@@ -150,22 +157,6 @@ def bernoulli(question: Question) -> Scanned:
     cases, expected, sizes = grid.sums("cases"), grid.sums("expected"), grid.sums("population").sum(axis=1)
     statistic = Counts(cases, expected, spans, question.sign, people.sum() / chosen.sum() - 1)
     return Scanned(areas, areas.keys, cases, expected, expected, sizes, statistic, drawing(draw, cases.size), periods)
-
-
-def _with_people(counts: pd.DataFrame) -> pd.DataFrame:
-    """Cases and controls together are the population."""
-    with blaming(source_of(counts)):
-        counts = with_usual_headers(counts, keyed=True)
-        require_columns(counts, "cases", ("controls", "population"))
-        counts = counts.drop(columns="expected", errors="ignore")
-        if "controls" not in counts:
-            return counts
-        controls, unreadable = as_numbers(counts["controls"])
-        if unreadable.any():
-            raise InputError(
-                "the controls '{text}' are not a number. Correct them.", text=counts["controls"][unreadable].iloc[0]
-            )
-    return counts.assign(population=as_numbers(counts["cases"])[0] + controls).drop(columns="controls")
 
 
 def permutation(question: Question) -> Scanned:

@@ -11,6 +11,7 @@ from scipy.special import xlogy
 
 from riskatlas.core import progress
 from riskatlas.core.errors import InputError, require_choice
+from riskatlas.estimators.clusters import adjustment
 from riskatlas.estimators.clusters.scan.arguments import require_model, require_time, require_window
 from riskatlas.estimators.clusters.scan.choice import apart, distinct
 from riskatlas.estimators.clusters.scan.orderings import CIRCLE, ELLIPSES
@@ -215,7 +216,7 @@ def scan(
         "seed": seed,
         **scanned.summary,
         "overdispersion": overdispersion,
-        "covariates": names,
+        **adjustment.stated(names),
         "quick": quick,
         "time": time,
     }
