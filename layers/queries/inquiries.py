@@ -1,5 +1,6 @@
 """An inquiry answered from a stored atlas. Replies then tell no more than the atlas does, however many there are."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +18,7 @@ from riskatlas.layers.queries.places import CannotBeGiven
 from riskatlas.layers.queries.stored import Stored, require_name
 from riskatlas.layers.views.colours import withheld_rows
 from riskatlas.tables.labels.periods import periods_of
-from riskatlas.tables.labels.withheld import CASES_MAX, bounds
+from riskatlas.tables.labels.withheld import RANGE, bounds
 
 REFERENCES = ("rest", "expected")
 _REPLICATES, _SEED = 999, 0
@@ -68,12 +69,14 @@ def _count(rows: pd.DataFrame, scale: float, others: float = np.inf) -> Count:
     )
 
 
-def _rest(table: pd.DataFrame, inside: np.ndarray, smoothed: pd.Series, total: float | None) -> tuple[float, float]:
-    """The ratio of the rest of the map, and its cases. A model's fitted cases add up to an estimate of the `total`."""
+def _rest(
+    table: pd.DataFrame, inside: np.ndarray, smoothed: pd.Series, ends: Sequence[float | None] = (None, None)
+) -> tuple[float, float]:
+    """The ratio of the rest of the map, and its cases. A model's fitted cases add up to an estimate of the total."""
     cases = (table["least"] + table["most"]) / 2
-    if total is None:
-        is_exact = (table["least"] == table["most"]).all() or smoothed.isna().any()
-        total = (cases if is_exact else smoothed * table["expected"]).sum(skipna=False)
+    is_exact = (table["least"] == table["most"]).all() or smoothed.isna().any()
+    total = (cases if is_exact else smoothed * table["expected"]).sum(skipna=False)
+    total = np.fmin(np.fmax(total, ends[0] or np.nan), ends[1] or np.nan)
     own = cases[inside].sum(skipna=False)
     others, expected = (
         (total, table["expected"].sum()) if np.isnan(own) else (total - own, table["expected"][~inside].sum())
@@ -99,7 +102,8 @@ def _answer(
     keys = sorted(table.index[inside])
     smoothed = outcome.results["bym"].table if "bym" in outcome.results else smr.table[["region"]]
     smoothed = smoothed.set_index("region").reindex(table.index, columns=list(SMOOTHED)).astype(float)
-    total = None if CASES_MAX in smr.table and smr.table[CASES_MAX].notna().any() else smr.summary.get("cases")
+    # The least and the most that the map's total can be.
+    total = [smr.summary.get(end, smr.summary.get("cases")) for end in RANGE]
     scale, others = _rest(table, inside, smoothed["rr"], total) if against_rest else (1.0, np.inf)
     count = _count(table[inside], scale, others)
     if np.isnan(count.least):
@@ -132,7 +136,5 @@ def _by_period(outcome: Outcome, keys: list[str], against_rest: bool, below: int
         if not inside.any() or not rows["most"][~inside].sum():
             continue
         label = str(span[0]) if len(span) == 1 else f"{span[0]} \N{EN DASH} {span[-1]}"
-        counts[label] = _count(
-            rows[inside], *(_rest(rows, inside, rows["rr"], None) if against_rest else (1.0, np.inf))
-        )
+        counts[label] = _count(rows[inside], *(_rest(rows, inside, rows["rr"]) if against_rest else (1.0, np.inf)))
     return {} if any(0 < count.least < below or np.isnan(count.least) for count in counts.values()) else counts

@@ -7,7 +7,8 @@ from support import ROOT
 def test_every_notebook_runs_and_draws_or_prints(tmp_path):
     """In one kernel, which is emptied between them, so that the libraries load once."""
     notebooks = [nbformat.read(path, as_version=4) for path in sorted((ROOT / "notebooks").glob("*.ipynb"))]
-    assert len(notebooks) == 6
+    assert len(notebooks) == 8
+    assert all(cell.outputs for own in notebooks for cell in own.cells if cell.cell_type == "code")
     reset = nbformat.v4.new_code_cell("%reset -f")
     cells = [cell for notebook in notebooks for cell in (reset, *notebook.cells)]
     whole = nbformat.v4.new_notebook(
