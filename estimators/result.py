@@ -52,13 +52,15 @@ class Result:
         """
         return view_class(self.kind)(self).sentences(language)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None, *, figure: str | None = None) -> Any:
         """The result's figure.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             The axes to draw on, where the figure has one panel. By default a figure is made, without pyplot.
+        figure : str, optional
+            The name of a further figure, in place of the usual one. The estimator's description has the names.
 
         Returns
         -------
@@ -68,12 +70,14 @@ class Result:
         Raises
         ------
         InputError
-            If `ax` is given and the figure has several panels. Nothing is then drawn.
+            If there is no such `figure`, or `ax` is given and the figure has several panels. Nothing is then drawn.
         """
-        return view_class(self.kind)(self).plot(ax)
+        return view_class(self.kind)(self).plot(ax, figure)
 
     def parts(self) -> dict[str, pd.DataFrame]:
         parts = {own.name: getattr(self, own.name) for own in fields(self) if own.name not in ("summary", "account")}
+        # A further table that does not apply has no columns, and is not stored.
+        parts = {part: frame for part, frame in parts.items() if len(frame.columns)}
         return parts | ({"account": self.account} if len(self.account) else {})
 
     def __repr__(self) -> str:

@@ -1,12 +1,12 @@
 """What a view tells the pages, the exports and the service of a result."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import pandas as pd
 
-from riskatlas.core.errors import require_choice
+from riskatlas.core.errors import InputError, require_choice
 from riskatlas.core.translation import LANGUAGES, Words, _, speaking
 from riskatlas.estimators.registry import view_class
 from riskatlas.estimators.result import Result
@@ -127,6 +127,10 @@ class View:
     def draw(self, names: Names) -> "Figure":
         raise NotImplementedError
 
+    def figures(self) -> Mapping[str, Callable[[], "Figure"]]:
+        """Further figures by name, for `Result.plot`. The report has only the one that `draw` makes."""
+        return {}
+
     def layers(self) -> list[MapLayer]:
         return []
 
@@ -192,12 +196,17 @@ class View:
             findings = self.findings({})
             return findings + [caveat for caveat in self.caveats() if caveat not in " ".join(findings)]
 
-    def plot(self, ax: "Axes | None") -> "Figure":
+    def plot(self, ax: "Axes | None", figure: str | None = None) -> "Figure":
         """For `Result.plot`."""
         from riskatlas.layers.views.figures import drawing_on
 
+        further = self.figures()
+        if figure is not None:
+            if not further:
+                raise InputError("this result has only one figure. Leave out figure=.")
+            require_choice("figure", figure, tuple(further))
         with drawing_on(ax):
-            return self.draw({})
+            return self.draw({}) if figure is None else further[figure]()
 
 
 def view_of(result: Result) -> View:
