@@ -15,6 +15,16 @@ def kochi() -> pd.DataFrame:
         return pd.read_csv(file, dtype={"code": str}).rename(columns={"code": "region"})
 
 
+def kochi_centres() -> pd.DataFrame:
+    """`region`, `lon` and `lat`: the centroids of those municipalities as they were on 1 October 1995.
+
+    Computed from the boundaries of A. Kitamoto's 歴史的行政区域データセット (CODH, CC BY-SA 4.0). The paper used
+    centres of population, which it does not print.
+    """
+    with files("riskatlas.data").joinpath("kochi_centres_1995.csv").open("rb") as file:
+        return pd.read_csv(file, dtype={"code": str}).rename(columns={"code": "region"})
+
+
 def stomach_cancer() -> pd.DataFrame:
     """Stomach cancer deaths of Japanese men, by age from 15, in every fifth year from 1950 to 2000.
 

@@ -12,9 +12,10 @@ def example(name: str, seed: int = 0) -> dict[str, Any]:
     """A data set's tables, and its `regions` if it has a map.
 
     "kochi" and "stomach" are the `counts` printed in two papers: colorectal cancer deaths by municipality, and
-    stomach cancer deaths by age and year. "tokyo" is the demo's real deaths. "simulated" is the registry of
-    `riskatlas demo --simulated`, made up from `seed`: `counts`, `future_population`, `reports`, `patients`,
-    `life_table` and `sources`.
+    stomach cancer deaths by age and year. Kochi's `regions` are points: the centroids of the boundaries of 1995 in
+    CODH's 歴史的行政区域データセット (A. Kitamoto, CC BY-SA 4.0). "tokyo" is the demo's real deaths. "simulated" is
+    the registry of `riskatlas demo --simulated`, made up from `seed`: `counts`, `future_population`, `reports`,
+    `patients`, `life_table` and `sources`.
 
     Parameters
     ----------
@@ -40,8 +41,10 @@ def example(name: str, seed: int = 0) -> dict[str, Any]:
     """
     require_choice("name", name, _NAMES)
     require_seed(seed)
-    if name in ("kochi", "stomach"):
-        return {"counts": published.kochi() if name == "kochi" else published.stomach_cancer()}
+    if name == "stomach":
+        return {"counts": published.stomach_cancer()}
+    if name == "kochi":
+        return _kochi()
     from riskatlas.examples.demo import demo_regions
     from riskatlas.examples.registry import simulate_registry
     from riskatlas.examples.truth import Truth
@@ -50,3 +53,14 @@ def example(name: str, seed: int = 0) -> dict[str, Any]:
     if name == "tokyo":
         return {"regions": regions, "counts": demo.counts(regions.frame)}
     return {"regions": regions, **simulate_registry(regions, Truth(), seed)}
+
+
+def _kochi() -> dict[str, Any]:
+    from riskatlas.geo.points import located
+    from riskatlas.geo.read import read_regions
+
+    counts = published.kochi()
+    centres = located(counts[["region", "name"]].merge(published.kochi_centres()), None)
+    # The deaths are men's.
+    counts["population"] = counts["male_person_years"]
+    return {"regions": read_regions(centres, "region", "name"), "counts": counts}

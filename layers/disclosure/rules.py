@@ -102,7 +102,9 @@ RULES = {
     "smr": Rule("stand-in", _ratios, "cases cases_min cases_max smr lower upper"),
     "bym": Rule("stand-in", _ratios, _COUNTS),
     "rates": Rule("truth", direct_rates.treated, "cases crude adjusted lower upper completeness"),
-    "empirical_bayes": Rule("stand-in", _ratios, f"{_COUNTS} rr lower upper exceedance"),
+    "empirical_bayes": Rule(
+        "stand-in", _ratios, f"{_COUNTS} rr lower upper exceedance crude smoothed smoothed_lower smoothed_upper"
+    ),
     "scan": Rule(
         "regions",
         verdicts.scan,

@@ -1,9 +1,11 @@
 """The view of empirical Bayes ratios."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
+from riskatlas.core.errors import InputError
 from riskatlas.core.translation import Words, _
 from riskatlas.layers.views import wording
 from riskatlas.layers.views.glossary import Term
@@ -34,6 +36,10 @@ class EmpiricalBayesView(OfAreas):
         "lower": Term("derived", "The ratio's lower 95% limit"),
         "upper": Term("derived", "The ratio's upper 95% limit"),
         "exceedance": Term("derived", "The probability that the ratio is above 1"),
+        "crude": Term("derived", "Cases per 100,000"),
+        "smoothed": Term("derived", "The empirical Bayes rate per 100,000"),
+        "smoothed_lower": Term("derived", "The rate's lower 95% limit"),
+        "smoothed_upper": Term("derived", "The rate's upper 95% limit"),
         "shape": Term("model", "The gamma prior's shape"),
         "rate": Term("model", "The gamma prior's rate"),
         "mean": Term("model", "The gamma prior's mean"),
@@ -43,6 +49,16 @@ class EmpiricalBayesView(OfAreas):
         from riskatlas.layers.views.smoothing.plots import shrinkage
 
         return shrinkage(self.table, self._label)
+
+    def figures(self) -> dict[str, Callable[[], "Figure"]]:
+        return {"rates": self._rates}
+
+    def _rates(self) -> "Figure":
+        from riskatlas.layers.views.smoothing.plots import rates_by_population
+
+        if "smoothed" not in self.table:
+            raise InputError("this figure needs rates. Call empirical_bayes with measure='rate'.")
+        return rates_by_population(self.table)
 
     @property
     def _label(self) -> str:

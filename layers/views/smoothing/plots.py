@@ -1,10 +1,12 @@
 """Figures of smoothed ratios."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from riskatlas.core.translation import _
+from riskatlas.estimators.inputs.expected import PER
 from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, dots, legend_beside, panels, plain_log
 from riskatlas.layers.views.wording import SURE
 
@@ -30,6 +32,26 @@ def shrinkage(table: pd.DataFrame, label: str) -> Figure:
         plain_log(panel.xaxis)
     axes[0].set_ylabel(_("Ratio to expected"))
     figure.legend(axes[0].collections, list(groups), loc="outside lower center", ncols=3, frameon=False, markerscale=2)
+    return figure
+
+
+def rates_by_population(table: pd.DataFrame) -> Figure:
+    """Tango's figure 1. Small areas' crude rates lie on the curves of no case and of one."""
+    known = table[table["population"] > 0]
+    figure, axes = panels(2, share_y=True)
+    titles = {"crude": _("Crude rate"), "smoothed": _("Empirical Bayes rate")}
+    for panel, (column, title) in zip(axes, titles.items(), strict=True):
+        panel.axhline(PER * known["expected"].sum() / known["population"].sum(), color=NEUTRAL, lw=0.8, ls="--")
+        panel.scatter(known["population"], known[column], color=LOW, **dots(len(known)))
+        panel.set(xscale="log", xlabel=_("Person-years"), title=title)
+    top = axes[0].get_ylim()[1]
+    people = np.geomspace(known["population"].min(), known["population"].max(), 200)
+    axes[0].plot(people, PER / people, color=HIGH, linewidth=0.8, label=_("The rate of one case"))
+    axes[0].set(ylabel=_("Rate per 100,000"), ylim=(-0.03 * top, top))
+    axes[0].legend(frameon=False, fontsize=9)
+    for panel in axes:
+        plain_log(panel.xaxis)
+        panel.xaxis.set_major_locator(LogLocator() if people[-1] > 30 * people[0] else panel.xaxis.get_major_locator())
     return figure
 
 
