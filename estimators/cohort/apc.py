@@ -69,7 +69,8 @@ def apc(
     -------
     Apc
         `.summary` has `drift`, `lower` and `upper`. `.table` has `model`, `deviance`, `df`, `pearson` and `aic`; or by
-        region `level` and `drift` with their limits, and `exceedance`.
+        region `level` and `drift` with their limits, and `exceedance`. `.plot(figure="cohorts")` draws the observed
+        rates by age, with a line for each birth cohort.
 
     Raises
     ------

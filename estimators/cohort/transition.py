@@ -1,6 +1,6 @@
 """Transition models beside the age-period-cohort model (Midorikawa and Miyaoka, section 3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -43,7 +43,9 @@ def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata
     Returns
     -------
     Transition
-        `.table` has `model`, `deviance`, `df`, `pearson` and `aic`.
+        `.table` has `model`, `deviance`, `df`, `pearson` and `aic`. `.coefficients` has the two transition models'
+        intercept, effects of age and period, and cohorts' slopes, on the log scale and with Poisson limits.
+        `.plot(figure="periods")` draws the period effects, with the line and the parabola that forecasts follow.
 
     Raises
     ------
@@ -87,7 +89,10 @@ def transition(counts: pd.DataFrame, regions: "Regions | None" = None, *, strata
     summary = {"best": best, "cells": len(fitted), "years": table.periods.span, "left_out": panel.left_out}
     summary |= doubts_of_counts(panel.added_up("region"), len(table.periods) * table.periods.step)
     account = panel.account.leaving(EARLY_YEARS, table.cases.sum(), panel.population[..., used:].sum())
-    return Transition(goodness(fits), summary, fitted, account=account.frame())
+    # The age-period-cohort model's own parameters cannot be identified.
+    effects = pd.concat({name: model.coefficients(fit) for name, fit in fits.items() if name != FULL}, names=["model"])
+    coefficients = effects.reset_index("model").reset_index(drop=True)
+    return Transition(goodness(fits), summary, fitted, coefficients, account=account.frame())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,5 +100,6 @@ class Transition(Result):
     """The result of `transition`, which describes its columns."""
 
     fitted: pd.DataFrame
+    coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     kind = "transition"

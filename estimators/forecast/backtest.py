@@ -1,7 +1,7 @@
 """How well each method would have forecast the user's own latest periods."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -60,7 +60,9 @@ def backtest(
     Returns
     -------
     Backtest
-        `.table` has each forecast with its `error`, and `.scores` each method's.
+        `.table` has each forecast with its `error`, and `pearson`, the sum over ages of (observed - forecast)² /
+        forecast. `.scores` has each method's errors, and `.by_age` the forecasts by age group.
+        `.plot(figure="ages")` draws those of the last period, made one period before, beside the observed cases.
 
     Raises
     ------
@@ -94,15 +96,16 @@ def backtest(
         raise InputError(next(iter(refusals.values())))
     for name, refusal in refusals.items():
         note("The back-test lacks some or all forecasts by {name!r}. {refusal}", name=name, refusal=refusal)
-    table = pd.concat(trials, ignore_index=True)
+    table, by_age = (pd.concat(frames, ignore_index=True) for frames in zip(*trials, strict=True))
     doubts = doubts_of_counts(panel, leave_out * panel.periods.step + RECENT_YEARS)
     summary = {"leave_out": leave_out, "seed": seed} | doubts
-    return Backtest(table, summary, _scores(table), account=panel.account.frame())
+    return Backtest(table, summary, _scores(table), by_age, account=panel.account.frame())
 
 
 def _trials(
     panel: Panel, hidden: int, methods: list[Method], regions: "Regions | None", refusals: dict[str, str]
-) -> list[pd.DataFrame]:
+) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+    """For each method, its forecasts of the total and those by age."""
     known = panel.first(len(panel.periods) - hidden)
     if not known.cases.any():
         refusals[methods[0].name] = message(
@@ -134,13 +137,22 @@ def _trials(
             "error": 100 * (cases - total) / np.where(total > 0, total, np.nan),
             "covered": (lower <= total) & (total <= upper),
         }
+        # Periods by ages.
+        seen, forecast = (part.sum(axis=(0, 1)).T for part in (panel.cases[..., -hidden:], whole.rates * whole.people))
+        # A case where none was forecast has no finite score.
+        squares = np.divide((seen - forecast) ** 2, forecast, out=np.where(seen > 0, np.nan, 0.0), where=forecast > 0)
+        trial["pearson"] = squares.sum(axis=1)
         if local:
             cases, lower, upper = whole.by_region(future, local).totals()
             peopled = future.population.sum(axis=(1, 2)) > 0
             trial["regional_error"] = 100 * abs(cases - observed).sum(axis=0) / np.where(total > 0, total, np.nan)
             inside = peopled & (lower <= observed) & (observed <= upper)
             trial["regional_coverage"] = inside.sum(axis=0) / peopled.sum(axis=0).clip(1)
-        trials.append(pd.DataFrame(trial))
+        totals = pd.DataFrame(trial)
+        by_age = totals[["method", "last_observed", "year", "periods_ahead"]].merge(
+            pd.DataFrame({"age": panel.ages.labels}), how="cross"
+        )
+        trials.append((totals, by_age.assign(observed=seen.ravel(), cases=forecast.ravel())))
     return trials
 
 
@@ -161,5 +173,6 @@ class Backtest(Result):
     """The result of `backtest`, which describes its columns."""
 
     scores: pd.DataFrame
+    by_age: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     kind = "backtest"

@@ -1,5 +1,6 @@
 """The view of age-period-cohort models."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -202,6 +203,13 @@ class ApcView(OverTime):
                 }
             )
         return tables
+
+    def figures(self) -> dict[str, Callable[[], "Figure"]]:
+        from riskatlas.layers.views.time.cohort_plots import by_cohort
+
+        effects = self.result.effects
+        births = effects.loc[effects["effect"] == "cohort", "position"].to_numpy(float)
+        return {"cohorts": lambda: by_cohort(self.result.fitted, births)}
 
     def draw(self, names: Names) -> "Figure":
         from riskatlas.layers.views.time.cohort_plots import effects

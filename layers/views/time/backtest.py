@@ -1,5 +1,6 @@
 """The view of the errors of past forecasts."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -25,6 +26,7 @@ _GLOSSARY = {
     "lower": Term("model", "Lower 95% prediction limit"),
     "upper": Term("model", "Upper 95% prediction limit"),
     "error": Term("derived", "The forecast less the observed cases, in percent of the observed"),
+    "pearson": Term("derived", "The sum over ages of the squared error over the forecast"),
     "covered": Term("model", "Whether the limits held the observed cases"),
     "regional_error": Term("model", "The sum of the regions' absolute errors, in percent of all observed cases"),
     "regional_coverage": Term("model", "The share of regions whose limits held their observed cases"),
@@ -84,3 +86,9 @@ class BacktestView(OverTime):
         from riskatlas.layers.views.time.forecast_plots import errors
 
         return errors(self.result.scores, {method: str(name) for method, name in METHOD_NAMES.items()})
+
+    def figures(self) -> dict[str, Callable[[], "Figure"]]:
+        from riskatlas.layers.views.time.forecast_plots import against_observed
+
+        labels = {method: str(name) for method, name in METHOD_NAMES.items()}
+        return {"ages": lambda: against_observed(self.result.by_age, labels)}

@@ -58,3 +58,20 @@ def errors(scores: pd.DataFrame, labels: dict[str, str]) -> Figure:
         plain_log(panel.yaxis)
     legend_beside(panel, "outside right upper", fontsize=9)
     return figure
+
+
+def against_observed(by_age: pd.DataFrame, labels: dict[str, str]) -> Figure:
+    """Midorikawa and Miyaoka's figures 1 and 3. The first trial hid the last period alone."""
+    first = by_age.iloc[0]
+    rows = by_age[(by_age["last_observed"] == first["last_observed"]) & (by_age["year"] == first["year"])]
+    observed = rows[rows["method"] == first["method"]]
+    figure, [panel] = panels(1)
+    places = np.arange(len(observed))
+    panel.bar(places, observed["observed"], color="#d1d5db", label=_("Observed"))
+    for (method, own), marker in zip(rows.groupby("method", sort=False), "os^vDP", strict=False):
+        panel.plot(places, own["cases"], marker=marker, markersize=4, linewidth=1, label=labels[str(method)])
+    every = -(-len(places) // 8)
+    panel.set_xticks(places[::every], observed["age"].iloc[::every], fontsize=9)
+    panel.set(xlabel=_("Age"), ylabel=_("Cases in {period}", period=period_name(first["year"])))
+    panel.legend(frameon=False, fontsize=9)
+    return figure

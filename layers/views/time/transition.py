@@ -1,5 +1,6 @@
 """The view of transition models."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -20,6 +21,13 @@ if TYPE_CHECKING:
 _GLOSSARY = {
     **GOODNESS,
     "best": Term("open", "The model with the lowest AIC"),
+    "effect": Term("open", "The intercept, an effect of age or period, or a cohort's slope"),
+    "label": Term("open", "The age group, period or year of birth"),
+    "position": Term("open", "Its middle, in years"),
+    "estimate": Term("model", "The coefficient, on the scale of the log rate"),
+    "se": Term("model", "Its standard error, for Poisson counts"),
+    "lower": Term("model", "Its lower 95% limit"),
+    "upper": Term("model", "Its upper 95% limit"),
     "cells": Term("open", "The number of cells that were fitted"),
     **{
         name: Term("derived", f"Cases fitted by the model {name}; exact in a cohort with one cell")
@@ -57,3 +65,9 @@ class TransitionView(OverTime):
         from riskatlas.layers.views.time.cohort_plots import residuals
 
         return residuals(self.result.fitted, {model: str(MODEL_NAMES[model]) for model in self.table["model"]})
+
+    def figures(self) -> dict[str, Callable[[], "Figure"]]:
+        from riskatlas.layers.views.time.cohort_plots import period_effects
+
+        titles = {model: str(MODEL_NAMES[model]) for model in self.table["model"] if model != FULL}
+        return {"periods": lambda: period_effects(self.result.coefficients, titles)}
