@@ -1,6 +1,7 @@
 """Counts adjusted for the cases that have not been reported yet."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +18,10 @@ from riskatlas.estimators.delay.last_look import CAUSES, implausible
 from riskatlas.estimators.delay.pattern import MOST_GROWTH, Growth, Pattern
 from riskatlas.estimators.delay.pooled import Pooled
 from riskatlas.estimators.delay.prediction import NO_PRIOR, Final, GammaPrior, course_prior, final_counts
-from riskatlas.estimators.delay.reports import Reports, read_reports
+from riskatlas.estimators.delay.ratio_regression import RatioRegression
+from riskatlas.estimators.delay.reports import Reports, covariates_of, read_reports
 from riskatlas.estimators.result import Result
+from riskatlas.tables.counts import column_names
 
 if TYPE_CHECKING:
     from riskatlas.geo.regions import Regions
@@ -39,6 +42,7 @@ class Delay(Result):
     development: pd.DataFrame
     triangle: pd.DataFrame
     convergence: pd.DataFrame
+    coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     kind = "delay"
 
@@ -59,6 +63,7 @@ def delay(
     max_delay: float | None = None,
     seed: int = 0,
     rows: str | None = None,
+    covariates: str | Sequence[str] | None = None,
 ) -> Delay:
     """Each period's final count, with 95% prediction limits, from the way counts have grown between reports.
 
@@ -84,12 +89,16 @@ def delay(
         What the rows hold, where they do not show it. "new": each report's additions. "cumulative": running totals.
         "changed": running totals, with no row where nothing changed. "collected": running totals, with no row
         only where nothing was collected.
+    covariates : str or list of str, optional
+        For "geometric": columns of numbers on which the logit of the ratio depends, such as 1 for the reports after
+        a change in collection. All periods are then fitted together, and `.coefficients` has the effects.
 
     Returns
     -------
     Delay
         `.table` has any `region`, `year`, `reported`, `adjusted`, `lower`, `upper`, `completeness` and its errors.
-        `.summary` is of the newest period.
+        `.summary` is of the newest period. `.plot(figure="reports")` draws the counts by period and time of report,
+        and `.plot(figure="cumulative")` one period's count as it grew, beside the model's.
 
     Raises
     ------
@@ -119,9 +128,14 @@ def delay(
         from riskatlas.geo.regions import require_regions
 
         require_regions(regions)
+    names = list(dict.fromkeys(column_names(covariates)))
+    if names and method != "geometric":
+        raise InputError("covariates= is for the geometric model's ratio. Add method='geometric', or leave it out.")
     data = read_reports(reports, regions, rows)
     last = _last_delay(data, method, max_delay)
-    pattern = _pattern(data, method, last, seed)
+    pattern = (
+        _regression(data, last, covariates_of(reports, names, data)) if names else _pattern(data, method, last, seed)
+    )
 
     states, at = np.unique(data.latest[["period", "delay"]].to_numpy(), axis=0, return_inverse=True)
     added, removed = (growth[at] for growth in pattern.remaining(states[:, 0].astype(int), states[:, 1]))
@@ -143,7 +157,8 @@ def delay(
         summary["implausible"] = cause
         note("{source}: the adjusted counts should not be used. {causes}", source=data.source, causes=CAUSES[cause])
     development = _development(data, pattern)
-    return Delay(table, summary, totals, development, triangle, convergence, account=data.account.frame())
+    coefficients = pattern.coefficients if isinstance(pattern, RatioRegression) else pd.DataFrame()
+    return Delay(table, summary, totals, development, triangle, convergence, coefficients, account=data.account.frame())
 
 
 def _within_ranges(table: pd.DataFrame, margin: np.ndarray) -> pd.DataFrame:
@@ -214,6 +229,18 @@ def _pattern(data: Reports, method: str, last: float, seed: int) -> Pattern:
             labels=listing(data.labels[geometric.borrowing], 8),
         )
     return geometric
+
+
+def _regression(data: Reports, last: float, covariates: pd.DataFrame) -> Pattern:
+    model = RatioRegression(data, last, covariates)
+    if model.borrowing:
+        note(
+            "{source}: nothing has been added to {labels} so far, so the late cases there are estimated from the "
+            "other periods'.",
+            source=data.source,
+            labels=listing(data.labels[model.borrowing], 8),
+        )
+    return model
 
 
 def _years(data: Reports) -> np.ndarray:

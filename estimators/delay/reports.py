@@ -10,13 +10,14 @@ import pandas as pd
 from scipy import sparse
 
 from riskatlas.core.errors import InputError, blaming, listing
-from riskatlas.core.notes import note
+from riskatlas.core.notes import collecting_notes, note
 from riskatlas.core.translation import message
 from riskatlas.estimators.delay.absent import with_absent_rows
 from riskatlas.estimators.delay.cumulative import SERIES, are_new_cases, over_parts, running_totals, unchanged
 from riskatlas.estimators.delay.rows import checked_reports, named, with_likely_counts
 from riskatlas.estimators.inputs.account import Account
 from riskatlas.estimators.inputs.cells import nothing_to_estimate
+from riskatlas.tables.amounts import LARGEST_COUNT, amounts
 from riskatlas.tables.counts import present, require_columns, source_of
 from riskatlas.tables.labels.headers import with_roles
 from riskatlas.tables.labels.periods import Period, period_labels
@@ -223,6 +224,36 @@ def _without_unknown_starts(rows: pd.DataFrame, times: pd.Series, source: str) -
 def _looked_up(labels: pd.Series, values: Mapping[str, float]) -> np.ndarray:
     codes, distinct = pd.factorize(labels)
     return np.array([values[label] for label in distinct])[codes]
+
+
+def covariates_of(reports: pd.DataFrame, names: list[str], data: Reports) -> pd.DataFrame:
+    """The columns `names`, for each row of `data.whole`."""
+    with blaming(data.source), collecting_notes():
+        table = with_roles(reports, _ROLES).reset_index(drop=True)
+        require_columns(reports, *names)
+        wanted = message("a number, such as 1 after a change and 0 before it")
+        values = pd.DataFrame({name: amounts(reports[name], -LARGEST_COUNT, wanted=wanted).array for name in names})
+        columns = present(table, ("year", "report_year", "report_date"))
+        labels = period_labels([table[column] for column in columns], None, data.source)
+        table = table.assign(**dict(zip(columns, labels, strict=True)))
+        by_report = values.groupby([pd.Index(data.labels).get_indexer(table["year"]), _delays(table, columns[-1])[2]])
+        if (varying := (by_report.nunique() > 1).any()).any():
+            raise InputError(
+                "{names} has several values for one report of one period. The ratio is the whole area's, so give "
+                "all the rows of a report the same value.",
+                names=listing(varying.index[varying]),
+            )
+        found = by_report.first().reindex(pd.MultiIndex.from_frame(data.whole[["period", "delay"]]))
+        # A period's first report ends no step, so nothing depends on its value.
+        lacking = found.isna().any(axis=1).to_numpy() & data.whole["period"].duplicated().to_numpy()
+        if lacking.any():
+            raise InputError(
+                "some reports of {labels} have no value of {names}. Give every report a row with a value, even where "
+                "its count did not change.",
+                labels=listing(data.labels[data.whole["period"][lacking].unique()], 8),
+                names=listing(names),
+            )
+    return found.reset_index(drop=True)
 
 
 def _delays(rows: pd.DataFrame, report: str) -> tuple[str, pd.Series, np.ndarray]:

@@ -1,7 +1,7 @@
 """Observed, relative and net survival of a registry's patients."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,7 +35,7 @@ _OTHER_COLUMNS = ("time", "patients", "deaths", "observed_se", "observed_lower",
 class Survival(Result):
     """The result of `survival`, which describes its columns.
 
-    `by_age`, `without_screening` and `coefficients` are empty where they do not apply.
+    `by_age`, `without_screening`, `without_follow_back` and `coefficients` are empty where they do not apply.
     """
 
     overall: pd.DataFrame
@@ -44,8 +44,23 @@ class Survival(Result):
     without_screening: pd.DataFrame
     exclusions: pd.DataFrame
     coefficients: pd.DataFrame
+    without_follow_back: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     kind = "survival"
+
+    def compare_follow_back(self) -> pd.DataFrame:
+        """`patients` and `relative` survival with its limits, and beside them the same `_without` follow-back cases.
+
+        Those cases were found through their deaths, so leaving them out overstates survival.
+        """
+        if self.without_follow_back.empty:
+            raise InputError(
+                "the patients have no column follow_back. Add one, with 1 for a case that was traced back from a "
+                "death certificate."
+            )
+        columns = ["patients", "relative", "lower", "upper"]
+        without = self.without_follow_back[columns].add_suffix("_without")
+        return self.overall[[*self.summary["by"], "time", *columns]].join(without)
 
     def _brief(self) -> str:
         return ", ".join(f"{key}={self.summary[key]}" for key in ("method", "patients", "deaths", "excluded"))
@@ -125,7 +140,8 @@ def survival(
     -------
     Survival
         `.table` has `time`, `at_risk`, `observed`, `relative`, `se`, `lower` and `upper`; by region also
-        `excess_hazard_ratio` with its limits, and `exceedance`.
+        `excess_hazard_ratio` with its limits, and `exceedance`. Where the patients have a column `follow_back`,
+        `.compare_follow_back()` sets the estimates with and without those cases side by side.
 
     Raises
     ------
@@ -216,6 +232,9 @@ def survival(
     _note_blanks(overall, settings, records.source)
     if "screen_detected" in records.marks:
         unscreened = at_times(analyse(np.flatnonzero(~records.marks["screen_detected"][kept.record]))[0])
+    notified = pd.DataFrame()
+    if "follow_back" in records.marks:
+        notified = at_times(analyse(np.flatnonzero(~records.marks["follow_back"][kept.record]))[0])
     summary |= _stated(settings, closing_date) | {"by": by, "age_standard": standard and standard.name}
     table = overall.copy()
     if is_mapped:
@@ -229,7 +248,7 @@ def survival(
     failed = {"life_table": life.doubtful} | selection.failed
     failed |= plausibility.failed_checks(kept, background, settings.times[-1], estimates, table if is_mapped else None)
     summary["doubts"] = raised(plausibility.DOUBTS, failed, records.source)
-    parts = (overall, curves, by_age, unscreened, selection.exclusions, coefficients)
+    parts = (overall, curves, by_age, unscreened, selection.exclusions, coefficients, notified)
     return Survival(table, summary, *parts, account=selection.account.frame())
 
 

@@ -27,9 +27,9 @@ from riskatlas.layers.disclosure.margin import Release
 _FINAL = ("adjusted", "lower", "upper")
 _ERRORS = ("completeness_se", "completeness_shared_se", "sigma", "dispersion")
 DELAY_SHOWN = " ".join(["completeness", *_ERRORS, *(f"{p}.{name}" for p in ("totals", "summary") for name in _FINAL)])
-DELAY_HIDDEN = "factor ratio"
+DELAY_HIDDEN = "factor ratio estimate se coefficients.lower coefficients.upper p_value"
 
-_CURVES = ("overall", "curves", "by_age", "without_screening")
+_CURVES = ("overall", "curves", "by_age", "without_screening", "without_follow_back")
 _SHARES = ("dco", "follow_back", "screen_detected", "lost")
 _MODELLED = "excess_hazard_ratio ratio_lower ratio_upper exceedance sigma sigma_lower sigma_upper phi map_average"
 SURVIVAL_SHOWN = (

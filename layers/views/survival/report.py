@@ -181,7 +181,23 @@ def estimates(frame: pd.DataFrame, summary: Summary, further: tuple[str, ...] = 
         _("Observed survival"): _percents(frame, "observed", "observed_lower", "observed_upper"),
         capital(measure(summary)): _percents(frame, "relative", "lower", "upper"),
     }
-    table = pd.DataFrame(groups | columns)
+    return _shortened(pd.DataFrame(groups | columns))
+
+
+def follow_back(frame: pd.DataFrame, summary: Summary) -> pd.DataFrame:
+    """Table 1 of the registries' standard."""
+    groups = {_("Group"): group_labels(frame, summary["by"])} if summary["by"] else {}
+    columns = {
+        _("Years", "elapsed"): [f"{time:g}" for time in frame["time"]],
+        _("Patients", "analysed"): list(map(number, frame["patients"])),
+        capital(measure(summary)): _percents(frame, "relative", "lower", "upper"),
+        _("Patients without follow-back"): list(map(number, frame["patients_without"])),
+        _("Their survival"): _percents(frame, "relative_without", "lower_without", "upper_without"),
+    }
+    return _shortened(pd.DataFrame(groups | columns))
+
+
+def _shortened(table: pd.DataFrame) -> pd.DataFrame:
     if len(table) <= _MOST_ROWS:
         return table
     more = _("and {count:,} more", count=len(table) - _MOST_ROWS)

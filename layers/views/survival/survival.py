@@ -53,7 +53,8 @@ class SurvivalView(View):
     def term(self, part: str, name: str) -> Term | None:
         if part == "table" and self._is_mapped and name in MODELLED:
             return MODELLED[name]
-        grouped = ("overall", "curves", "by_age", "without_screening", *(() if self._is_mapped else ("table",)))
+        grouped = ["overall", "curves", "by_age", "without_screening", "without_follow_back"]
+        grouped += [] if self._is_mapped else ["table"]
         if part in grouped and name in self.summary["by"]:
             return Term("open", "The group of patients")
         return super().term(part, name)
@@ -140,6 +141,9 @@ class SurvivalView(View):
             _("By age group"): report.age_groups(self.result.by_age, summary),
             _("Who was left out"): report.exclusions(self.result.exclusions, summary),
         }
+        if len(self.result.without_follow_back):
+            title = _("With and without follow-back cases")
+            tables[title] = report.follow_back(self.result.compare_follow_back(), summary)
         if self._is_mapped:
             title = _("The highest excess hazard ratios")
             tables[title] = report.worst_areas(self.by_region(), summary, names)

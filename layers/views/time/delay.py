@@ -1,10 +1,12 @@
 """The view of counts adjusted for late reports."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from riskatlas.core.errors import InputError
 from riskatlas.core.translation import Words, _, ngettext
 from riskatlas.estimators.delay.delay import Delay
 from riskatlas.estimators.numerics.limits import Z
@@ -73,6 +75,12 @@ class DelayView(View):
         "fitted": Term("derived", "The change that the model expects"),
         "reports": Term("open", "The number of reports used"),
         "ratio": Term("model", "The geometric series' ratio of one addition to the one before"),
+        "term": Term("open", "The intercept, or an explanatory variable of the ratio"),
+        "estimate": Term("model", "The term's coefficient in the logit of the ratio"),
+        "se": Term("model", "The coefficient's standard error"),
+        "coefficients.lower": Term("model", "The coefficient's lower 95% limit"),
+        "coefficients.upper": Term("model", "The coefficient's upper 95% limit"),
+        "p_value": Term("model", "Wald's two-sided p-value for a coefficient of 0"),
         "unit": Term("open", "The kind of period: year, financial year, quarter, month, day or number"),
         "max_delay": Term("open", "The delay at which a count is taken to be final, if any"),
         "implausible": Term("open", "Why no registry could have these final counts, if so"),
@@ -85,6 +93,23 @@ class DelayView(View):
         from riskatlas.layers.views.time.delay_plots import overview
 
         return overview(self.result.totals, self.result.triangle, self.result.convergence, self.summary["unit"])
+
+    def figures(self) -> dict[str, Callable[[], "Figure"]]:
+        from riskatlas.layers.views.time.delay_plots import by_report, cumulative
+
+        result, unit = self.result, self.summary["unit"]
+        return {
+            "reports": lambda: by_report(self._triangle(), unit),
+            "cumulative": lambda: cumulative(self._triangle(), result.totals, result.convergence["year"].iloc[0], unit),
+        }
+
+    def _triangle(self) -> pd.DataFrame:
+        if self.result.convergence.empty or self.result.triangle["cases"].isna().all():
+            raise InputError(
+                "this figure needs the whole area's count at each report, which is withheld or was never complete. "
+                "Leave out figure=."
+            )
+        return self.result.triangle
 
     def by_region(self) -> pd.DataFrame:
         if "region" not in self.table:

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from riskatlas.core.translation import Words, _
-from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, new_figure
+from riskatlas.layers.views.figures import HIGH, LOW, NEUTRAL, new_figure, panels
 from riskatlas.layers.views.wording import number
+from riskatlas.tables.labels.periods import Period
 
 _DELAYS = {
     "year": Words("Delay, in years"),
@@ -112,3 +113,48 @@ def _one_period(fit: Axes, settling: Axes, rows: pd.DataFrame, convergence: pd.D
         settling.axhline(finals[-1], color=NEUTRAL, linewidth=0.8, linestyle="--")
     settling.set_xlabel(_("Reports used"), fontsize=9)
     _title(settling, _("Estimated final count of {period}", period=period))
+
+
+def by_report(triangle: pd.DataFrame, unit: str) -> Figure:
+    """Kamo's figure 1. Contours that slope down to the right show counts that are still growing."""
+    labels = triangle["year"].unique()
+    is_numbered = pd.api.types.is_integer_dtype(triangle["year"])
+    times = pd.Series([label if is_numbered else Period.of(str(label)).time(unit) for label in labels], labels)
+    time = triangle["year"].map(times).astype(float)
+    grid = triangle["cases"].astype(float).groupby([time, (time + triangle["delay"]).round(1)]).last().unstack()
+    figure, [panel] = panels(1, height=4.6)
+    mesh = panel.pcolormesh(_borders(grid.columns), _borders(grid.index), grid, cmap="YlGnBu", rasterized=True)
+    if min(grid.shape) > 1 and grid.stack().nunique() > 1:
+        panel.clabel(panel.contour(grid.columns, grid.index, grid, 6, colors=HIGH, linewidths=0.7), fontsize=8)
+    shown = times.iloc[:: -(-len(times) // 8)]
+    panel.set_yticks(shown.to_numpy(float), [str(label) for label in shown.index])
+    if is_numbered:
+        panel.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True))
+        panel.ticklabel_format(axis="x", useOffset=False)
+    else:
+        panel.set_xticks(shown.to_numpy(float)[::2], [str(label) for label in shown.index[::2]])
+    panel.set(xlabel=_("Time of report"), ylabel=_("Period"))
+    figure.colorbar(mesh, ax=panel, label=_("Count at each report"))
+    return figure
+
+
+def _borders(middles: pd.Index) -> np.ndarray:
+    """Of the cells about these points, in order."""
+    points = middles.to_numpy(float)
+    return np.r_[points[0] - 0.5, (points[1:] + points[:-1]) / 2, points[-1] + 0.5]
+
+
+def cumulative(triangle: pd.DataFrame, totals: pd.DataFrame, period: object, unit: str) -> Figure:
+    """Kamo's figures 5 and 8: the fitted additions are piled on the first report."""
+    rows = triangle[triangle["year"] == period]
+    cases, fitted = rows[["cases", "fitted"]].to_numpy(float).T
+    figure, [panel] = panels(1)
+    panel.plot(rows["delay"], cases, "o-", color=NEUTRAL, markersize=4, linewidth=1, label=_("Reported"))
+    panel.plot(rows["delay"], cases[0] + np.append(0, fitted[1:].cumsum()), color=HIGH, label=_("Fitted"))
+    final = totals.loc[totals["year"] == period, "adjusted"].iloc[0]
+    panel.axhline(final, color=LOW, linewidth=0.8, linestyle="--", label=_("With late reports"))
+    panel.set(xlabel=str(_DELAYS.get(unit, _("Delay"))), ylabel=_("Cases in {period}", period=period))
+    panel.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    panel.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+    panel.legend(frameon=False)
+    return figure
