@@ -32,6 +32,8 @@ class Calibrated:
     # The risk of a diagnosis by each age: as the rates have it, and in the model.
     target: np.ndarray
     risk: np.ndarray
+    # The risk that a lesion has arisen by each age, whether or not it progresses.
+    lesion_risk: np.ndarray
 
 
 def any_lesion(mean: np.ndarray, frailty_sd: float) -> np.ndarray:
@@ -91,4 +93,8 @@ def calibrate(disease: Disease, ages: np.ndarray, target: np.ndarray, other_deat
             highest=highest,
         )
     arising *= optimize.brentq(lambda total: risk(total * arising)[-1] - target[-1], 0, MOST_CANCERS, xtol=1e-14)
-    return Calibrated(ages, np.append(0, np.cumsum(arising)), other_deaths, target, risk(arising))
+    lesions = np.append(0, np.cumsum(arising))
+    first_lesions = alive * np.diff(any_lesion(lesions / disease.progression, disease.frailty_sd))
+    return Calibrated(
+        ages, lesions, other_deaths, target, risk(arising), at_risk * np.append(0, first_lesions.cumsum())
+    )

@@ -20,6 +20,9 @@ class Tally:
     by_age: np.ndarray
     # People by their number of lesions; the last is that many or more.
     lesions: np.ndarray
+    # The same for a whole life, as if no diagnosis ended it; and the sums of that number and of its square.
+    lifetime: np.ndarray
+    moments: np.ndarray
     # The sums, and the sums of squares, of each person's death avoided and years gained.
     gains: np.ndarray
 
@@ -31,7 +34,7 @@ def live(
     people: int, disease: Disease, model: Calibrated, screening: Screening | None, seed: np.random.SeedSequence
 ) -> Tally:
     """`people` are all at risk. Screening has its own random numbers, so it changes nobody's natural history."""
-    history_random, screen_random = map(np.random.default_rng, seed.spawn(2))
+    history_random, screen_random, lifetime_random = map(np.random.default_rng, seed.spawn(3))
     frailty = history_random.lognormal(-(disease.frailty_sd**2) / 2, disease.frailty_sd, people)
     end = np.interp(history_random.standard_exponential(people), model.other_deaths, model.ages)
     exposure = np.interp(end, model.ages, model.lesions)
@@ -39,6 +42,10 @@ def live(
     # Lesions that never progress matter only to the count of lesions.
     benign, progressing = frailty * (1 / disease.progression - 1), count > 0
     seen = history_random.poisson(benign * exposure * ~progressing)
+    ever = count + seen
+    ever[progressing] += lifetime_random.poisson((benign * exposure)[progressing])
+    lifetime = np.bincount(np.minimum(ever, MOST_LESIONS), minlength=MOST_LESIONS + 1)
+    moments = np.array([ever.sum(), np.square(ever, dtype=float).sum()])
 
     # From here on, only those with a lesion that progresses.
     end, exposure, count = end[progressing], exposure[progressing], count[progressing]
@@ -86,7 +93,8 @@ def live(
         by_age.append(np.bincount(age[case].astype(int), minlength=int(np.ceil(disease.end_age))))
     before, after = arms[0][2], arms[-1][2]
     gains = np.array([(before < end).astype(float) - (after < end), after - before])
-    return Tally(np.array(outcomes), np.array(by_age), lesions, np.array([gains.sum(axis=1), (gains**2).sum(axis=1)]))
+    sums = np.array([gains.sum(axis=1), (gains**2).sum(axis=1)])
+    return Tally(np.array(outcomes), np.array(by_age), lesions, lifetime, moments, sums)
 
 
 def _first_positive(

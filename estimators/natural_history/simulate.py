@@ -1,7 +1,7 @@
 """A microsimulation of a cancer's natural history, with screening and without."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from riskatlas.core.translation import message
 from riskatlas.data.japan_rates import japan_2016
 from riskatlas.estimators.last_look.doubts import raised
 from riskatlas.estimators.natural_history.calibration import STEP, Calibrated, calibrate
+from riskatlas.estimators.natural_history.estimation import Estimate, estimate_dwell, estimate_frailty
 from riskatlas.estimators.natural_history.lives import MOST_LESIONS, OUTCOMES, Tally, live
 from riskatlas.estimators.natural_history.presets import PRESETS, Disease, parameter_table, read_disease, read_screening
 from riskatlas.estimators.numerics.limits import TAIL, Z
@@ -45,6 +46,7 @@ class Simulation(Result):
     parameters: pd.DataFrame
     curve: pd.DataFrame
     lesions: pd.DataFrame
+    estimates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     kind = "simulate"
 
@@ -57,6 +59,8 @@ def simulate(
     screening: Mapping[str, Any] | bool | None = None,
     rates: pd.DataFrame | None = None,
     seed: int = 0,
+    screens: pd.DataFrame | None = None,
+    lesion_counts: pd.DataFrame | None = None,
     **parameters: Any,
 ) -> Simulation:
     """Simulate `lives` from birth to `end_age`, by the preset "colorectal" or "liver".
@@ -64,7 +68,7 @@ def simulate(
     Lesions arise as a zero-inflated, non-homogeneous Poisson process with lognormal frailty, at the rate that makes
     the risk of a diagnosis before death equal `lifetime_risk`. Some become cancers, which grow exponentially until
     they surface. The table has a row for no screening, and one for `screening`, on the same random numbers.
-    `.parameters` says of each value whether it is the report's, assumed by us, or given.
+    `.parameters` says of each value whether it is the report's, assumed by us, given or estimated.
 
     Parameters
     ----------
@@ -81,6 +85,12 @@ def simulate(
         Diagnoses and all-cause deaths by age, as `lifetime_risk` takes them, in place of Japan's of 2016.
     seed : int
         The seed of the simulation.
+    screens : DataFrame, optional
+        To estimate `dwell` from: `age`, and the people `screened` and found to have `cancers` and `adenomas`; perhaps
+        `sex`, and those `referred` and `examined`. The estimate holds only for the `progression` that is set.
+    lesion_counts : DataFrame, optional
+        To estimate `frailty_sd` from: the `patients` with each number of `lesions` at diagnosis, from 1 to a last
+        such as "6+"; perhaps `sex`.
     parameters
         Onset: `lifetime_risk` (None for that of the rates), `end_age`, `never_at_risk` (p0), `frailty_sd`,
         `progression` (gamma) and `dwell` (Delta, in years). Growth: `doubling_days` of the volume in each class,
@@ -90,8 +100,9 @@ def simulate(
     Returns
     -------
     Simulation
-        `.table` has the diagnoses, stages and deaths of each arm, `.curve` the incidence by age, and `.lesions` their
-        numbers.
+        `.table` has the diagnoses, stages and deaths of each arm, `.curve` the risk of a diagnosis and of a lesion by
+        age, and `.lesions` the people by their number of lesions: up to diagnosis, and in a `lifetime`. `.estimates`
+        has what was estimated, with limits. `.plot(figure=)` also draws "lesion_risk" and "lesions".
 
     Raises
     ------
@@ -113,6 +124,10 @@ def simulate(
     require_whole("lives", lives, 1, MOST_LIVES)
     require_seed(seed)
     disease, listed = read_disease(preset, sex, parameters, rates is not None)
+    estimates = _estimates(screens, lesion_counts, sex, disease, parameters, seed)
+    if found := {own.parameter: own.estimate for own in estimates}:
+        disease, listed = read_disease(preset, sex, parameters | found, rates is not None)
+        listed = [(name, value, "estimated" if name in found else source) for name, value, source in listed]
     schedule = None
     if screening is not None and screening is not False:
         schedule, more = read_screening(preset, screening, disease.end_age)
@@ -148,7 +163,27 @@ def simulate(
     summary |= {"target_risk": target, "mean_age": age, "target_mean_age": target_age}
     too_common = rates is not None and disease.lifetime_risk is None and target > _HIGHEST_RISK
     summary["doubts"] = raised(_DOUBTS, {"life_expectancy": doubtful, "too_common": too_common}, "rates")
-    return _result(tally, model, summary, table, lives - at_risk)
+    result = _result(tally, model, summary, table, lives - at_risk)
+    return replace(result, estimates=pd.DataFrame(map(vars, estimates)))
+
+
+def _estimates(
+    screens: pd.DataFrame | None,
+    lesion_counts: pd.DataFrame | None,
+    sex: str,
+    disease: Disease,
+    given: Mapping[str, Any],
+    seed: int,
+) -> list[Estimate]:
+    for name, table, parameter in (("screens", screens, "dwell"), ("lesion_counts", lesion_counts, "frailty_sd")):
+        if table is not None and parameter in given:
+            raise InputError(
+                "{name}= is for estimating {parameter}, which was also given. Leave out one.",
+                name=name,
+                parameter=parameter,
+            )
+    estimates = [] if screens is None else [estimate_dwell(screens, sex, disease.progression, seed)]
+    return estimates if lesion_counts is None else [*estimates, estimate_frailty(lesion_counts, sex)]
 
 
 def _calibrated(disease: Disease, rates: pd.DataFrame, sex: str, own: bool) -> tuple[Calibrated, bool]:
@@ -206,6 +241,15 @@ def _result(tally: Tally, model: Calibrated, summary: dict, parameters: pd.DataF
     curve = pd.DataFrame({"age": ages, "target": np.interp(ages, model.ages, model.target)})
     for column, counts in zip(("risk", "screened_risk"), tally.by_age, strict=False):
         curve[column] = np.append(0, counts.cumsum()) / lives
-    lesions = pd.DataFrame({"lesions": np.arange(MOST_LESIONS + 1), "people": tally.lesions})
-    lesions.loc[0, "people"] += never
+    curve["lesion_risk"] = np.interp(ages, model.ages, model.lesion_risk)
+    lesions = pd.DataFrame(
+        {"lesions": np.arange(MOST_LESIONS + 1), "people": tally.lesions, "lifetime": tally.lifetime}
+    )
+    lesions.loc[0, ["people", "lifetime"]] += never
+    mean, square = tally.moments / (tally.lifetime[1:].sum() or np.nan)
+    summary |= {
+        "lesion_risk": model.lesion_risk[-1],
+        "lesions_mean": mean,
+        "lesions_sd": np.sqrt(np.maximum(square - mean**2, 0)),
+    }
     return Simulation(table, summary, parameters, curve, lesions)

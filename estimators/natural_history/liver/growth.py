@@ -1,6 +1,6 @@
 """Exponential tumour growth, in a fast and a slow class."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -66,7 +66,8 @@ def tumour_growth(
     Returns
     -------
     TumourGrowth
-        `.table` has each class of `growth`, with its rate and `doubling_days`.
+        `.table` has each class of `growth`, with its rate and `doubling_days`. `.courses` has each measurement, with
+        its tumour's class, `rate` and `fitted` size; `.plot(figure="courses")` draws them.
 
     Raises
     ------
@@ -115,7 +116,9 @@ def tumour_growth(
         "shrinking": shrinking >= _FEWEST_SHRINKING and shrinking > 0.75 * len(lines),
     }
     summary["doubts"] = raised(_DOUBTS, failed, source)
-    return TumourGrowth(table, summary, account=account.frame())
+    courses = rows.join(lines.assign(growth=np.where(fast, "fast", "slow")), on="tumour", how="inner")
+    courses["fitted"] = np.exp(courses.pop("start") + courses["rate"] * courses["day"])
+    return TumourGrowth(table, summary, courses.reset_index(drop=True), account=account.frame())
 
 
 def _measurements(table: pd.DataFrame, anchored: bool, source: str) -> pd.DataFrame:
@@ -192,5 +195,7 @@ def _curve(lines: pd.DataFrame, total: int) -> dict[str, float]:
 @dataclass(frozen=True, eq=False, repr=False)
 class TumourGrowth(Result):
     """The result of `tumour_growth`, which describes its columns."""
+
+    courses: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     kind = "tumour_growth"

@@ -38,3 +38,19 @@ def growth_curves(table: pd.DataFrame, summary: dict[str, Any]) -> Figure:
     panel.set(xlabel=_("Day"), ylabel=_("Size (mm²)"), ylim=(0, top))
     panel.legend(frameon=False)
     return figure
+
+
+def tumour_courses(courses: pd.DataFrame, summary: dict[str, Any]) -> Figure:
+    """The report's figure 6, on a logarithmic scale, where exponential growth is a straight line."""
+    figure, [panel] = panels(1)
+    styles = {"fast": (HIGH, _("Fast")), "slow": (LOW, _("Slow"))}
+    for growth, members in courses.groupby("growth"):
+        colour, label = styles[str(growth)]
+        panel.plot(members["day"], members["size"], ".", color=colour, markersize=4, label=label)
+        for _key, own in members.groupby("tumour"):
+            panel.plot(own["day"], own["size"], color=colour, linewidth=0.7, alpha=0.5)
+    panel.plot(summary["split_day"], summary["split_size"], "+", color="black", markersize=10, label=_("The split"))
+    panel.set(xlabel=_("Day"), ylabel=_("Size (mm²)"), yscale="log")
+    plain_log(panel.yaxis)
+    panel.legend(frameon=False)
+    return figure

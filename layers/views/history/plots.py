@@ -86,3 +86,25 @@ def simulated(curve: pd.DataFrame, arms: pd.DataFrame, stages: Mapping[str, Word
     right.set_xticks(places, [*map(str, stages.values()), _("Deaths", "event")])
     right.set_ylabel(_("Per 1,000 lives"))
     return figure
+
+
+def lesion_risk(curve: pd.DataFrame) -> Figure:
+    """Sakamoto, Imori and Kamo's figures 1 and 3."""
+    figure, [panel] = panels(1)
+    panel.plot(curve["age"], 100 * curve["lesion_risk"], color=HIGH, label=_("A lesion (adenoma or tumour)"))
+    panel.plot(curve["age"], 100 * curve["risk"], color=LOW, label=_("A diagnosis of cancer"))
+    panel.plot(curve["age"], 100 * curve["target"], "--", color=NEUTRAL, label=_("Target"))
+    panel.set(xlabel=_("Age"), ylabel=_("Risk by this age (%)"))
+    panel.legend(frameon=False)
+    return figure
+
+
+def lifetime_lesions(lesions: pd.DataFrame) -> Figure:
+    """Their figures 2 and 4. Those with no lesion would dwarf the rest, and are left out."""
+    figure, [panel] = panels(1)
+    some, most = lesions[lesions["lesions"] > 0], lesions["lesions"].max()
+    panel.bar(some["lesions"], PER * some["lifetime"] / lesions["lifetime"].sum(), color=LOW)
+    places = [1, *range(5, most, 5)]
+    panel.set_xticks([*places, most], [*map(str, places), f"{most}+"])
+    panel.set(xlabel=_("Lesions in a lifetime"), ylabel=_("People per 100,000"))
+    return figure

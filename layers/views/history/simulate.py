@@ -1,5 +1,6 @@
 """The view of simulated lives."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar
 
 from riskatlas.core.translation import Words, _
@@ -50,6 +51,14 @@ _SIMULATED = {
         for part, limit in (("", ""), ("_lower", ": lower 95% limit"), ("_upper", ": upper 95% limit"))
     },
     "people": "Simulated people with so many lesions",
+    "lifetime": "The same, counting on past a diagnosis, to death from another cause or end_age",
+    "lesion_risk": "The model's risk of at least one lesion, whether or not it progresses",
+    "lesions_mean": "The mean number of lesions in a lifetime, among those with any",
+    "lesions_sd": "Its standard deviation",
+    "estimate": "The parameter's estimate",
+    "estimates.lower": "Its lower 95% limit",
+    "estimates.upper": "Its upper 95% limit; blank where the data set none",
+    "identified": "Whether the data bound the parameter, given the others",
 }
 
 
@@ -75,7 +84,7 @@ class SimulationView(View):
         "curve.age": Term("open", "The exact age"),
         "parameter": Term("open", "The argument's name"),
         "value": Term("open", "Its value"),
-        "source": Term("open", "report (printed there), assumed (by riskatlas) or given"),
+        "source": Term("open", "report (printed there), assumed (by riskatlas), given or estimated"),
         "lesions": Term("open", f"Lesions before diagnosis or death, unscreened; {MOST_LESIONS} is that or more"),
     }
 
@@ -84,6 +93,14 @@ class SimulationView(View):
 
         labels = [_("No screening"), _("Screening")]
         return simulated(self.result.curve, self.table, _STAGES, labels[: len(self.table)])
+
+    def figures(self) -> dict[str, Callable[[], "Figure"]]:
+        from riskatlas.layers.views.history.plots import lesion_risk, lifetime_lesions
+
+        return {
+            "lesion_risk": lambda: lesion_risk(self.result.curve),
+            "lesions": lambda: lifetime_lesions(self.result.lesions),
+        }
 
     def layers(self) -> list[MapLayer]:
         return []

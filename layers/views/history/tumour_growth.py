@@ -1,8 +1,10 @@
 """The view of tumours' growth."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar
 
 from riskatlas.core.translation import Words, _
+from riskatlas.estimators.natural_history.liver.growth import TumourGrowth
 from riskatlas.layers.views import doubts
 from riskatlas.layers.views.glossary import Term
 from riskatlas.layers.views.view import MapLayer, Names, View
@@ -22,6 +24,8 @@ _CAVEATS = {
 
 
 class TumourGrowthView(View):
+    result: TumourGrowth
+
     question = "prevention"
     title = Words("Tumour growth")
     caption = Words("Each class's growth curve, shaded between the 95% limits of its rate.")
@@ -43,6 +47,11 @@ class TumourGrowthView(View):
         "volume_doubling_days": Term("model", "The days in which the volume doubles"),
         "fast_doubling_days": Term("model", "The days in which a fast tumour's area doubles"),
         "slow_doubling_days": Term("model", "The days in which a slow tumour's area doubles"),
+        "tumour": Term("derived", "The tumour's key"),
+        "day": Term("derived", "The day of the measurement"),
+        "size": Term("derived", "The measured size, in mm²"),
+        "fitted": Term("derived", "The size on the tumour's own curve"),
+        "courses.rate": Term("derived", "The growth of the tumour's own log size in a day"),
         "account.cases": Term("count", "Tumours"),
         "doubts": doubts.DOUBTS,
         "split_size": Term("open", "The size, in mm², that a fast tumour reaches"),
@@ -54,6 +63,11 @@ class TumourGrowthView(View):
         from riskatlas.layers.views.history.liver_plots import growth_curves
 
         return growth_curves(self.table, self.summary)
+
+    def figures(self) -> dict[str, Callable[[], "Figure"]]:
+        from riskatlas.layers.views.history.liver_plots import tumour_courses
+
+        return {"courses": lambda: tumour_courses(self.result.courses, self.summary)}
 
     def layers(self) -> list[MapLayer]:
         return []
