@@ -81,8 +81,10 @@ def _screens(table: pd.DataFrame, sex: str) -> tuple[Ages, pd.DataFrame]:
     if labels.isin([ages.UNKNOWN, ages.ALL]).any():
         raise InputError("some rows are totals, or of unknown age. Keep only the age groups.")
     rows = rows.groupby(labels.to_numpy()).sum()
-    if len(rows) < 3 or not rows["cancers"].any():
-        raise InputError("the dwell time needs three age groups or more, and some cancers. Add rows, or give dwell=.")
+    if len(rows) < 3 or not rows[["cancers", "adenomas"]].any().all():
+        raise InputError(
+            "the dwell time needs three age groups or more, with cancers and adenomas. Add rows, or give dwell=."
+        )
     groups = Ages.of(rows.index)
     if "referred" not in rows:
         rows = rows.assign(referred=rows["screened"], examined=rows["screened"])

@@ -163,6 +163,12 @@ def test_covariates_that_cannot_be_used_are_refused(change, options, words):
         explained(changed_reports().assign(**change), **options)
 
 
+def test_a_covariate_that_differs_between_regions_is_refused():
+    reports = changed_reports()
+    with pytest.raises(ra.InputError, match="several values"):
+        explained(pd.concat([reports.assign(region="a"), reports.assign(region="b", online=0)]))
+
+
 def test_the_delay_figures_show_the_reports_and_the_fitted_series():
     cases = 15589 + 90 * (1 - 0.76762 ** np.arange(13)) / (1 - 0.76762)
     result = ra.delay(
@@ -253,6 +259,7 @@ def test_a_few_patients_do_not_identify_the_frailty():
     [
         ({"screens": screens(2), "dwell": 2}, "also given"),
         ({"screens": screens(2).head(2)}, "three age groups"),
+        ({"screens": screens(2).assign(adenomas=0)}, "cancers and adenomas"),
         ({"screens": screens(2).assign(examined=10)}, "out of order"),
         ({"screens": screens(2).drop(columns="examined")}, "examined"),
         ({"screens": screens(2).assign(sex="female")}, "no rows for sex"),
