@@ -29,7 +29,9 @@ def write_inputs(folder, size):
 
 
 def build(folder):
-    return lambda: ra.build(regions=folder / "map.gpkg", counts=folder / "counts.csv", out=folder / "atlas")
+    return lambda: ra.build(
+        regions=folder / "map.gpkg", counts=folder / "counts.csv", out=folder / "atlas", no_cache=True
+    )
 
 
 if __name__ == "__main__":

@@ -89,6 +89,9 @@ def _document(request: Request, edition: Edition) -> dict[str, Any]:
 def _operation(operation: dict[str, Any], examples: dict[str, Any]) -> dict[str, Any]:
     operation.pop(FILTERED, None)
     operation["summary"] = operation.pop("description")
+    if "Inquiries" in operation["tags"]:
+        # A place is given in one way only.
+        examples = examples | {"areas": examples["key"], "lon": None, "lat": None, "km": None}
     parameters = [_parameter(parameter, examples) for parameter in operation.get("parameters", [])]
     operation["parameters"] = [*parameters, _FORMAT | {"schema": {"type": "string", "enum": ["json", "geojson"]}}]
     responses = {"200": operation["responses"]["200"]}
@@ -126,6 +129,7 @@ def _examples(edition: Edition) -> dict[str, Any]:
         **{"lon": lon, "lat": lat, "km": 20, "key": key, "featureId": key},
         **{"layer": layer, "collectionId": layer, "part": "table"},
         "outcome": next(iter(atlas.stored.about["outcomes"])) or None,
-        **dict.fromkeys(("polygon", "inquiry_of_polygon"), orjson.loads(shapely.to_geojson(square))),
+        "polygon": orjson.loads(shapely.to_geojson(square)),
+        "inquiry_of_polygon": orjson.loads(shapely.to_geojson(shapely.Point(lon, lat).buffer(1e-4, quad_segs=1))),
         "focused": {"points": [[lon, lat]]},
     }

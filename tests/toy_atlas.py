@@ -81,7 +81,7 @@ def atlas_of(outcomes, **about):
         for number, (title, results) in enumerate(outcomes.items())
     ]
     usual = {"title": "Atlas", "credit": "", "notes": [], "settings": {}, "inputs": [], "riskatlas_version": "0"}
-    usual |= {"language": "en", "suppress_below": 5, "simulated": False, "tiles": None, "failed": {}}
+    usual |= {"language": "en", "suppress_below": 5, "simulated": False, "tiles": None, "failed": {}, "deaths": False}
     names = dict(zip(shapes["region"], shapes["name"], strict=True))
     stored = SimpleNamespace(
         named_shapes=with_full_names(shapes),

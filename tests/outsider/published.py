@@ -140,7 +140,7 @@ class Atlas:
         page = (self.folder / "report.html").read_text(encoding="utf-8")
         page = re.sub(r"<(style|script).*?</\1>|<img[^>]*>", "", page, flags=re.S)
         self.sentences += [_text(found) for _, found in re.findall(r"<(p|li|figcaption)\b[^>]*>(.*?)</\1>", page, re.S)]
-        chapters = re.split(r'<section id="outcome-\d+"', page)[1:] or [page]
+        chapters = re.split(r' id="outcome-\d+"', page)[1:] or [page]
         for outcome, chapter in zip(self.about["outcomes"], chapters, strict=True):
             for section, kind in re.findall(r'<p class="lead">(.*?)href="#method-(\w+)"', chapter, re.S):
                 for words, part in (("hold ([\\d,]+) cases", "summary"), ("with ([\\d,]+) cases against", "clusters")):

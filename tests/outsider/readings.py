@@ -18,7 +18,7 @@ import riskatlas as ra
 from outsider.studies import STRATA, UNKNOWN
 
 COUNTS = re.compile(r"cases|reported|added|patients|deaths|at_risk|records|excluded.*|dco|lost|without_region")
-OVER_TIME = ("trend", "apc", "forecast")
+OVER_TIME = ("trend", "spacetime", "apc", "forecast")
 PER = 100_000
 
 
