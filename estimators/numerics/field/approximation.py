@@ -15,11 +15,13 @@ from riskatlas.estimators.numerics.field.sites import Corrected
 from riskatlas.estimators.numerics.limits import TAIL
 
 _BLOCK = 4096
+_LARGE_MAP = 1000
 
 
 def approximate(model: Model, shares: sparse.csr_array | None = None) -> Posterior:
     """Each row of `shares` weights the regions' ratios into a group's."""
-    lattice = integrate(model, lambda point: _moments(point, shares))
+    groups = None if shares is None else _Groups(shares)
+    lattice = integrate(model, lambda point: _moments(point, groups))
     weights = lattice.weights
 
     def by_block(name: str, summarise: Callable[[np.ndarray, np.ndarray], list[np.ndarray]]) -> np.ndarray:
@@ -45,7 +47,7 @@ def approximate(model: Model, shares: sparse.csr_array | None = None) -> Posteri
     )
 
 
-def _moments(point: Corrected, shares: sparse.csr_array | None) -> dict[str, np.ndarray]:
+def _moments(point: Corrected, groups: "_Groups | None") -> dict[str, np.ndarray]:
     """For a ratio: three moments of its logarithm, then its own mean and variance."""
     gaussian, ratio = point.gaussian, np.exp(point.eta)
     latent, ratio_mean = gaussian.mean[1], point.expect(ratio)
@@ -59,23 +61,32 @@ def _moments(point: Corrected, shares: sparse.csr_array | None) -> dict[str, np.
         "coefficients": np.array([undo @ latent.fixed, coefficient_variance, np.zeros(len(undo))]),
         "fit": np.array([log_mean, mean_log, point.expect((logs - mean_log) ** 2)]),
     }
-    if shares is not None:
-        moments["groups"] = _group_moments(point.gaussian, shares, *moments["ratio"][3:])
+    if groups:
+        moments["groups"] = groups.moments(point.gaussian, *moments["ratio"][3:])
     return moments | ({"residual": _residual_moments(point)} if len(undo) > 1 else {})
 
 
-def _group_moments(gaussian: Gaussian, shares: sparse.csr_array, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """From the ratios' own `mean` and `variance`, and to first order the covariances between them."""
-    parts = sparse.csr_array(shares * mean)
-    forces = (parts[[row]].toarray()[0] for row in range(parts.shape[0]))
-    spread = np.array([np.einsum("n,n->", force, gaussian.respond(force)[0]) for force in forces])
-    spread += shares.power(2) @ (variance - mean**2 * gaussian.variance)
-    total = shares @ mean
-    log_variance = np.log1p(spread / total**2)
-    # As for one region that had all the group's cases.
-    third = -np.minimum((shares > 0) @ gaussian.sites.precision * log_variance, 1) * log_variance**2
-    log_variance -= third
-    return np.array([np.log(total) - log_variance / 2 - third / 6, log_variance, third, total, spread])
+class _Groups:
+    def __init__(self, shares: sparse.csr_array) -> None:
+        self._shares = shares
+        self._inflation: np.ndarray | None = None
+
+    def moments(self, gaussian: Gaussian, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """From the ratios' own `mean` and `variance`, and to first order the covariances between them."""
+        shares, squares = self._shares, self._shares.power(2)
+        # A large map fixes sigma and phi closely, so what the covariances add at their mode holds throughout.
+        if self._inflation is None or len(mean) <= _LARGE_MAP:
+            parts = sparse.csr_array(shares * mean)
+            forces = (parts[[row]].toarray()[0] for row in range(parts.shape[0]))
+            whole = np.array([np.einsum("n,n->", force, gaussian.respond(force)[0]) for force in forces])
+            self._inflation = whole / (squares @ (mean**2 * gaussian.variance))
+        linear = squares @ (mean**2 * gaussian.variance)
+        total, spread = shares @ mean, squares @ variance + (self._inflation - 1) * linear
+        log_variance = np.log1p(spread / total**2)
+        # As for one region that had all the group's cases.
+        third = -np.minimum((shares > 0) @ gaussian.sites.precision * log_variance, 1) * log_variance**2
+        log_variance -= third
+        return np.array([np.log(total) - log_variance / 2 - third / 6, log_variance, third, total, spread])
 
 
 def _residual_moments(point: Corrected) -> np.ndarray:
