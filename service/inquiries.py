@@ -16,7 +16,7 @@ from riskatlas.service.queries import Key, compute, limited, takes
 from riskatlas.service.replies import HTML, reply
 from riskatlas.service.routing import Outcome, edition_of, returns, router
 
-Keys = Annotated[str | None, Query(description="Regions' keys, between commas.", max_length=20_000)]
+Keys = Annotated[str | None, Query(description="Regions' keys, between commas.")]
 Lon = Annotated[float | None, Query(ge=-180, le=180, allow_inf_nan=False, description="Of the place's middle.")]
 Lat = Annotated[float | None, Query(ge=-90, le=90, allow_inf_nan=False)]
 Km = Annotated[float | None, Query(ge=0, le=MOST_KM, allow_inf_nan=False, description="The place's reach.")]
