@@ -77,7 +77,7 @@ function estimate(atlas, { outcome, layer: current, area, hidden }, layer, told)
       pairs.map(([label, text]) => element("span", "", `${label}${_(": ")}${text} `)),
     ),
     strip,
-    element("p", "atlas-remark", place && `${place}${_(". ")}`, strip && layer === current && hint),
+    element("p", "atlas-remark", place && [place, _(". ")], strip && layer === current && hint),
   );
 }
 
